@@ -1,0 +1,1 @@
+"""Where to measure next, to find where a field crosses a threshold."""

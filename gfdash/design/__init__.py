@@ -1,0 +1,1 @@
+"""Where to measure: criteria, sequential and fixed designs, and their scores."""

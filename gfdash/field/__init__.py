@@ -1,0 +1,1 @@
+"""The Gaussian field: grid, kernels, posterior, fitting and random fields."""

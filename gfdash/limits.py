@@ -1,0 +1,20 @@
+"""The largest inputs that gfdash accepts. Check them before allocating."""
+
+from gfdash.errors import InputError
+
+MAX_CELLS = 1_000_000
+MAX_SOURCE_CELLS = 100_000_000  # a raster up to this size is resampled to MAX_CELLS
+MAX_MEASUREMENTS = 5_000
+MAX_UPLOAD_BYTES = 50 * 1024 * 1024
+MAX_REPLICATES = 500
+
+
+def require_at_most(count: int, limit: int, what: str, key: str | None = None) -> None:
+    """Refuse a count above its limit.
+
+    >>> require_at_most(6000, MAX_MEASUREMENTS, "measurements")
+    Traceback (most recent call last):
+    gfdash.errors.InputError: 6,000 measurements is above the limit of 5,000.
+    """
+    if count > limit:
+        raise InputError(f"{count:,} {what} is above the limit of {limit:,}.", key)

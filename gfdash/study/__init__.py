@@ -1,0 +1,1 @@
+"""The study: its schema, its store, the examples, and the operations on it."""
