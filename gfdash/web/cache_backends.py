@@ -89,7 +89,7 @@ class DiskBackend(_Backend):
     def _reserve(self, size: int) -> None:
         """Add to the running total of all processes, which may overstate but never understates."""
         # Written in place: truncating or replacing a file makes ext4 flush it.
-        with open(os.open(self._folder / "tally", os.O_RDWR | os.O_CREAT, 0o600), "r+b") as tally:
+        with os.fdopen(os.open(self._folder / "tally", os.O_RDWR | os.O_CREAT, 0o600), "r+b") as tally:
             text = tally.read(20)
             used = int(text) if len(text) == 20 and text.isdigit() else None
             if used is None or used + size > self._cap:
