@@ -1,0 +1,130 @@
+"""Choosing the sites of one round."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gfdash.design.criteria.base import Criterion
+from gfdash.design.lookahead import TIE
+from gfdash.design.situation import Candidates, Situation
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.field.grid import Grid
+from gfdash.field.posterior import Posterior
+
+MAX_CHOICE_ENTRIES = 40_000_000  # cells times sites; beyond it, sites are chosen on a coarser grid
+
+
+def distance_to_nearest(points: Floats, sites: Floats) -> Floats:
+    """The distance (m,) from each point to its nearest site; infinite when there are none."""
+    return KDTree(sites).query(points)[0] if len(sites) else np.full(len(points), np.inf)
+
+
+def untaken(grid: Grid, candidates: Candidates, sites: Floats, spacing: float = 0.0) -> Candidates:
+    """The candidates that hold no site and keep `spacing` from every site."""
+    if candidates.cells is None:
+        free = distance_to_nearest(candidates.points, sites) > 0.25 * min(grid.spacing)
+    else:
+        open_cells = np.ones(grid.size + 1, dtype=bool)  # the last entry absorbs sites outside the area
+        open_cells[grid.cell_of(sites)] = False
+        free = open_cells[candidates.cells]
+    if spacing > 0:
+        free &= distance_to_nearest(candidates.points, sites) >= spacing * (1 - 1e-12)
+    return candidates.take(np.flatnonzero(free))
+
+
+def best_of(merit: Floats, points: Floats, sites: Floats, grid: Grid) -> int:
+    """The position of the largest merit. Ties go farthest from the sites, or nearest to the centre."""
+    merit = np.where(np.isnan(merit), -np.inf, merit)
+    top = merit.max()
+    tied = np.flatnonzero(merit >= (top - TIE * abs(top) if np.isfinite(top) else top))
+    if len(tied) == 1:
+        return int(tied[0])
+    if len(sites):
+        room = distance_to_nearest(points[tied], sites)
+    else:
+        room = -np.hypot(*(points[tied] - grid.centre).T)
+    return int(tied[np.argmax(room >= room.max() - 1e-7 * grid.extent)])
+
+
+class Round:
+    """Sites chosen one after another before any is measured: σ² is updated and the weights are held.
+
+    `candidates` are all cells by default. `spacing` is the least distance from a new site to any other.
+    """
+
+    def __init__(
+        self,
+        situation: Situation,
+        criterion: Criterion,
+        candidates: Candidates | None = None,
+        spacing: float = 0.0,
+        size: int = 1,
+    ) -> None:
+        self.criterion, self.spacing = criterion, spacing
+        self._grid = situation.grid
+        self._all = self._offer = Candidates.of_grid(self._grid) if candidates is None else candidates
+        self.situation = situation
+        self.notes: list[str] = []
+        sites = len(situation.posterior.sites) + size
+        if sites * self._grid.size > MAX_CHOICE_ENTRIES:
+            # Well below the limit, so that the grid changes rarely as sites arrive.
+            self._coarsen(MAX_CHOICE_ENTRIES // 2 ** int(np.ceil(np.log2(sites))))
+
+    def _coarsen(self, most: int) -> None:
+        fine = self.situation
+        grid, kept = self._grid.thinned(most)
+        measured = Posterior(
+            replace(fine.measured.model, grid=grid), fine.measured.sites, fine.measured.values
+        )
+        self.situation = replace(fine, measured=measured, posterior=measured, memo={})
+        for site in fine.posterior.sites[len(measured.sites) :]:
+            self.add(site)
+        if self._all.cells is not None:
+            self._offer = Candidates.of_grid(grid, np.isin(kept, self._all.cells))
+        self.notes.append(
+            f"To stay within memory, sites are chosen among {grid.size:,} of the {self._grid.size:,} cells."
+        )
+
+    def add(self, site: Floats) -> None:
+        """Count `site` as taken."""
+        self.situation = self.situation.with_pending(site)
+
+    def choose(self) -> Floats:
+        """The best next site (2,). It is not taken until it is added."""
+        situation, sites = self.situation, self.situation.posterior.sites
+        free = untaken(situation.grid, self._offer, sites, self.spacing)
+        if not len(free) and self._offer is not self._all:
+            left = untaken(self._grid, self._all, sites, self.spacing).points
+            free = Candidates(left[:: len(left) // 1000 + 1])
+        if not len(free):
+            if self.spacing > 0:
+                raise InputError(
+                    f"No place is left at least {self.spacing:g} from every other site. "
+                    "Lower the spacing or ask for fewer sites.",
+                    "spacing",
+                )
+            raise InputError(
+                "Every place that may be sampled already has a site. Ask for fewer sites.", "budget"
+            )
+        merit = self.criterion.merit(situation, free)
+        return free.points[best_of(merit, free.points, sites, situation.grid)].copy()
+
+
+def choose_sites(
+    situation: Situation,
+    criterion: Criterion,
+    count: int,
+    candidates: Candidates | None = None,
+    spacing: float = 0.0,
+) -> Floats:
+    """The next `count` sites (count, 2)."""
+    round_ = Round(situation, criterion, candidates, spacing, count)
+    sites = [round_.choose()]
+    while len(sites) < count:
+        round_.add(sites[-1])
+        sites.append(round_.choose())
+    return np.array(sites)

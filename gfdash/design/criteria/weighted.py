@@ -1,0 +1,183 @@
+"""Criteria that reduce c(x) = w(x)·σ²(x), by its maximum or by its sum."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gfdash.design.criteria.base import Criterion
+from gfdash.design.lookahead import LookAhead, direct_gains
+from gfdash.design.situation import Candidates, Situation
+from gfdash.design.target import WEIGHTS, Weight
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.field.posterior import MAX_ROW_ENTRIES
+
+
+def look_ahead(situation: Situation, weight: Weight, rough: bool = False) -> LookAhead:
+    """The look-ahead for this moment, carried on from the previous site of the round where possible."""
+    posterior = situation.posterior
+    if not posterior.keeps_rows:
+        raise InputError(
+            f"A look-ahead score at every cell is limited to {MAX_ROW_ENTRIES:,} cells times measurements. "
+            "Use a coarser area, or a worst-cell criterion such as mc-thres."
+        )
+    last: LookAhead | None = situation.memo.get((LookAhead, weight))
+    if last is not None and (rough or not last.rough):
+        if last.posterior is posterior:
+            return last
+        if posterior.sites[:-1].tobytes() == last.posterior.sites.tobytes() and len(posterior.sites):
+            last = situation.memo[LookAhead, weight] = last.after(posterior)
+            return last
+    last = situation.memo[LookAhead, weight] = LookAhead.compute(posterior, situation.weight(weight), rough)
+    return last
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weighted(Criterion):
+    def surface(self, situation: Situation) -> Floats:
+        return situation.weight(self.weight) * situation.posterior.variance
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaxCriterion(Weighted):
+    """Takes the cell where c is largest."""
+
+    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
+        return situation.weight_at(self.weight, candidates) * candidates.moments(situation.posterior)[1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SumCriterion(Weighted):
+    """Takes the cell that leaves the smallest sum of c, which is seldom where c is largest."""
+
+    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
+        posterior = situation.posterior
+        if candidates.cells is None:
+            return direct_gains(posterior, situation.weight(self.weight), candidates.prediction(posterior))
+        ahead = look_ahead(situation, self.weight, rough=True).sharp_enough(candidates.cells)
+        situation.memo[LookAhead, self.weight] = ahead
+        return ahead.best_gains(candidates.cells)
+
+    def scores(self, situation: Situation) -> Floats:
+        ahead = look_ahead(situation, self.weight)
+        return ahead.total - ahead.gains()
+
+    def value(self, situation: Situation) -> float:
+        return float(self.surface(situation).sum())
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoPhase(Criterion):
+    """One criterion for the first half of the budget and another for the rest."""
+
+    first: Criterion
+    then: Criterion
+
+    def acting(self, situation: Situation) -> Criterion:
+        early = situation.budget is not None and 2 * len(situation.measured.sites) < situation.budget
+        return self.first if early else self.then
+
+    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
+        return self.acting(situation).merit(situation, candidates)
+
+    def scores(self, situation: Situation) -> Floats:
+        return self.acting(situation).scores(situation)
+
+    def surface(self, situation: Situation) -> Floats:
+        return self.acting(situation).surface(situation)
+
+    def value(self, situation: Situation) -> float:
+        return self.acting(situation).value(situation)
+
+
+def _pair(key: str, rank: int, about: str, worst: dict[str, Any], total: dict[str, Any]) -> list[Criterion]:
+    """The max and the sum criterion of one weight. `about` completes "uncertainty ..."."""
+    weight = WEIGHTS[key]
+    shared: dict[str, Any] = {"weight": weight, "group": weight.aim}
+    return [
+        MaxCriterion(
+            name=f"{weight.aim}, worst cell ({worst.pop('symbol')})",
+            description=f"Measures the cell with the most uncertainty {about}.",
+            formula=f"max of c = w·σ², {weight.formula}",
+            reason=f"no other cell holds as much uncertainty {about}",
+            rank=rank,
+            **shared,
+            **worst,
+        ),
+        SumCriterion(
+            name=f"{weight.aim}, total ({total.pop('symbol')})",
+            description=f"Looks ahead to the site that removes the most uncertainty {about}.",
+            formula=f"min over z of Σ w·σ²(x | z measured), {weight.formula}",
+            reason=f"measuring it removes the most uncertainty {about}",
+            rank=rank + 1,
+            **shared,
+            **total,
+        ),
+    ]
+
+
+def _card(symbol: str, colour: str, advice: str) -> dict[str, Any]:
+    return {"id": symbol.lower(), "symbol": symbol, "colour": colour, "advice": advice}
+
+
+_LEVEL_LINE = _pair(
+    "thres",
+    10,
+    "about the level line",
+    _card("MC-thres", "#e69f00", "Few sites, a rough field, or separate regions that are still to be found."),
+    _card("IC-thres", "#2f7fd0", "Refining a line that is roughly known, on a smooth field."),
+)
+
+CRITERIA = [
+    *_LEVEL_LINE,
+    TwoPhase(
+        id="mc-then-ic",
+        name="Find, then refine (MC then IC)",
+        description="Searches for separate regions during half of the budget, then sharpens their outlines.",
+        formula="MC-thres for the first half of the sites, then IC-thres",
+        advice="You expect several separate regions and know your budget.",
+        reason="it is the best for the level line",
+        colour="#8a63d2",
+        group=_LEVEL_LINE[0].group,
+        rank=12,
+        first=_LEVEL_LINE[0],
+        then=_LEVEL_LINE[1],
+    ),
+    *_pair(
+        "density",
+        20,
+        "in a band around the threshold",
+        _card(
+            "TMMSE",
+            "#cc79a7",
+            "Comparing with the literature. With a small ε it crowds sites onto known lines.",
+        ),
+        _card("TIMSE", "#009e73", "You want the map accurate within about ε of the threshold."),
+    ),
+    *_pair(
+        "exc",
+        40,
+        "in the area beyond the threshold",
+        _card("MC-exc", "#b8693d", "No part of the area beyond the threshold may stay poorly known."),
+        _card(
+            "IC-exc",
+            "#56b4e9",
+            "You need amounts inside the area beyond the threshold, not just its outline.",
+        ),
+    ),
+    *_pair(
+        "high",
+        50,
+        "where values are most extreme",
+        _card("MC-high", "#d1495b", "Hunting for peaks (or troughs, when the concern is low values)."),
+        _card("IC-high", "#5f9ea0", "Mapping the extreme ground as a whole, with no firm threshold."),
+    ),
+    *_pair(
+        "var",
+        60,
+        "over the whole map",
+        _card(
+            "MC-var", "#a39161", "Closing the largest gaps. It ignores the threshold and favours the edges."
+        ),
+        _card("IC-var", "#7f8794", "A good map everywhere. It is the space-filling baseline to beat."),
+    ),
+]

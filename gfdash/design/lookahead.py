@@ -1,0 +1,161 @@
+"""How far measuring each cell would lower Σ w·σ², exactly, by FFT.
+
+Measuring z lowers the sum by G(z) / (σ²(z) + noise), with G(z) = Σₓ w(x)·C(x, z)². With B = [V; U] and
+S = [−V; U], G is w ∗ k², plus 2·Σⱼ Sⱼ·((w·Bⱼ) ∗ k), plus Sᵀ(B diag(w) Bᵀ)S. The terms cancel where σ² is
+small, so G comes with a bound on its rounding error and doubtful cells are scored again directly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfdash.field.arrays import Floats, Ints, blocks
+from gfdash.field.convolution import Convolver
+from gfdash.field.posterior import Posterior, Prediction
+
+TIE = 1e-9  # merits this close, relative to the best, are equal
+
+_ROUNDING = 8  # error bound, in machine epsilons of the terms' size
+_FFT_ENTRIES = 300_000  # images transformed together stay in the processor's cache
+_CHOICE_ENTRIES = 20_000_000  # covariances computed directly to choose one site
+_MAP_ENTRIES = 400_000_000  # and to print a whole map
+
+
+def _measured_variance(posterior: Posterior, variance: Floats) -> Floats:
+    """σ² + noise, and the jitter that the update itself would add."""
+    covariance = posterior.model.covariance
+    return variance + covariance.noise + posterior.kriging.jitter * (covariance.variance + covariance.noise)
+
+
+def direct_gains(posterior: Posterior, weight: Floats, at: Prediction) -> Floats:
+    """The fall (m,) in Σ w·σ² from measuring each point of `at`, in O(mnN)."""
+    sums = np.empty(len(at.points))
+    for block in blocks(len(sums), len(weight)):
+        covariance = posterior.covariance(at.take(block), posterior.cells)
+        sums[block] = np.square(covariance, out=covariance) @ weight
+    return sums / _measured_variance(posterior, at.variance)
+
+
+@dataclass(frozen=True, eq=False)
+class LookAhead:
+    """G (N,) for a posterior and a weight (N,), known to within `error`."""
+
+    posterior: Posterior
+    weight: Floats
+    sums: Floats
+    error: float
+    rough: bool
+
+    @classmethod
+    def compute(cls, posterior: Posterior, weight: Floats, rough: bool = False) -> LookAhead:
+        """`rough` transforms in single precision, which is enough to rule out most cells."""
+        model, cells = posterior.model, posterior.cells
+        variance, peak = model.covariance.variance, float(weight.max())
+        if peak < 1e-250:
+            return cls(posterior, np.zeros_like(weight), np.zeros_like(weight), 0.0, False)
+        dtype = np.float32 if rough else np.float64
+        convolve = Convolver(model.grid, model.covariance, dtype)
+        # Scaled to order 1, since single precision cannot hold every unit that users have.
+        unit_weight = weight / peak
+        sums = Convolver(model.grid, model.covariance)(unit_weight, squared=True)
+        size = float(sums.max())
+        scaled_weight = np.where(unit_weight > 1e-18, unit_weight, 0.0) / np.sqrt(variance)
+        for rows, sign in ((cells.site_rows, -2.0), (cells.trend_rows, 2.0)):
+            for block in blocks(len(rows), 4 * model.grid.mask.size, _FFT_ENTRIES):
+                smoothed = convolve(rows[block] * scaled_weight)
+                sums += sign / np.sqrt(variance) * np.einsum("ij,ij->j", rows[block], smoothed)
+        quadratic = _quadratic_term(cells, unit_weight) / variance**2
+        size += float(quadratic.max()) + 2 * np.sqrt(size * quadratic.max())
+        units = peak * variance**2
+        error = _ROUNDING * float(np.finfo(dtype).eps) * size * units
+        return cls(posterior, weight, (sums + quadratic) * units, error, rough)
+
+    def after(self, posterior: Posterior) -> LookAhead:
+        """The same weight for `posterior`, which has one more site. Takes one convolution, not n."""
+        before, model = self.posterior, posterior.model
+        same_system = (posterior.trend, posterior.kriging.jitter) == (before.trend, before.kriging.jitter)
+        if not same_system or len(posterior.distinct_sites) != len(before.distinct_sites) + 1:
+            return LookAhead.compute(posterior, self.weight, self.rough)
+        cells, site = before.cells, before.at(posterior.sites[-1:])
+        # The site lowers C by v·vᵀ.
+        v = before.covariance(site, cells)[0] / np.sqrt(_measured_variance(before, site.variance)[0])
+        weighted = self.weight * v
+        smoothed = model.covariance.variance * Convolver(model.grid, model.covariance)(weighted)
+        product = smoothed - (cells.site_rows @ weighted) @ cells.site_rows
+        product += (cells.trend_rows @ weighted) @ cells.trend_rows
+        sums = self.sums - 2 * v * product + v * v * (weighted @ v)
+        error = self.error + _ROUNDING * float(np.finfo(float).eps * np.abs(v).max() * np.abs(smoothed).max())
+        return LookAhead(posterior, self.weight, sums, error, self.rough)
+
+    @property
+    def total(self) -> float:
+        """Σ w·σ² as it stands."""
+        return float(self.weight @ self.posterior.variance)
+
+    def _bounds(self) -> tuple[Floats, Floats, Floats]:
+        """The least, the likeliest and the greatest gain (N,) of each cell."""
+        variance = self.posterior.variance
+        divisor = _measured_variance(self.posterior, variance)
+        # Cauchy-Schwarz: no cell can gain more than this.
+        ceiling = self.total * variance
+        low, middle, high = (
+            np.clip(self.sums + shift, 0, ceiling) / divisor for shift in (-self.error, 0, self.error)
+        )
+        return low, middle, high
+
+    def gains(self, tolerance: float = 1e-8, effort: int = _MAP_ENTRIES) -> Floats:
+        """The gain (N,) of every cell, to `tolerance` of the total while `effort` covariances suffice."""
+        low, gains, high = self._bounds()
+        doubt = high - low
+        doubtful = np.flatnonzero(doubt > tolerance * self.total)
+        doubtful = doubtful[np.argsort(-doubt[doubtful], kind="stable")[: effort // len(gains)]]
+        gains[doubtful] = direct_gains(self.posterior, self.weight, self.posterior.cells.take(doubtful))
+        return gains
+
+    def contenders(self, cells: Ints) -> Ints:
+        """The positions in `cells` that could hold the largest gain."""
+        low, _, high = self._bounds()
+        return np.flatnonzero(high[cells] >= low[cells].max() * (1 - TIE))
+
+    def sharp_enough(self, cells: Ints) -> LookAhead:
+        """This look-ahead, or the double-precision one if that is quicker than rescoring the contenders."""
+        if self.rough and len(self.contenders(cells)) > 2 * len(self.posterior.sites) + 8:
+            return LookAhead.compute(self.posterior, self.weight)
+        return self
+
+    def best_gains(self, cells: Ints) -> Floats:
+        """For `cells` (m,): the exact gain of each that could be the best, and −∞ for the rest."""
+        low, middle, high = (bound[cells] for bound in self._bounds())
+        chosen = np.flatnonzero(high >= low.max() * (1 - TIE))
+        result = np.full(len(cells), -np.inf)
+        if (high - low)[chosen].max() <= 0.01 * TIE * low.max() or (len(chosen) == 1 and not self.rough):
+            result[chosen] = middle[chosen]
+            return result
+        most = max(64, _CHOICE_ENTRIES // len(self.weight))
+        if len(chosen) > most:
+            # Only when σ² is at rounding level almost everywhere: the likeliest, and an even spread.
+            likeliest = chosen[np.argsort(-(low + middle)[chosen], kind="stable")[: most // 2]]
+            chosen = np.union1d(likeliest, chosen[:: 2 * len(chosen) // most + 1])
+        result[chosen] = direct_gains(self.posterior, self.weight, self.posterior.cells.take(cells[chosen]))
+        return result
+
+
+def _quadratic_term(cells: Prediction, weight: Floats) -> Floats:
+    """Sᵀ(B diag(w) Bᵀ)S at every cell."""
+    count = len(cells.site_rows) + len(cells.trend_rows)
+    parts = list(blocks(len(weight), count, max(_FFT_ENTRIES // 4, 2000 * count)))
+    root = np.sqrt(weight)
+    gram = np.zeros((count, count))
+    for block in parts:
+        rows = np.vstack([cells.site_rows[:, block], cells.trend_rows[:, block]])
+        rows *= root[block]
+        gram += rows @ rows.T
+    signs = np.where(np.arange(count) < len(cells.site_rows), -1.0, 1.0)
+    gram *= np.outer(signs, signs)
+    result = np.empty(len(weight))
+    for block in parts:
+        rows = np.vstack([cells.site_rows[:, block], cells.trend_rows[:, block]])
+        result[block] = np.einsum("ij,ij->j", gram @ rows, rows)
+    return result

@@ -1,0 +1,54 @@
+"""How well an estimate has found the true level line."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from gfdash.design.target import Target
+from gfdash.field.arrays import Floats
+from gfdash.field.grid import Grid
+from gfdash.field.level_lines import LevelLine
+from gfdash.field.model import Scale
+from gfdash.field.raster import Raster
+
+
+class Quality(NamedTuple):
+    """Lower is better. The first two are NaN where either level line does not exist."""
+
+    q_dist: float
+    q_mu: float
+    q_area: float
+
+
+class Scorer:
+    """Compares estimates with one `truth`: cell values (N,) on the model's scale, like the estimates."""
+
+    def __init__(self, grid: Grid, truth: Floats, target: Target, scale: Scale) -> None:
+        self.grid, self.truth, self.target, self.scale = grid, truth, target, scale
+        self.true_line = LevelLine.trace(grid, truth, target.threshold)
+        self._truly_beyond = target.beyond(truth)
+
+    def q_area(self, mean: Floats) -> float:
+        """The share of cells on the wrong side of the threshold."""
+        return int(np.count_nonzero(self.target.beyond(mean) != self._truly_beyond)) / self.grid.size
+
+    def quality(self, mean: Floats) -> Quality:
+        true, estimated = self.true_line, LevelLine.trace(self.grid, mean, self.target.threshold)
+        if not (true.length and estimated.length):
+            return Quality(np.nan, np.nan, self.q_area(mean))
+        distance = true.distance_to(estimated.samples).mean() + estimated.distance_to(true.samples).mean()
+        gap = self._gap_on(estimated, self.truth) + self._gap_on(true, mean)
+        return Quality(float(distance) / 2, gap / 2, self.q_area(mean))
+
+    def _gap_on(self, line: LevelLine, values: Floats) -> float:
+        """The mean distance of `values` from the threshold along a line, in the user's units."""
+        along = Raster.on_grid(self.grid, values).sample_within(line.samples)
+        return float(np.abs(self.scale.to_user(along) - self.scale.to_user(self.target.threshold)).mean())
+
+    def components(self, mean: Floats) -> tuple[int, int]:
+        """How many separate true regions beyond the threshold the estimate overlaps, and how many exist."""
+        beyond = self.grid.to_image(self._truly_beyond.astype(np.float32), outside=0.0)
+        labels, total = ndimage.label(beyond, structure=np.ones((3, 3)))
+        overlapped = self.grid.from_image(labels)[self.target.beyond(mean) & self._truly_beyond]
+        return len(np.unique(overlapped)), int(total)

@@ -1,0 +1,90 @@
+"""Everything that a criterion may look at when it chooses a site."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gfdash.design.target import Target, Weight, WeightContext
+from gfdash.field.arrays import Bools, Floats, Ints
+from gfdash.field.grid import Grid
+from gfdash.field.posterior import Posterior, Prediction
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The places on offer: `points` (m, 2), and their cell numbers (m,) when they are cell centres."""
+
+    points: Floats
+    cells: Ints | None = None
+
+    @classmethod
+    def of_grid(cls, grid: Grid, allowed: Bools | None = None) -> Candidates:
+        if allowed is None:
+            return cls(grid.points, np.arange(grid.size))
+        return cls(grid.points[allowed], np.flatnonzero(allowed))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def take(self, index: Ints | Bools) -> Candidates:
+        return Candidates(self.points[index], None if self.cells is None else self.cells[index])
+
+    def prediction(self, posterior: Posterior) -> Prediction:
+        return posterior.at(self.points) if self.cells is None else posterior.cells.take(self.cells)
+
+    def moments(self, posterior: Posterior) -> tuple[Floats, Floats]:
+        """μ and σ² (m,) at the candidates."""
+        if self.cells is not None:
+            return posterior.mean[self.cells], posterior.variance[self.cells]
+        prediction = posterior.at(self.points)
+        return prediction.mean, prediction.variance
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """One moment within a round of sampling.
+
+    `measured` knows the results so far and sets the weights, which hold for the whole round. `posterior`
+    also counts the sites that are chosen but not yet measured.
+    """
+
+    measured: Posterior
+    posterior: Posterior
+    target: Target
+    budget: int | None = None  # sites at the end, all measurements included
+    fitted: bool = False  # whether the covariance was estimated from the measurements
+    options: Mapping[str, Any] = field(default_factory=dict)  # a criterion's own settings, by its id
+    memo: dict[Any, Any] = field(default_factory=dict)  # work that criteria reuse within the round
+
+    @classmethod
+    def of(cls, measured: Posterior, target: Target, **details: Any) -> Situation:
+        """The start of a round."""
+        return cls(measured, measured, target, **details)
+
+    @property
+    def grid(self) -> Grid:
+        return self.measured.model.grid
+
+    def with_pending(self, site: Floats) -> Situation:
+        return replace(self, posterior=self.posterior.add(site))
+
+    @cached_property
+    def context(self) -> WeightContext:
+        mean, variance = self.measured.mean, self.measured.model.covariance.variance
+        return WeightContext(self.target, variance, float(mean.min()), float(mean.max()))
+
+    def weight(self, weight: Weight) -> Floats:
+        """w (N,) at the cells."""
+        if weight not in self.memo:
+            self.memo[weight] = weight.of(self.measured.mean, self.measured.variance, self.context)
+        return self.memo[weight]
+
+    def weight_at(self, weight: Weight, candidates: Candidates) -> Floats:
+        if candidates.cells is not None:
+            return self.weight(weight)[candidates.cells]
+        return weight.of(*candidates.moments(self.measured), self.context)

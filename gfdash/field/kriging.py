@@ -1,0 +1,121 @@
+"""Universal kriging from covariance matrices, in any number of dimensions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from gfdash.field.arrays import Floats
+
+# Shares of the variance. The first jitter is at rounding level; the others are for matrices whose
+# smallest squared pivot falls below SMALL_PIVOT, where rounding would otherwise reach the answer.
+JITTERS = (1e-13, 1e-10, 1e-8, 1e-6, 1e-4)
+SMALL_PIVOT = 1e-8
+
+
+def stable_cholesky(matrix: Floats) -> tuple[Floats, float]:
+    """The lower factor of `matrix` (n, n) plus the least diagonal jitter that is safe, and that jitter."""
+    if not len(matrix):
+        return np.zeros((0, 0)), JITTERS[0]
+    scale = matrix.diagonal().max()
+    for jitter in JITTERS:
+        padded = np.array(matrix, order="F")
+        padded[np.diag_indices_from(padded)] += jitter * scale
+        try:
+            factor = linalg.cholesky(padded, lower=True, overwrite_a=True, check_finite=False)
+        except linalg.LinAlgError:
+            continue
+        if is_safe_pivot(factor.diagonal().min() ** 2 / scale, jitter):
+            return factor, jitter
+    raise linalg.LinAlgError("The matrix is not a covariance.")
+
+
+def is_safe_pivot(share: float, jitter: float) -> bool:
+    """Whether a squared pivot, as a share of the variance, can be trusted under this jitter."""
+    return share >= (SMALL_PIVOT if jitter == JITTERS[0] else jitter / 2)
+
+
+def solve_lower(factor: Floats, right: Floats, transposed: bool = False) -> Floats:
+    """L⁻¹·right, or L⁻ᵀ·right. An empty system is allowed."""
+    if not right.size:
+        return np.zeros(right.shape)
+    return linalg.solve_triangular(factor, right, lower=True, trans=int(transposed), check_finite=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """n observations with covariance LLᵀ around a trend of p terms fitted by generalised least squares.
+
+    >>> fit = Kriging.solve(np.eye(2), np.ones((2, 1)), np.array([1.0, 3.0]))
+    >>> fit.coefficients.round(9).tolist()
+    [2.0]
+    """
+
+    factor: Floats  # L (n, n)
+    white_basis: Floats  # L⁻¹F (n, p)
+    white_values: Floats  # L⁻¹y (n,), or (n, k) for k sets of values at once
+    jitter: float
+
+    @classmethod
+    def solve(cls, covariance: Floats, basis: Floats, values: Floats) -> Kriging:
+        """From the observations' covariance (n, n), noise included, and a full-rank trend basis (n, p)."""
+        factor, jitter = stable_cholesky(covariance)
+        return cls(factor, solve_lower(factor, basis), solve_lower(factor, values), jitter)
+
+    def with_values(self, values: Floats) -> Kriging:
+        """The same sites with other values, (n,) or (n, k)."""
+        return Kriging(self.factor, self.white_basis, solve_lower(self.factor, values), self.jitter)
+
+    @cached_property
+    def _trend_qr(self) -> tuple[Floats, Floats]:
+        return np.linalg.qr(self.white_basis)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """The trend's coefficients (p,)."""
+        q, r = self._trend_qr
+        return solve_lower(r.T, q.T @ self.white_values, transposed=True)
+
+    @cached_property
+    def white_residuals(self) -> Floats:
+        """L⁻¹(y − Fβ), (n,)."""
+        return self.white_values - self.white_basis @ self.coefficients
+
+    @cached_property
+    def dual_weights(self) -> Floats:
+        """K⁻¹(y − Fβ), (n,)."""
+        return solve_lower(self.factor, self.white_residuals, transposed=True)
+
+    def mean(self, cross: Floats, basis: Floats) -> Floats:
+        """The prediction (m,) at points with covariance `cross` (n, m) and trend basis (m, p)."""
+        return cross.T @ self.dual_weights + basis @ self.coefficients
+
+    def site_rows(self, cross: Floats) -> Floats:
+        """V = L⁻¹·cross (n, m). The sites lower the covariance by VᵀV."""
+        return solve_lower(self.factor, cross)
+
+    def trend_rows(self, site_rows: Floats, basis: Floats) -> Floats:
+        """U (p, m). Not knowing the trend raises the covariance by UᵀU."""
+        inverse = solve_lower(self._trend_qr[1].T, np.eye(basis.shape[1]))
+        return inverse @ (basis.T - self.white_basis.T @ site_rows)
+
+    def weights(self, cross: Floats, basis: Floats) -> Floats:
+        """The weights (n, m) of the observations in each prediction."""
+        rows = self.site_rows(cross)
+        white = rows + self._trend_qr[0] @ self.trend_rows(rows, basis)
+        return solve_lower(self.factor, white, transposed=True)
+
+    def leave_one_out(self) -> tuple[Floats, Floats]:
+        """Each observation minus its prediction from the others (n,), and that error's variance (n,)."""
+        inverse = solve_lower(self.factor, np.eye(len(self.factor)))
+        q = self._trend_qr[0]
+        precision = ((inverse - q @ (q.T @ inverse)) ** 2).sum(axis=0)
+        return self.dual_weights / precision, 1 / precision
+
+    def log_determinants(self) -> tuple[float, float]:
+        """log|K| and log|FᵀK⁻¹F|, the terms that the full and the restricted likelihood need."""
+        pivots = self.factor.diagonal(), np.abs(self._trend_qr[1].diagonal())
+        return 2 * float(np.log(pivots[0]).sum()), 2 * float(np.log(pivots[1]).sum())

@@ -1,0 +1,136 @@
+"""Random fields: drawn by circulant embedding, conditioned by kriging the residual."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from gfdash.field.arrays import Floats, Ints
+from gfdash.field.convolution import torus_covariance
+from gfdash.field.grid import Grid
+from gfdash.field.kernels import KERNELS, Covariance
+from gfdash.field.kriging import solve_lower, stable_cholesky
+from gfdash.field.model import Model
+from gfdash.field.posterior import Posterior
+
+_NEGATIVE_SHARE = 1e-5  # of the embedding's spectrum, which is clipped away
+_LARGEST_TORUS = 1_000_000  # nodes; the smallest torus is always allowed
+_ANCHORS = 400
+_WINDOW = 4  # a site off the lattice is drawn given this many nodes each way
+
+
+def _embed(lattice: Grid, covariance: Covariance) -> tuple[Floats, bool]:
+    """The square root of the embedding's spectrum, and whether the embedding is valid."""
+    shape = np.array(lattice.shape) * 2 - 1
+    while True:
+        rows, columns = (fft.next_fast_len(int(count)) for count in shape)
+        spectrum = fft.fft2(torus_covariance(covariance, (rows, columns), lattice.spacing)).real
+        valid = -spectrum[spectrum < 0].sum() <= _NEGATIVE_SHARE * spectrum.sum()
+        shape = np.where(shape > 1, shape * 3 // 2, 1)
+        if valid or shape.prod() > _LARGEST_TORUS:
+            return np.sqrt(np.maximum(spectrum, 0) / spectrum.size), bool(valid)
+
+
+def _shortened(covariance: Covariance, longest: float) -> Covariance:
+    """A covariance with no range above `longest` and the same roughness at short distances."""
+    along, across = covariance.range, covariance.range * covariance.ratio
+    shrink = min(1.0, longest / min(along, across)) ** KERNELS[covariance.kernel].power
+    along, across = min(along, longest), min(across, longest)
+    return replace(covariance, variance=covariance.variance * shrink, range=along, ratio=across / along)
+
+
+class FieldSampler:
+    """Draws zero-mean fields on the whole rectangle of a grid."""
+
+    def __init__(self, grid: Grid, covariance: Covariance) -> None:
+        self.lattice = Grid(grid.x, grid.y, np.ones(grid.shape, dtype=bool))
+        self.covariance = replace(covariance, noise=0.0)
+        self._amplitude, valid = _embed(self.lattice, self.covariance)
+        self._anchors: Posterior | None = None
+        if not valid:
+            # A range far beyond the area has no embedding of a sensible size. The fine detail then comes
+            # from a shorter range, and the broad shape from an exact draw at some anchor cells.
+            self._amplitude, _ = _embed(self.lattice, _shortened(self.covariance, self.lattice.extent / 8))
+            cells = self._spread_nodes(_ANCHORS)
+            self._anchors = Posterior(Model(self.lattice, self.covariance), self.lattice.points[cells])
+
+    def _spread_nodes(self, count: int) -> Ints:
+        """About `count` nodes on a coarser lattice that includes the edges."""
+        ny, nx = self.lattice.shape
+        across = int(np.clip(np.sqrt(count * nx / ny), 2, count // 2))
+        columns = np.unique(np.linspace(0, nx - 1, across).round().astype(int))
+        rows = np.unique(np.linspace(0, ny - 1, count // across).round().astype(int))
+        return (rows[:, None] * nx + columns).ravel()
+
+    def draw(self, rng: np.random.Generator, count: int = 1) -> Floats:
+        """Images (count, ny, nx)."""
+        ny, nx = self.lattice.shape
+        fields = np.empty((count + count % 2, ny, nx))
+        for pair in range(0, count, 2):
+            noise = rng.standard_normal((*self._amplitude.shape, 2)).view(complex)[..., 0]
+            both = fft.fft(fft.fft(noise * self._amplitude, axis=1)[:, :nx], axis=0)[:ny]
+            fields[pair], fields[pair + 1] = both.real, both.imag
+        fields = fields[:count]
+        if self._anchors is not None:
+            cells = self.lattice.cell_of(self._anchors.distinct_sites)
+            exact = self._anchors.kriging.factor @ rng.standard_normal((len(cells), count))
+            fields += self.lattice.to_image(
+                self._anchors.interpolate(exact - fields.reshape(count, -1).T[cells])
+            )
+        return fields
+
+    def neighbourhoods(self, sites: Floats) -> list[tuple[Ints, Ints]]:
+        """Groups of site numbers, each with the lattice nodes that settle the field's value there."""
+        lattice = self.lattice
+        ny, nx = lattice.shape
+        position = np.floor((sites - [lattice.x[0], lattice.y[0]]) / lattice.spacing).astype(int)
+        columns, rows = np.clip(position - 1, 0, np.maximum([nx - _WINDOW, ny - _WINDOW], 0)).T
+        corners = np.where(lattice.cell_of(sites) >= 0, rows * nx + columns, -1)
+        window = (np.arange(min(_WINDOW, ny))[:, None] * nx + np.arange(min(_WINDOW, nx))).ravel()
+        return [
+            (
+                np.flatnonzero(corners == corner),
+                corner + window if corner >= 0 else self._spread_nodes(_ANCHORS),
+            )
+            for corner in np.unique(corners)
+        ]
+
+
+class PosteriorSampler:
+    """Draws fields from a posterior, the trend's uncertainty included."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior = posterior
+        self._fields = FieldSampler(posterior.model.grid, posterior.model.covariance)
+
+    @cached_property
+    def _site_rules(self) -> list[tuple[Ints, Ints, Floats, Floats]]:
+        """For each group of sites: its nodes, their weights, and a root of the covariance they leave."""
+        sites, covariance = self.posterior.distinct_sites, self._fields.covariance
+        rules = []
+        for members, nodes in self._fields.neighbourhoods(sites):
+            points = self._fields.lattice.points[nodes]
+            factor, _ = stable_cholesky(covariance.between(points, points))
+            rows = solve_lower(factor, covariance.between(points, sites[members]))
+            spread, axes = np.linalg.eigh(covariance.between(sites[members], sites[members]) - rows.T @ rows)
+            weights = solve_lower(factor, rows, transposed=True).T
+            rules.append((members, nodes, weights, axes * np.sqrt(np.maximum(spread, 0))))
+        return rules
+
+    def draw(self, rng: np.random.Generator, count: int = 1) -> Floats:
+        """Cell values (count, N) on the model's scale."""
+        posterior, model = self.posterior, self.posterior.model
+        images = self._fields.draw(rng, count)
+        fields = model.grid.from_image(images)
+        if not len(posterior.sites):
+            return model.prior_mean + fields
+        nodes_by_draw = images.reshape(count, -1).T
+        seen = np.sqrt(model.covariance.noise) * rng.standard_normal((len(posterior.distinct_sites), count))
+        for members, nodes, weights, root in self._site_rules:
+            seen[members] += weights @ nodes_by_draw[nodes] + root @ rng.standard_normal(
+                (len(members), count)
+            )
+        return posterior.mean + fields - posterior.interpolate(seen)
