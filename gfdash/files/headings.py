@@ -1,0 +1,91 @@
+"""What a column's heading says: its name, its unit and its role."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_ROLES = {
+    "x": "x easting eastings east xcoord xcoor xcrd coordx xloc locx xpos posx xutm utmx utme xm xkm "
+    "rechtswert rechts ostwert abscisse",
+    "y": "y northing northings north ycoord ycoor ycrd coordy yloc locy ypos posy yutm utmy utmn ym ykm "
+    "hochwert hoch nordwert ordonnee",
+    "lon": "lon long lng longitude longitud longitudine langengrad laengengrad lengtegraad долгота 经度 経度",
+    "lat": "lat latitude latitud latitudine breitengrad breedtegraad широта 纬度 緯度",
+    # These also mean other things (N is nitrogen), so they count only where no surer name is found.
+    "x?": "e est este leste ost oost",
+    "y?": "n nord norte noord",
+    "lon?": "lange laenge",
+    "lat?": "breite",
+    "value": "value values val result results measurement measured valeur resultat mesure wert messwert "
+    "ergebnis valor resultado valore waarde значение",
+    "name": "id name site station sample well borehole hole label code location point nom echantillon probe "
+    "messstelle muestra estacion punto sitio",
+    "other": "index idx row no nr num number order round fid oid objectid gid unnamed date time timestamp "
+    "datum fecha year month day zone epsg srid",
+}
+_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
+_FILLER = re.compile(
+    r"[ck]oord\w*|coor|utm|gps|wgs|etrs|nad|rd|lambert|l|lv|gk|osgb|bng|pos|position|loc|location|point|"
+    r"site|station|sample|cent(?:er|re|roid)|geo\w*|dec|decimal|dd|deg|degrees?|m|km|ft|met(?:er|re)s?|in|\d+"
+)
+_BRACKETED = re.compile(r"(.*\S) ?[(\[]([^()\[\]]*)[)\]]")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[^ ]*[/%°‰].*|[kcmµμ]?[mgls][23²³]?|ft|feet|met(?:er|re)s?|deg\w*|dd|pp[mbt]|ntu|units?|-*",
+    re.I,
+)
+COORDINATES = ("x", "y", "lon", "lat")
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """
+    >>> split_unit("Zinc (µg/g)"), split_unit("H(x)")
+    (('Zinc', 'µg/g'), ('H(x)', ''))
+    """
+    found = _BRACKETED.fullmatch(heading[:200])
+    if found and (heading[found.end(1)] == " " or is_unit(found[2])):
+        return found[1], found[2].strip()
+    return heading, ""
+
+
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell[:40]) is not None
+
+
+@lru_cache(maxsize=1024)
+def _words(heading: str) -> tuple[str, ...]:
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(heading)[0])
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return tuple(re.findall(r"[^\W\d_]+|\d+", "".join(c for c in letters if not unicodedata.combining(c))))
+
+
+def role_of(heading: str) -> str:
+    """A coordinate (with "?" if unsure), "value", "name", "other" for bookkeeping, or "".
+
+    >>> [role_of(name) for name in ("POINT_X", "Latitude (°N)", "x_actual", "Sample ID", "Zinc")]
+    ['x', 'lat', 'x?', 'name', '']
+    """
+    words = _words(heading[:100])
+    core = [word for word in words if not _FILLER.fullmatch(word)]
+    roles = [_ROLE_OF.get(word, "") for word in core]
+    if not words:
+        return "other" if heading in ("#", "№") else ""
+    if heading in ("NO", "NO2", "NO3") or heading.startswith(("NO ", "NO2 ", "NO3 ")):
+        return ""  # oxides of nitrogen
+    if heading.casefold() in ("n°", "nº"):
+        return "other"
+    if sure := [role for role in roles if role in COORDINATES]:
+        if all(role.rstrip("?") in COORDINATES for role in roles):
+            return max(sure, key=len)
+        return max(sure, key=len) + "?"
+    if len(roles) == 1 and roles[0] in ("x?", "y?", "lon?", "lat?", "value"):
+        return roles[0]
+    labels = {_ROLE_OF.get(word, "") for word in words if not word.isdigit()}
+    if words[-1] == "id" or ("name" in labels and labels <= {"name", "other"}):
+        return "other" if {"date", "time"} & set(words) else "name"
+    return "other" if labels == {"other"} else ""
+
+
+def names_coordinates(row: tuple[str, ...]) -> bool:
+    """Whether the row is a header that names both coordinates."""
+    roles = {role_of(cell) for cell in row[:200] if cell and not cell[0].isdigit()}
+    return {"x", "y"} <= roles or {"lon", "lat"} <= roles

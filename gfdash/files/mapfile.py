@@ -1,0 +1,107 @@
+"""What every reader of maps returns, and the steps that they share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats, blocks
+from gfdash.field.raster import Raster
+from gfdash.files.nodata import codes_note, find_codes
+from gfdash.limits import MAX_CELLS, MAX_SOURCE_CELLS, require_at_most
+
+RowReader = Callable[[slice], Floats]
+Axis = tuple[float, float]  # the first cell's centre, and the step to the next, which may be negative
+
+
+@dataclass(frozen=True, eq=False)
+class MapFile:
+    """A map as read. Unless `georeferenced`, its coordinates are only column and row numbers.
+
+    Where `geographic`, x and y are longitude and latitude. `label` names the values, if the file does.
+    """
+
+    raster: Raster
+    crs: str | None = None
+    georeferenced: bool = True
+    geographic: bool = False
+    label: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def require_size(ny: int, nx: int) -> None:
+    """Check the size that a header claims, before anything is allocated."""
+    if ny < 1 or nx < 1:
+        raise InputError("The map has no cells. Check that it was saved in full.")
+    require_at_most(ny * nx, MAX_SOURCE_CELLS, "cells")
+    require_at_most(max(ny, nx), MAX_CELLS, "cells along one side")
+
+
+def bare_axes(ny: int) -> tuple[Axis, Axis]:
+    """The axes of a matrix that has north on its first row and no coordinates."""
+    return (0.0, 1.0), (ny - 1.0, -1.0)
+
+
+def assemble(
+    read: RowReader, shape: Sequence[int], axes: Sequence[Axis], nodata: float | None
+) -> tuple[Raster, tuple[str, ...]]:
+    """A south-first raster of at most MAX_CELLS from rows read in blocks, and notes on what was done.
+
+    `shape` is (ny, nx) and `axes` is (x, y), both as stored.
+    """
+    ny, nx = shape
+    notes: list[str] = []
+
+    def cleaned(rows: slice) -> Floats:
+        with np.errstate(all="ignore"):
+            values = np.array(read(rows), dtype=float)
+        values[~np.isfinite(values)] = np.nan
+        coded = find_codes(values, nodata)
+        notes.extend(codes_note(values[coded]))
+        values[coded] = np.nan
+        return values
+
+    if ny * nx <= MAX_CELLS:
+        values = cleaned(slice(0, ny))
+    else:
+        values = _averaged(cleaned, ny, nx)
+        notes.append(
+            f"The map's {nx:,} x {ny:,} cells were averaged to {values.shape[1]:,} x {values.shape[0]:,}, "
+            f"to fit the limit of {MAX_CELLS:,} cells."
+        )
+    if np.isnan(values).all():
+        raise InputError("Every cell of the map is no data. Check the file and its no-data value.")
+    x, y = (_centres(*parts) for parts in zip(axes, (nx, ny), values.shape[::-1], strict=True))
+    across, up = (slice(None, None, 1 if step > 0 else -1) for _, step in axes)
+    return Raster(x[across].copy(), y[up].copy(), values[up, across].copy()), tuple(dict.fromkeys(notes))
+
+
+def _centres(axis: Axis, stored: int, kept: int) -> Floats:
+    first, step = axis
+    farthest = abs(first) + abs(step) * stored
+    if not (farthest < 1e15 and abs(step) > max(1e-13 * farthest, 1e-100)):
+        raise InputError("The map's position or cell size is not a usable number. Check its header.")
+    return first + step * ((np.arange(kept) + 0.5) * (stored / kept) - 0.5)
+
+
+def _overlaps(stored: int, kept: int) -> sparse.csc_array:
+    """(kept, stored): the share of each new cell that each stored cell covers."""
+    edges = np.union1d(np.arange(stored + 1) * kept, np.arange(kept + 1) * stored)
+    starts = edges[:-1]
+    return sparse.csc_array((np.diff(edges) / stored, (starts // stored, starts // kept)), (kept, stored))
+
+
+def _averaged(read: RowReader, ny: int, nx: int) -> Floats:
+    """Means by area over the same extent. A new cell has data if at least half of it had."""
+    rows = max(1, int(ny * np.sqrt(MAX_CELLS / (ny * nx))))
+    columns = min(nx, MAX_CELLS // rows)
+    down, across = _overlaps(ny, rows), _overlaps(nx, columns)
+    total, cover = np.zeros((2, rows, columns))
+    for block in blocks(ny, nx):
+        values = read(block)
+        known = ~np.isnan(values)
+        total += down[:, block] @ (np.where(known, values, 0) @ across.T)
+        cover += down[:, block] @ (known.astype(float) @ across.T)
+    return np.divide(total, cover, out=np.full_like(total, np.nan), where=cover > 0.499)

@@ -1,0 +1,60 @@
+"""The answers a user can give when a file does not explain itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gfdash.errors import AmbiguousFileError, InputError
+from gfdash.files.messages import listed, quoted
+
+CHOICES = {
+    "decimal": ("point", "comma"),
+    "layout": ("matrix", "headed", "numbered", "axes", "list"),
+    "non_detect": ("half", "limit", "zero", "drop"),
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Columns, sheets and bands are given by name, or by 1-based number as text.
+
+    `layout` says how a table holds a map: a `matrix` of values alone, one under a row of labels (`headed`),
+    one with labels (`numbered`) or coordinates (`axes`) in both margins, or a `list` of x, y and value.
+    `nodata` replaces the usual codes for a missing value, such as -9999.
+    """
+
+    x: str | None = None
+    y: str | None = None
+    value: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    layout: str | None = None
+    band: str | None = None
+    non_detect: str | None = None
+    nodata: float | None = None
+
+    def __post_init__(self) -> None:
+        for option, choices in CHOICES.items():
+            given = getattr(self, option)
+            if given and given not in choices:
+                raise InputError(f"{quoted(given)} is not a choice for {option}. Use {listed(choices)}.")
+
+
+NO_OPTIONS = ReadOptions()
+
+
+def position_of(given: str, names: Sequence[str], noun: str, option: str) -> int:
+    """Where a name, in any case, or a 1-based number stands among `names`.
+
+    >>> position_of("ZINC", ["x", "y", "Zinc"], "column", "value"), position_of("2", "xy", "column", "y")
+    (2, 1)
+    """
+    wanted = str(given).strip()
+    for spelling in (str.strip, lambda text: text.strip().casefold()):
+        found = [place for place, name in enumerate(names) if spelling(name) == spelling(wanted)]
+        if len(found) == 1:
+            return found[0]
+    if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    question = f"There is no {noun} {quoted(wanted)}. Is it {listed(names)}?"
+    raise AmbiguousFileError(question, option, names)

@@ -1,0 +1,157 @@
+"""Measurements and other lists of sites."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.files.columns import Columns, choose_columns
+from gfdash.files.messages import counted, quoted, reading
+from gfdash.files.nodata import find_codes
+from gfdash.files.numerals import is_missing, split_bound, to_degrees
+from gfdash.files.options import NO_OPTIONS, ReadOptions
+from gfdash.files.table import Table
+from gfdash.files.tabular import load_table
+from gfdash.limits import MAX_CELLS, MAX_MEASUREMENTS, require_at_most
+
+_NON_DETECT_RULES = {
+    "half": (0.5, "counted as half the limit"),
+    "limit": (1.0, "counted as the limit"),
+    "zero": (0.0, "counted as zero"),
+    "drop": (np.nan, "left out"),
+}
+_MAX_COORDINATE = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class SiteTable:
+    """`points` (n, 2) and their `values` (n,). Where `geographic`, x is the longitude, in degrees.
+
+    `non_detects` (n,) holds the limit L of a value written "<L", and NaN elsewhere. `skipped` lists the rows
+    left out, as (line, reason). `crs` is given where the file states one.
+    """
+
+    points: Floats
+    values: Floats
+    names: tuple[str, ...]
+    non_detects: Floats
+    geographic: bool
+    x_column: str
+    y_column: str
+    value_column: str
+    unit: str
+    skipped: tuple[tuple[int, str], ...]
+    notes: tuple[str, ...]
+    crs: str | None = None
+
+
+def read_sites(
+    data: bytes, name: str, options: ReadOptions = NO_OPTIONS, need_value: bool = True
+) -> SiteTable:
+    r"""Read sites from a table. Without `need_value`, only their places are read, and the values are NaN.
+
+    >>> sites = read_sites(b"id,x,y,lead\nA,1,2,<0.5\nB,3,4,\n", "lab.csv")
+    >>> sites.points.tolist(), sites.values.tolist(), sites.skipped
+    ([[1.0, 2.0]], [0.25], ((3, 'no value'),))
+    """
+    with reading(data, name):
+        return sites_of(load_table(data, options), options, need_value)
+
+
+def sites_of(table: Table, options: ReadOptions, need_value: bool) -> SiteTable:
+    count = len(table.rows)
+    require_at_most(count, 20 * MAX_MEASUREMENTS if need_value else MAX_CELLS, "rows of sites")
+    columns = choose_columns(table, options, need_value)
+    notes = [*table.notes, *columns.notes]
+    reasons: dict[int, str] = {}
+    points, geographic = _points(table, columns, reasons, notes)
+    values, limits = np.full(count, np.nan), np.full(count, np.nan)
+    if need_value:
+        values, limits = _values(table, columns.value, options.non_detect or "half", reasons, notes)
+    kept = [row for row in range(count) if row not in reasons]
+    if not kept:
+        raise InputError(f"No row gives a usable site. Line {table.lines[0]}: {reasons[0]}.")
+    if need_value:
+        require_at_most(len(kept), MAX_MEASUREMENTS, "measurements")
+    names = table.texts(columns.name) if columns.name else [""] * count
+    return SiteTable(
+        points=points[kept],
+        values=values[kept],
+        names=tuple(str(names[row]) for row in kept),
+        non_detects=limits[kept],
+        geographic=geographic,
+        x_column=columns.x,
+        y_column=columns.y,
+        value_column=columns.value,
+        unit=table.units[table.position(columns.value)] if columns.value else "",
+        skipped=tuple(sorted([*table.skipped, *((table.lines[row], why) for row, why in reasons.items())])),
+        notes=tuple(notes),
+    )
+
+
+def _points(table: Table, columns: Columns, reasons: dict[int, str], notes: list[str]) -> tuple[Floats, bool]:
+    cells = [table.texts(columns.x), table.texts(columns.y)]
+    geographic = columns.geographic
+    if geographic:
+        points = np.array([[to_degrees(cell) for cell in axis] for axis in cells]).T
+        if (np.abs(points) > 1000).any(axis=1).mean() > 0.5:
+            geographic = False
+            notes.append("The longitudes and latitudes are too large for degrees, so they are plain x and y.")
+    if not geographic:
+        points = np.array([table.notation.numbers(axis) for axis in cells]).T
+    coded = np.column_stack([find_codes(axis, table.nodata or None) for axis in points.T])
+    points[(np.abs(points) > _MAX_COORDINATE) | (coded if geographic else coded.all(axis=1)[:, None])] = (
+        np.nan
+    )
+    for row, axis in np.argwhere(np.isnan(points)).tolist():
+        cell = cells[axis][row]
+        reasons.setdefault(
+            row, "no coordinates" if is_missing(cell) else f"{quoted(cell)} is not a coordinate"
+        )
+    if geographic and (beyond := np.argwhere(np.abs(points) > [360, 90])).size:
+        row, axis = beyond[0]
+        raise InputError(
+            f"Line {table.lines[row]} has a {('longitude', 'latitude')[axis]} of {points[row, axis]:g}, which "
+            "is not on Earth. Check that longitude and latitude are not swapped."
+        )
+    return points, geographic
+
+
+def _values(
+    table: Table, column: str, rule: str, reasons: dict[int, str], notes: list[str]
+) -> tuple[Floats, Floats]:
+    """The values (n,) and the limits (n,) of the non-detects."""
+    cells = table.texts(column)
+    signs, sizes = zip(*map(split_bound, cells), strict=True)
+    values = table.notation.numbers(sizes)
+    coded = find_codes(values, table.nodata)
+    values[coded] = np.nan
+    bounds = np.array([sign or flag for sign, flag in zip(signs, _flags(table, column), strict=True)])
+    limits = np.where(bounds == "<", values, np.nan)
+    below = np.isfinite(limits)
+    share, treatment = _NON_DETECT_RULES[rule]
+    values[below] *= share
+    if below.any():
+        notes.append(f"{counted(int(below.sum()), 'value')} below a detection limit: {treatment}.")
+    if above := int(np.isfinite(values[bounds == ">"]).sum()):
+        notes.append(f"{counted(above, 'value')} above the range of measurement: counted as its upper end.")
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        cell = quoted(cells[row])
+        if below[row]:
+            reasons.setdefault(row, f"{cell} is below the detection limit")
+        elif coded[row]:
+            reasons.setdefault(row, f"{cell} is a code for no data")
+        else:
+            reasons.setdefault(row, "no value" if is_missing(cells[row]) else f"{cell} is not a number")
+    return values, limits
+
+
+def _flags(table: Table, column: str) -> list[str]:
+    """The signs of a laboratory that gives "<" a column of its own, beside the values."""
+    place = table.position(column)
+    beside = [place - 1] + ([place + 1] if place + 2 == len(table.names) else [])
+    for flags in (table.texts(other) for other in beside if other >= 0):
+        if any(flags) and set(flags) <= {"", "<", ">", "="}:
+            return flags
+    return [""] * len(table.rows)

@@ -1,0 +1,81 @@
+"""A map held in a table: as a list of x, y and value, or as a matrix."""
+
+import numpy as np
+
+from gfdash.errors import AmbiguousFileError, InputError
+from gfdash.files.cells import Cells, filled_width
+from gfdash.files.columns import choose_columns
+from gfdash.files.headings import names_coordinates, role_of
+from gfdash.files.lattice import fill_lattice, find_lattice
+from gfdash.files.mapfile import MapFile, assemble
+from gfdash.files.matrix import read_matrix
+from gfdash.files.messages import counted
+from gfdash.files.numerals import is_number, is_text, to_degrees, to_numbers
+from gfdash.files.options import ReadOptions
+from gfdash.files.table import Table, build_table
+
+_MOST_LIST_COLUMNS = 12
+_FEW_ROWS = 12
+
+
+def read_table_map(cells: Cells, options: ReadOptions) -> MapFile:
+    is_list = options.layout == "list" if options.layout else _is_list(cells, options)
+    return _read_list(build_table(cells, options), options) if is_list else read_matrix(cells, options)
+
+
+def _is_list(cells: Cells, options: ReadOptions) -> bool:
+    head = [cells.comment, *cells.rows[:100]]
+    # x1, x2, ... head the columns of a matrix.
+    named = any(names_coordinates(row) and sum(role_of(c) == "x" for c in row[:9]) < 3 for row in head)
+    if named or options.x or options.y or options.value:
+        return True
+    rows = [row for row in cells.rows if len(row) > 2 and is_number(row[1]) and is_number(row[0])][:50_000]
+    width = max(map(filled_width, rows), default=0)
+    if not 3 <= width <= _MOST_LIST_COLUMNS or len(rows) < 4:
+        return False
+    for first in range(2 if width > 3 else 1):  # an index may come first
+        x, y = (to_numbers([row[place] for row in rows], ".") for place in (first, first + 1))
+        distinct = len(set(zip(x, y, strict=True)))
+        if distinct == len(rows) and min(len(set(x)), len(set(y))) > 1 and find_lattice(x, y):
+            return True
+    words = any(
+        sum(is_text(cell) and not cell[-1].isdigit() for cell in row) == width for row in cells.rows[:1]
+    )
+    if (width == 3 and len(rows) > _FEW_ROWS) or (words and len(rows) > 3 * width):
+        raise AmbiguousFileError(
+            f"Is this a matrix {width} cells wide, or a list of x, y and value? As a list, its points do not "
+            "lie on a regular grid: scattered points belong with the measurements.",
+            "layout",
+            ("matrix", "list"),
+        )
+    return False
+
+
+def _read_list(table: Table, options: ReadOptions) -> MapFile:
+    columns = choose_columns(table, options, need_value=True)
+    x, y = (_axis(table, name, columns.geographic) for name in (columns.x, columns.y))
+    placed = ~np.isnan(x) & ~np.isnan(y)
+    lattice = find_lattice(x[placed], y[placed]) if placed.any() else None
+    if lattice is None:
+        raise InputError(
+            "The points are scattered rather than on a regular grid, so they do not make a map. "
+            "Use them as measurements, or interpolate them to a grid first."
+        )
+    lines = np.array(table.lines)
+    image = fill_lattice(*lattice, table.coordinates(columns.value)[placed], lines[placed])
+    raster, done = assemble(image.__getitem__, image.shape, [ticks.axis for ticks in lattice], options.nodata)
+    notes = [*table.notes, *columns.notes, *done]
+    if left_out := [line for line, _ in table.skipped] + lines[~placed].tolist():
+        notes.append(f"Left out {counted(len(left_out), 'row')} without a place, from line {min(left_out)}.")
+    unit = table.units[table.position(columns.value)]
+    label = f"{columns.value} ({unit})" if unit else columns.value
+    geographic = columns.geographic and bool(np.abs(raster.y).max() <= 90)
+    return MapFile(raster, geographic=geographic, label=label if table.has_header else "", notes=tuple(notes))
+
+
+def _axis(table: Table, name: str, geographic: bool) -> np.ndarray:
+    if not geographic:
+        return table.coordinates(name)
+    cells = table.texts(name)
+    degrees = {cell: to_degrees(cell) for cell in set(cells)}
+    return np.array([degrees[cell] for cell in cells])
