@@ -11,6 +11,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import platformdirs
 
@@ -95,7 +96,7 @@ class Config:
         settled = {
             "data_dir": data_dir,
             "cache_dir": cache_dir.expanduser().absolute(),
-            "database_url": self.database_url or f"sqlite:///{data_dir / 'studies.sqlite'}",
+            "database_url": self.database_url or f"sqlite:///{quote(str(data_dir / 'studies.sqlite'))}",
             "url_prefix": _settle_prefix(self.url_prefix),
         }
         for name, value in settled.items():

@@ -123,7 +123,13 @@ class Database:
 def _open_sqlite(url: sa.URL, config: Config, schema: Schema) -> sa.Engine:
     if url.database in (None, "", ":memory:"):
         raise InputError("GFDASH_DATABASE_URL must name a file, because several processes share it.")
-    make_private(config.data_dir)
+    try:
+        make_private(config.data_dir)
+    except OSError as error:
+        raise StorageError(
+            f"The data folder {config.data_dir} cannot be used: {error.strerror}. "
+            "Set GFDASH_DATA_DIR to a folder that you can write to."
+        ) from None
     path = Path(str(url.database)).absolute()
     if not schema.durable:
         # A file of its own, so that a low-priority writer never keeps an edit waiting.

@@ -8,6 +8,7 @@ import json
 import os
 import socket
 import subprocess
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -26,6 +27,7 @@ from gfdash.study.jobs.tasks import task_modules
 IDLE_SECONDS = 60.0
 POLL_SECONDS = 0.1
 RETRY_SECONDS = 3.0
+STORAGE_FAILED = 74  # an exit status
 
 
 class LocalPool:
@@ -79,7 +81,9 @@ class LocalPool:
             with suppress(OSError, ValueError), child:  # the pipe may be broken, or closed by `close`
                 send(child.stdin, json.dumps(orders))
                 started = child.stdout is not None and child.stdout.readline()
-                if child.wait() and not started:
+                if child.wait() == STORAGE_FAILED:
+                    self._cannot_start("the database cannot be written; its disk may be full")
+                elif child.returncode and not started:
                     self._cannot_start("the server's log has the details")
             with suppress(StorageError):
                 self._claims.recover(name)
@@ -94,6 +98,13 @@ class LocalPool:
 
 def work() -> None:
     """The life of a worker process: run parts until there have been none for a while, or the parent goes."""
+    try:
+        _work()
+    except StorageError:
+        sys.exit(STORAGE_FAILED)
+
+
+def _work() -> None:
     incoming, outgoing = pipes_to_parent()
     if not (orders := incoming.readline()):
         return
@@ -113,13 +124,11 @@ def work() -> None:
     with suppress(OSError):
         send(outgoing, "started")
     last_busy = time.monotonic()
-    # After a StorageError the parent queues the part again, and starts another worker.
-    with suppress(StorageError):
-        while time.monotonic() - last_busy < idle_seconds:
-            with taking:
-                claim = claims.take(name)
-            if claim:
-                run_part(claims, claim, trusted_modules)
-                last_busy = time.monotonic()
-            else:
-                time.sleep(POLL_SECONDS)
+    while time.monotonic() - last_busy < idle_seconds:
+        with taking:
+            claim = claims.take(name)
+        if claim:
+            run_part(claims, claim, trusted_modules)
+            last_busy = time.monotonic()
+        else:
+            time.sleep(POLL_SECONDS)
