@@ -1,0 +1,130 @@
+"""One robust step, against a dense eigendecomposition for each candidate, and what thinning gives up.
+
+python -m benchmarks.robust_speed [--data DIR]
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import brentq
+from threadpoolctl import threadpool_limits
+
+from benchmarks.robust_experiments import (
+    COAL_TARGET,
+    ROBUST,
+    SQUARE,
+    SQUARE_TARGET,
+    coal_cores,
+    print_head,
+    print_row,
+)
+from gfdash.design.choosing import choose_sites, untaken
+from gfdash.design.robust.assumptions import Assumptions
+from gfdash.design.robust.loss import Area, Design
+from gfdash.design.situation import Candidates, Situation
+from gfdash.design.target import Target
+from gfdash.field.arrays import Floats
+from gfdash.field.grid import Grid
+from gfdash.field.kernels import Covariance
+from gfdash.field.model import Model
+from gfdash.field.posterior import Posterior
+
+
+def dense_loss(design: Design) -> float:
+    """The worst-case loss from the whole Hessian's eigenvectors. It leaves the hard case out."""
+    loss, change = design.expansion
+    space, tau2 = null_space(design.constraints.T), design.area.assumptions.tau2
+    hessian = np.block([[change.corner, change.border], [change.border.T, np.diag(change.diagonal)]])
+    values, vectors = np.linalg.eigh(space.T @ hessian @ space)
+    squares = (change.gradient @ space @ vectors) ** 2
+    least = max(values[-1], 0.0) + 1e-14
+    shift = brentq(lambda s: (squares / (s - values) ** 2).sum() - tau2, least, least + 1e6)
+    return loss + 0.5 * float((squares / (shift - values)).sum() + shift * tau2)
+
+
+def every_loss(situation: Situation, loss: Callable[[Design], float]) -> Floats:
+    """With no thinning."""
+    grid, sites = situation.grid, situation.posterior.sites
+    area, free = Area(Assumptions.of(situation), grid.size), untaken(grid, Candidates.of_grid(grid), sites)
+    return np.array([loss(Design(area, np.vstack([sites, point]))) for point in free.points])
+
+
+def survey(model: Model, target: Target, count: int, kappa: float = 0.0, seed: int = 0) -> Situation:
+    rng = np.random.default_rng(seed)
+    sites = model.grid.points[rng.choice(model.grid.size, count, replace=False)]
+    between = model.covariance.between(sites, sites) + model.covariance.noise * np.eye(count)
+    values = target.threshold + np.linalg.cholesky(between) @ rng.normal(size=count)
+    return Situation.of(Posterior(model, sites, values), target, options={"robust": {"kappa": kappa}})
+
+
+def square(side: int) -> Model:
+    return Model(
+        Grid.regular((0, 1), (0, 1), side, side), Covariance("matern32", 1, 0.2, 0.01), 1.0, "linear"
+    )
+
+
+def step(situation: Situation) -> tuple[float, float]:
+    """The CPU time to choose a site and draw the map, and the loss with that site."""
+    situation, began = replace(situation, memo={}), time.process_time()
+    site = choose_sites(situation, ROBUST, 1)[0]
+    ROBUST.surface(situation)
+    return time.process_time() - began, ROBUST.value(situation.with_pending(site))
+
+
+def speeds(data: Path | None) -> None:
+    cases = [("25 cells", survey(SQUARE, SQUARE_TARGET, 6), 0.1)]
+    if data:
+        cores = coal_cores(data)[0]
+        settings = (10, 0), (30, 0.5), (100, 0)
+        cases += [("208 coal cores", survey(cores, COAL_TARGET, *setting), 2) for setting in settings]
+    for side, *setting in (
+        (20, 30, 0),
+        (100, 20, 0),
+        (100, 20, 0.5),
+        (100, 150, 0),
+        (100, 499, 0),
+        (1000, 20, 0),
+    ):
+        cases.append((f"{side} x {side}", survey(square(side), SQUARE_TARGET, *setting), 3))
+    print_head("area", "sites", "κ", "step (s)", "aim (s)", "dense (s)", "dense / step", "losses differ by")
+    for name, situation, aim in cases:
+        seconds, loss = min(step(situation) for _ in range(3))
+        baseline = ["thinned", "", ""]
+        if situation.grid.size <= 400:
+            began = time.process_time()
+            least = every_loss(situation, dense_loss).min()
+            dense = time.process_time() - began
+            baseline = [f"{dense:.3f}", f"{dense / seconds:.1f}", f"{abs(loss / least - 1):.0e}"]
+        sites, kappa = len(situation.posterior.sites), situation.options["robust"]["kappa"]
+        print_row([name, sites, f"{kappa:g}", f"{seconds:.3f}", f"{aim:g}", *baseline])
+
+
+def thinning(surveys: int = 6) -> None:
+    print_head("area", "sites", "loss above the best cell's, median", "worst", "a median cell's, median")
+    for count in 8, 30:
+        chosen, typical = [], []
+        for seed in range(surveys):
+            situation = survey(square(40), SQUARE_TARGET, count, seed=seed)
+            losses = every_loss(situation, lambda design: design.worst_case().loss)
+            chosen.append(step(situation)[1] / losses.min() - 1)
+            typical.append(np.median(losses) / losses.min() - 1)
+        shares = np.median(chosen), max(chosen), np.median(typical)
+        print_row(["40 x 40", count, *(f"{abs(share):.2%}" for share in shares)])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, help="the folder that holds coalash.csv")
+    with threadpool_limits(1):
+        speeds(parser.parse_args().data)
+        print()
+        thinning()
+
+
+if __name__ == "__main__":
+    main()

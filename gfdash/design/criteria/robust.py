@@ -1,0 +1,146 @@
+"""The criterion that guards the estimate of a threshold probability against a wrong model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfdash.design.criteria.base import Criterion
+from gfdash.design.robust import cautions
+from gfdash.design.robust.assumptions import Assumptions
+from gfdash.design.robust.loss import Area, Design
+from gfdash.design.robust.search import Search, require_few_enough
+from gfdash.design.situation import Candidates, Situation
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.field.model import TREND_TERMS
+
+_VALUE_CELLS = 20_000  # the value of a single design is exact up to this many cells
+_VALUE_ENTRIES = 4_000_000  # and this many cells times sites
+
+_STAND_INS = {"known": "the prior mean", "constant": "a constant"}
+
+
+def search_for(situation: Situation, added: int = 1) -> Search:
+    """The search among designs with `added` more sites, shared by the choice, the map and the notes."""
+    sites = len(situation.posterior.sites) + added
+    if (Search, sites) not in situation.memo:
+        situation.memo[Search, sites] = Search(Assumptions.of(situation), sites)
+    return situation.memo[Search, sites]
+
+
+def fine_area(situation: Situation, sites: int) -> Area:
+    """The cells over which one design of this many sites is judged."""
+    require_few_enough(sites)
+    most = min(_VALUE_CELLS, _VALUE_ENTRIES // max(sites, 1))
+    if (Area, most) not in situation.memo:
+        situation.memo[Area, most] = Area(Assumptions.of(situation), most)
+    return situation.memo[Area, most]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Robust(Criterion):
+    """Takes the site that leaves the smallest worst-case loss.
+
+    A survey under way carries on, with a note, where the value of a design would be refused.
+    """
+
+    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
+        return -search_for(situation).losses(situation.posterior.sites, candidates.points)
+
+    def scores(self, situation: Situation) -> Floats:
+        return search_for(situation).loss_map(situation.posterior.sites)
+
+    def surface(self, situation: Situation) -> Floats:
+        losses = self.scores(situation)
+        return losses.max() - losses
+
+    def value(self, situation: Situation) -> float:
+        sites = situation.posterior.sites
+        area = fine_area(situation, len(sites))
+        cautions.require_trend(situation.posterior.model, sites)
+        cautions.require_meaningful(area, situation.measured.sites)
+        design = Design(area, sites)
+        if not design.unmeasured:
+            raise InputError(
+                "Every cell has a site, and the robust loss is about the others. Use fewer sites."
+            )
+        return design.worst_case().loss
+
+    def objective(self, situation: Situation) -> Callable[[Floats], float]:
+        """The value, on thinned cells, as a function of sites (k, 2) to add: quick enough for an optimiser.
+
+        It is infinite for a design that cannot determine the trend.
+        """
+        search, fixed = search_for(situation), situation.posterior.sites
+        cautions.require_meaningful(search.area, situation.measured.sites)
+
+        def loss_with(sites: Floats) -> float:
+            loss, terms = search.score(np.vstack([fixed, sites]))
+            return loss if terms == TREND_TERMS[situation.posterior.model.trend] else np.inf
+
+        return loss_with
+
+    def fixed_design(
+        self, situation: Situation, count: int, candidates: Candidates | None = None, spacing: float = 0.0
+    ) -> Floats:
+        """The locally optimal `count` sites (count, 2) to add: a greedy start, then the best swaps."""
+        # Imported here because choosing needs the registry, which needs this module.
+        from gfdash.design.choosing import choose_sites
+        from gfdash.design.robust.fixed import swap_until_settled
+
+        search, fixed = search_for(situation, count), situation.posterior.sites
+        cautions.require_meaningful(search.area, situation.measured.sites)
+        offer = Candidates.of_grid(situation.grid) if candidates is None else candidates
+        start = choose_sites(situation, self, count, offer, spacing)
+        sites = swap_until_settled(search, fixed, start, offer, spacing)
+        cautions.require_trend(situation.posterior.model, np.vstack([fixed, sites]))
+        return sites
+
+    def notes(self, situation: Situation) -> list[str]:
+        search, sites = search_for(situation), situation.posterior.sites
+        assumptions, model = search.assumptions, situation.posterior.model
+        notes = [cautions.remote_threshold(search.area), _thinning(search, len(sites))]
+        if assumptions.trend != model.trend:
+            shortfall = cautions.trend_shortfall(model, situation.measured.sites, "measurement")
+            notes.append(
+                f"{shortfall} For now the robust loss takes {_STAND_INS[assumptions.trend]} as the trend."
+            )
+        elif shortfall := cautions.trend_shortfall(model, sites):
+            notes.append(f"{shortfall} For now the robust loss is that of kriging with a simpler trend.")
+        elif len(sites):
+            design = Design(search.area, sites)
+            notes.append(cautions.rough_expansion(design, design.worst_case()))
+        return [note for note in notes if note]
+
+
+def _thinning(search: Search, sites: int) -> str | None:
+    cells, patches = search.assumptions.model.grid.size, len(search.area.patches.counts)
+    shortlist = search.shortlist_size(cells - sites)
+    parts = []
+    if patches < cells:
+        parts.append(f"thins the {cells:,} cells to {patches} patches")
+    if shortlist < cells - sites:
+        parts.append(f"scores at most {shortlist} candidates, spread out and then close round the best")
+    return f"To keep each step quick, the robust search {' and '.join(parts)}." if parts else None
+
+
+CRITERIA = [
+    Robust(
+        id="robust",
+        name="Probability, model in doubt (Robust)",
+        description=(
+            "Keeps the estimated chance of crossing the threshold accurate when the trend and the covariance "
+            "may be wrong."
+        ),
+        formula="min over sites of max over ψ of mean E(z − ẑ)² / z², z = P(y beyond T), ‖ψ‖² ≤ τ²",
+        advice=(
+            "You need the probability itself and distrust the model. It favours cells where that probability "
+            "is small, so do not use it to draw a level line."
+        ),
+        reason="it leaves the smallest error in the probability if the model is wrong in the worst way",
+        colour="#6b8e23",
+        group="Model in doubt",
+        rank=70,
+    )
+]

@@ -1,0 +1,81 @@
+"""What the robust loss takes as true: the trend, and how wrong it and the covariance may be."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfdash.design.situation import Situation
+from gfdash.design.target import Target
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.field.model import TREND_TERMS, Model
+from gfdash.field.raster import Raster
+
+DEFAULT_TAU2 = 0.25
+MAX_TAU2 = 1e30
+MAX_KAPPA = 10.0
+
+_THETA_NEEDED = {
+    "known": "A known trend has no coefficients. Remove θ (robust.theta), or choose another trend.",
+    "constant": "A constant trend needs one number for θ (robust.theta): the field's mean.",
+    "linear": "A linear trend needs three numbers for θ (robust.theta): intercept, x slope and y slope.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Assumptions:
+    """The true mean is the prior plus `coefficients` (p,) of the model's basis for `trend`, plus ψ/√n."""
+
+    model: Model
+    target: Target
+    trend: str  # simpler than the model's while the measurements cannot determine that
+    coefficients: Floats
+    tau2: float
+    kappa: float
+
+    @classmethod
+    def of(cls, situation: Situation) -> Assumptions:
+        """From the options under "robust". Without a θ there, the measurements give one by GLS."""
+        options, measured = situation.options.get("robust", {}), situation.measured
+        tau2, kappa = options.get("tau2", DEFAULT_TAU2), options.get("kappa", 0.0)
+        for key, value, most in (("tau2", tau2, MAX_TAU2), ("kappa", kappa, MAX_KAPPA)):
+            if not 0 <= value <= most:
+                raise InputError(f"robust.{key} must lie between 0 and {most:g}.", f"robust.{key}")
+        model, theta = measured.model, options.get("theta")
+        if theta is None:
+            return cls(model, situation.target, measured.trend, measured.kriging.coefficients, tau2, kappa)
+        return cls(model, situation.target, model.trend, _coefficients(model, np.array(theta)), tau2, kappa)
+
+    def departure(self, points: Floats) -> Floats:
+        """The trend's share (m,) of the true mean at points (m, 2)."""
+        return self.model.basis(points, self.trend) @ self.coefficients
+
+    def probability(self, points: Floats) -> Floats:
+        """z (m,): the chance of lying beyond the threshold, if the trend and the covariance are right."""
+        mean = self.model.prior_at(points) + self.departure(points)
+        return self.target.probability(mean, np.array(self.model.covariance.variance))
+
+    @property
+    def theta(self) -> list[float]:
+        """θ as the user would write it: the intercept, then the slopes in x and y."""
+        grid, terms = self.model.grid, TREND_TERMS[self.model.trend]
+        theta = np.zeros(3)
+        theta[: len(self.coefficients)] = self.coefficients
+        theta[1:] /= grid.extent
+        theta[0] += _constant_prior(self.model) - theta[1:] @ grid.centre
+        return theta[:terms].tolist()
+
+
+def _constant_prior(model: Model) -> float:
+    """θ is added to a prior map, but its intercept takes the place of a prior that is one number."""
+    return 0.0 if isinstance(model.prior, Raster) else model.prior
+
+
+def _coefficients(model: Model, theta: Floats) -> Floats:
+    if theta.shape != (TREND_TERMS[model.trend],) or not np.isfinite(theta).all():
+        raise InputError(_THETA_NEEDED[model.trend], "robust.theta")
+    slopes = theta[1:]
+    level = theta[:1] - _constant_prior(model) + slopes @ model.grid.centre[: len(slopes)]
+    return np.concatenate([level, slopes * model.grid.extent])
