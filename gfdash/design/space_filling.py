@@ -94,7 +94,7 @@ def _from_scipy(engine: str) -> Placer:
     def draw(count: int, rng: np.random.Generator) -> Floats:
         from scipy.stats import qmc  # slow to import
 
-        drawn = 2 ** (count - 1).bit_length() if engine == "Sobol" else count
+        drawn = 2 ** int(count - 1).bit_length() if engine == "Sobol" else count
         return getattr(qmc, engine)(2, rng=rng).random(drawn)[:count]
 
     return _in_square(draw)

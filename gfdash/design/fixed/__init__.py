@@ -1,0 +1,1 @@
+"""Fixed designs: all the sites are chosen before any is measured, so the weight never changes."""

@@ -1,0 +1,92 @@
+"""How a plan compares with designs that ignore the criterion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gfdash.design.choosing import untaken
+from gfdash.design.criteria.base import Criterion
+from gfdash.design.fixed.evaluation import thinned, with_sites
+from gfdash.design.fixed.planning import FixedDesign, search_size
+from gfdash.design.situation import Candidates, Situation
+from gfdash.design.space_filling import DESIGNS, space_filling
+from gfdash.field.arrays import Floats
+
+RANDOM_DESIGNS = 200
+_FEWEST_RANDOM, _RANDOM_ENTRIES = 20, 40_000_000  # designs, and designs times cells times sites
+
+
+@dataclass(frozen=True, eq=False)
+class Baselines:
+    """Values of the criterion, all on the same `cells` cells. Every design includes the pinned sites."""
+
+    plan: float
+    start: float
+    space_filling: dict[str, float]
+    random: Floats
+    cells: int
+
+    @property
+    def best(self) -> float:
+        return float(min(self.plan, self.start, *self.space_filling.values(), *self.random))
+
+
+def _nearest_free(free: Candidates, wanted: Floats) -> Floats:
+    """A different candidate for each of the `wanted` points (k, 2), as near to it as possible."""
+    taken: list[int] = []
+    for nearest in KDTree(free.points).query(wanted, k=len(wanted))[1].reshape(len(wanted), -1):
+        taken.append(int(nearest[~np.isin(nearest, taken)][0]))
+    return free.points[taken]
+
+
+def _spread(
+    name: str, situation: Situation, free: Candidates, count: int, rng: np.random.Generator
+) -> Floats:
+    grid, posterior = situation.grid, situation.posterior
+    if free.cells is None:
+        wanted = space_filling(
+            name, grid, min(count, grid.size), rng, posterior.model.covariance, None, posterior.sites
+        )
+        return _nearest_free(free, np.resize(wanted, (count, 2)))
+    allowed = np.zeros(grid.size, dtype=bool)
+    allowed[free.cells] = True
+    return space_filling(name, grid, count, rng, posterior.model.covariance, allowed, posterior.sites)
+
+
+def compare_with_baselines(
+    situation: Situation,
+    criterion: Criterion,
+    design: FixedDesign,
+    rng: np.random.Generator,
+    pinned: int = 0,
+    candidates: Candidates | None = None,
+) -> Baselines:
+    """Score as many sites from each space-filling design, and at random, around the first `pinned` sites.
+
+    A design whose sites cannot determine the plan's trend is left out: its value is not comparable.
+    """
+    criterion, base = criterion.acting(situation), with_sites(situation, design.sites[:pinned])
+    count = len(design.sites) - pinned
+    offered = Candidates.of_grid(base.grid) if candidates is None else candidates
+    free = untaken(base.grid, offered, base.posterior.sites)
+    coarse, kept = thinned(base, search_size(base, max(count, 1)))
+    planned = with_sites(coarse, design.sites[pinned:])
+
+    def values(designs: dict[str, Floats]) -> dict[str, float]:
+        moments = ((name, with_sites(coarse, sites)) for name, sites in designs.items())
+        return {
+            name: criterion.value(m) for name, m in moments if m.posterior.trend == planned.posterior.trend
+        }
+
+    entries = len(kept) * len(planned.posterior.sites)
+    draws = int(np.clip(_RANDOM_ENTRIES // entries, _FEWEST_RANDOM, RANDOM_DESIGNS)) if count else 0
+    spread = {name: _spread(name, base, free, count, rng) for name in DESIGNS if count and name != "random"}
+    random = {str(draw): free.points[rng.choice(len(free), count, replace=False)] for draw in range(draws)}
+    return Baselines(
+        plan=criterion.value(planned),
+        start=criterion.value(with_sites(coarse, design.start[pinned:])),
+        space_filling=values(spread),
+        random=np.array(list(values(random).values())),
+        cells=len(kept),
+    )
