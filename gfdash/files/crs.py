@@ -156,3 +156,10 @@ def transform_points(points: Floats, source: str, target: str) -> Floats:
             "Check that the coordinate system is the one that the data uses."
         )
     return moved
+
+
+def to_lon_lat(points: Floats, crs: str) -> Floats:
+    """`points` (n, 2) in WGS 84, with longitudes in [-180, 180)."""
+    moved = transform_points(points, crs, WGS84)
+    moved[:, 0] -= 360 * np.floor((moved[:, 0] + 180) / 360)
+    return moved

@@ -7,8 +7,9 @@ from itertools import islice
 
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.cells import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS, Cells, Row
+from gfdash.files.headings import names_coordinates
 from gfdash.files.messages import quoted
-from gfdash.files.numerals import is_missing, is_number, is_text
+from gfdash.files.numerals import is_missing, is_number, is_quantity, is_text
 from gfdash.files.options import CHOICES, ReadOptions
 from gfdash.files.text import decode
 from gfdash.limits import require_at_most
@@ -101,7 +102,7 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, Row]]:
     try:
         for cells in reader:
             if reader.line_num > number:
-                cells = _rejoined(lines[number - 1 : reader.line_num], separator, number)
+                cells = list(_rejoined(lines[number - 1 : reader.line_num], separator, number))
             if len(cells) > 1 or (cells and cells[0].strip()):
                 yield number, tuple(map(str.strip, cells))
             number = reader.line_num + 1
@@ -130,17 +131,20 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
         separator: [row for line in sample if len(row := _split_line(line, separator)) > 1]
         for separator in (*_SEPARATORS, " ")
     }
+    for separator in _SEPARATORS:
+        if 2 * len(split[separator]) > len(sample) and any(map(names_coordinates, split[separator][:20])):
+            return separator
     score = {separator: sum(map(_cleanness, rows)) for separator, rows in split.items() if rows}
     best = max(_SEPARATORS, key=lambda separator: score.get(separator, -1e9))
     # Blank space also parts the words of a remark, so it only wins where no other separator works.
-    working = sum(sum(map(is_number, row)) >= 2 and not any(map(_is_glued, row)) for row in split[best])
+    working = sum(sum(map(is_quantity, row)) >= 2 and not any(map(_is_glued, row)) for row in split[best])
     if 2 * working > len(sample) or score.get(best, -1e9) >= score.get(" ", -1e9):
         return best
     return " "
 
 
 def _cleanness(row: Row) -> float:
-    return sum(1 if is_number(cell) else -0.5 * any(map(str.isdigit, cell)) for cell in row)
+    return sum(1 if is_quantity(cell) else -0.5 * any(map(str.isdigit, cell)) for cell in row)
 
 
 def _is_glued(cell: str) -> bool:

@@ -58,8 +58,9 @@ def _read_dataset(dataset: Any, options: ReadOptions) -> MapFile:
         stored = dataset.read(band + 1, window=((rows.start, rows.stop), (0, dataset.width)), masked=True)
         values = stored.astype(float).filled(np.nan)
         # With a mask band, GDAL overlooks the no-data value. Codes apply before scaling.
-        for code in {declared, options.nodata} - {None}:
-            values[equals_code(values, float(code))] = np.nan
+        for code in (declared, options.nodata):
+            if code is not None:
+                values[equals_code(values, float(code))] = np.nan
         return values * scale + offset
 
     a, b, c, d, e, f = dataset.transform[:6]

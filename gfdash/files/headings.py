@@ -21,7 +21,7 @@ _ROLES = {
     "name": "id name site station sample well borehole hole label code location point nom echantillon probe "
     "messstelle muestra estacion punto sitio",
     "other": "index idx row no nr num number order round fid oid objectid gid unnamed date time timestamp "
-    "datum fecha year month day zone epsg srid",
+    "datum fecha year month day zone epsg srid ele",
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
 _FILLER = re.compile(
@@ -30,7 +30,8 @@ _FILLER = re.compile(
 )
 _BRACKETED = re.compile(r"(.*\S) ?[(\[]([^()\[\]]*)[)\]]")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[^ ]*[/%°‰].*|[kcmµμ]?[mgls][23²³]?|ft|feet|met(?:er|re)s?|deg\w*|dd|pp[mbt]|ntu|units?|-*",
+    r"[(\[].*[)\]]|[^ ]*[/%°‰].*|[kcmµμ]?[mgls][23²³]?|"
+    r"ft|feet|met(?:er|re)s?|deg\w*|dd|pp[mbt]|ntu|units?|-*",
     re.I,
 )
 COORDINATES = ("x", "y", "lon", "lat")

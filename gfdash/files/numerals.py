@@ -9,6 +9,7 @@ import numpy as np
 
 from gfdash.errors import AmbiguousFileError
 from gfdash.field.arrays import Floats
+from gfdash.files.headings import is_unit
 from gfdash.files.messages import quoted
 from gfdash.files.options import CHOICES
 
@@ -17,6 +18,13 @@ class Exact(str):
     """The text of a number that was stored as a number, so that its decimal mark is in no doubt."""
 
     __slots__ = ()
+
+
+def cell_text(value: object) -> str:
+    """A stored value as a table's cell."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Exact(repr(value).removesuffix(".0")) if math.isfinite(value) else ""
+    return "" if value is None else str(value).replace("\n", " ").strip()
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -37,6 +45,7 @@ _ONLY = {
     )
     for mark in ".,"
 }
+_SUFFIXED = re.compile(r"(.*?\d)\s?([^\W\d]\S*|%|‰|°[CF])")
 _BOUND = re.compile(r"([<>])=? ?(.+)")
 _MISSING = re.compile(
     r"|[-–—.?*/]+|[+-]?nan|n[./]?a\.?|<na>|null|none|missing|no ?data|[+-]?inf(?:inity)?|#[a-z/0]{3,12}[!?]?",
@@ -44,7 +53,8 @@ _MISSING = re.compile(
 )
 _ANGLE = re.compile(
     r"([-+NSEW]?) ?(\d{1,3}(?:[.,]\d+)?) ?[°º:d ]? ?"
-    r"(?:(?<!\d)([0-5]?\d(?:[.,]\d+)?) ?['′: ]? ?(?:(?<!\d)([0-5]?\d(?:[.,]\d+)?) ?(?:[\"″”]|'')?)?)? ?([NSEW]?)"
+    r"(?:(?<!\d)([0-5]?\d(?:[.,]\d+)?) ?['′: ]? ?"
+    r"(?:(?<!\d)([0-5]?\d(?:[.,]\d+)?) ?(?:[\"″”]|'')?)?)? ?([NSEW]?)"
 )
 
 
@@ -80,6 +90,23 @@ def split_bound(cell: str) -> tuple[str, str]:
 def is_number(cell: str) -> bool:
     """True for a number, or for a bound such as <0.5."""
     return bool(cell) and not math.isnan(to_number(split_bound(cell)[1]))
+
+
+def split_suffix(cell: str) -> tuple[str, str]:
+    """A number and the unit typed after it; any other cell stays whole.
+
+    >>> split_suffix("<0.5 mg/kg"), split_suffix("12%"), split_suffix("3 samples")
+    (('<0.5', 'mg/kg'), ('12', '%'), ('3 samples', ''))
+    """
+    found = _SUFFIXED.fullmatch(cell) if len(cell) < 60 else None
+    return (found[1], found[2]) if found and is_unit(found[2]) and is_number(found[1]) else (cell, "")
+
+
+def is_quantity(cell: str) -> bool:
+    """True for a number with or without a unit, and for an angle."""
+    if is_number(split_suffix(cell)[0]):
+        return True
+    return ("°" in cell or cell.endswith(tuple("NSEW"))) and not math.isnan(to_degrees(cell))
 
 
 def is_missing(cell: str) -> bool:

@@ -7,9 +7,10 @@ import numpy as np
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.columns import Columns, choose_columns
-from gfdash.files.messages import counted, quoted, reading
+from gfdash.files.crs import WGS84
+from gfdash.files.messages import counted, listed, quoted, reading
 from gfdash.files.nodata import find_codes
-from gfdash.files.numerals import is_missing, split_bound, to_degrees
+from gfdash.files.numerals import is_missing, split_bound, split_suffix, to_degrees
 from gfdash.files.options import NO_OPTIONS, ReadOptions
 from gfdash.files.table import Table
 from gfdash.files.tabular import load_table
@@ -29,7 +30,7 @@ class SiteTable:
     """`points` (n, 2) and their `values` (n,). Where `geographic`, x is the longitude, in degrees.
 
     `non_detects` (n,) holds the limit L of a value written "<L", and NaN elsewhere. `skipped` lists the rows
-    left out, as (line, reason). `crs` is given where the file states one.
+    left out, as (line, reason). `crs` is the file's own, or WGS 84 for other degrees, or None.
     """
 
     points: Floats
@@ -67,8 +68,11 @@ def sites_of(table: Table, options: ReadOptions, need_value: bool) -> SiteTable:
     reasons: dict[int, str] = {}
     points, geographic = _points(table, columns, reasons, notes)
     values, limits = np.full(count, np.nan), np.full(count, np.nan)
+    unit = ""
     if need_value:
-        values, limits = _values(table, columns.value, options.non_detect or "half", reasons, notes)
+        cells, unit = _without_unit(table, columns.value)
+        flagged = zip(_flags(table, columns.value), cells, strict=True)
+        values, limits = _values(table, list(flagged), options.non_detect or "half", reasons, notes)
     kept = [row for row in range(count) if row not in reasons]
     if not kept:
         raise InputError(f"No row gives a usable site. Line {table.lines[0]}: {reasons[0]}.")
@@ -84,9 +88,10 @@ def sites_of(table: Table, options: ReadOptions, need_value: bool) -> SiteTable:
         x_column=columns.x,
         y_column=columns.y,
         value_column=columns.value,
-        unit=table.units[table.position(columns.value)] if columns.value else "",
+        unit=unit,
         skipped=tuple(sorted([*table.skipped, *((table.lines[row], why) for row, why in reasons.items())])),
         notes=tuple(notes),
+        crs=table.crs or (WGS84 if geographic else None),
     )
 
 
@@ -101,9 +106,9 @@ def _points(table: Table, columns: Columns, reasons: dict[int, str], notes: list
     if not geographic:
         points = np.array([table.notation.numbers(axis) for axis in cells]).T
     coded = np.column_stack([find_codes(axis, table.nodata or None) for axis in points.T])
-    points[(np.abs(points) > _MAX_COORDINATE) | (coded if geographic else coded.all(axis=1)[:, None])] = (
-        np.nan
-    )
+    # In metres, one coordinate can really be -999.
+    points[coded if geographic else coded.all(axis=1)] = np.nan
+    points[np.abs(points) > _MAX_COORDINATE] = np.nan
     for row, axis in np.argwhere(np.isnan(points)).tolist():
         cell = cells[axis][row]
         reasons.setdefault(
@@ -112,22 +117,22 @@ def _points(table: Table, columns: Columns, reasons: dict[int, str], notes: list
     if geographic and (beyond := np.argwhere(np.abs(points) > [360, 90])).size:
         row, axis = beyond[0]
         raise InputError(
-            f"Line {table.lines[row]} has a {('longitude', 'latitude')[axis]} of {points[row, axis]:g}, which "
-            "is not on Earth. Check that longitude and latitude are not swapped."
+            f"Line {table.lines[row]} has a {('longitude', 'latitude')[axis]} of {points[row, axis]:g}, "
+            "which is not on Earth. Check that longitude and latitude are not swapped."
         )
     return points, geographic
 
 
 def _values(
-    table: Table, column: str, rule: str, reasons: dict[int, str], notes: list[str]
+    table: Table, flagged: list[tuple[str, str]], rule: str, reasons: dict[int, str], notes: list[str]
 ) -> tuple[Floats, Floats]:
     """The values (n,) and the limits (n,) of the non-detects."""
-    cells = table.texts(column)
+    flags, cells = zip(*flagged, strict=True)
     signs, sizes = zip(*map(split_bound, cells), strict=True)
     values = table.notation.numbers(sizes)
     coded = find_codes(values, table.nodata)
     values[coded] = np.nan
-    bounds = np.array([sign or flag for sign, flag in zip(signs, _flags(table, column), strict=True)])
+    bounds = np.array([sign or flag for sign, flag in zip(signs, flags, strict=True)])
     limits = np.where(bounds == "<", values, np.nan)
     below = np.isfinite(limits)
     share, treatment = _NON_DETECT_RULES[rule]
@@ -145,6 +150,15 @@ def _values(
         else:
             reasons.setdefault(row, "no value" if is_missing(cells[row]) else f"{cell} is not a number")
     return values, limits
+
+
+def _without_unit(table: Table, column: str) -> tuple[list[str], str]:
+    """The column's cells without any unit typed after each, and its unit. Units are never converted."""
+    cells, suffixes = zip(*map(split_suffix, table.texts(column)), strict=True)
+    units = list(dict.fromkeys(filter(None, (table.units[table.position(column)], *suffixes))))
+    if len({unit.casefold() for unit in units}) > 1:
+        raise InputError(f"Column {quoted(column)} mixes {listed(units, 'and')}. Convert it to one unit.")
+    return list(cells), next(iter(units), "")
 
 
 def _flags(table: Table, column: str) -> list[str]:

@@ -12,7 +12,7 @@ from gfdash.files.cells import MAX_TABLE_CELLS, Cells, Row, filled_width
 from gfdash.files.headings import is_unit, names_coordinates, split_unit
 from gfdash.files.messages import quoted
 from gfdash.files.nodata import find_codes
-from gfdash.files.numerals import Notation, is_missing, is_number, is_text
+from gfdash.files.numerals import Notation, is_missing, is_number, is_quantity, is_text
 from gfdash.files.options import ReadOptions, position_of
 from gfdash.limits import require_at_most
 
@@ -41,6 +41,7 @@ class Table:
     notes: tuple[str, ...]
     notation: Notation
     nodata: float | None = None
+    crs: str | None = None
 
     def position(self, column: str | int, option: str = "value") -> int:
         """The 0-based place of a column given by name, by 1-based number as text, or by that place."""
@@ -75,7 +76,7 @@ class Table:
         """The columns that hold numbers."""
         sample = self.rows[:: len(self.rows) * len(self.names) // 100_000 + 1]
         columns = zip(self.names, zip(*sample, strict=True), strict=True)
-        return [name for name, cells in columns if any(map(is_number, cells))]
+        return [name for name, cells in columns if any(map(is_quantity, cells))]
 
 
 def first_unread(cells: list[str], values: Floats) -> int | None:
@@ -116,7 +117,7 @@ def build_table(cells: Cells, options: ReadOptions, header: Row | None = None) -
 
 
 def _count_numbers(row: Row) -> int:
-    return sum(map(is_number, row[:_HEAD_COLUMNS]))
+    return sum(map(is_quantity, row[:_HEAD_COLUMNS]))
 
 
 def _find_header(head: list[Row], comment: Row) -> tuple[Row, Row, int]:
@@ -187,7 +188,7 @@ def _not_data(line: int, row: Row, header: Row) -> str:
         return "the header again"
     if _SUMMARY.fullmatch(row[0]):
         return f"a summary row ({quoted(row[0])})"
-    if any(is_number(cell) or ("°" in cell and cell[0].isdigit()) for cell in row):
+    if any(map(is_quantity, row)):
         return ""
     if names_coordinates(row) and header:
         raise InputError(

@@ -1,15 +1,24 @@
 """The one way in for tables, whatever holds them."""
 
+from gfdash.errors import InputError
+from gfdash.files.ascii_grid import is_ascii_grid
 from gfdash.files.cells import Cells
 from gfdash.files.delimited import split_text
+from gfdash.files.features import Layer, table_of_points
+from gfdash.files.geojson import read_geojson
+from gfdash.files.geotiff import is_tiff
+from gfdash.files.gpx import is_xml, read_gpx
+from gfdash.files.json_text import is_json
 from gfdash.files.messages import reading
+from gfdash.files.npy import is_npy
 from gfdash.files.options import NO_OPTIONS, ReadOptions
 from gfdash.files.table import Table, build_table
 from gfdash.files.workbook import is_workbook, split_workbook
+from gfdash.files.zipped_shapefile import is_shapefile, read_shapefile
 
 
 def read_table(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> Table:
-    r"""Read delimited text, GeoEAS, a workbook, or the points of a GeoJSON or GPX file.
+    r"""Read delimited text, GeoEAS, a workbook, or the points of GeoJSON, GPX or a zipped shapefile.
 
     >>> table = read_table(b"Run 2\nflow (m3/s);height\n1 240,5;3\n980;\n", "runs.csv")
     >>> table.names, table.units, table.numbers("flow").tolist(), table.lines
@@ -20,8 +29,22 @@ def read_table(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> Tab
 
 
 def load_table(data: bytes, options: ReadOptions) -> Table:
-    return build_table(load_cells(data, options), options)
+    layer = load_layer(data, options)
+    return table_of_points(layer, options) if layer else build_table(load_cells(data, options), options)
+
+
+def load_layer(data: bytes, options: ReadOptions) -> Layer | None:
+    """The shapes in a GIS format, or None for any other kind of file."""
+    if is_json(data):
+        return read_geojson(data, options.encoding)
+    if is_xml(data):
+        return read_gpx(data, options.encoding)
+    return read_shapefile(data, options) if is_shapefile(data) else None
 
 
 def load_cells(data: bytes, options: ReadOptions) -> Cells:
+    if is_tiff(data) or is_npy(data) or is_ascii_grid(data):
+        raise InputError("This file holds a map, not a table. Open it as a map.")
+    if is_json(data) or is_xml(data) or is_shapefile(data):
+        raise InputError("This file holds no grid of values. Give a GeoTIFF, ASCII grid, .npy file or table.")
     return split_workbook(data, options.sheet) if is_workbook(data) else split_text(data, options)

@@ -31,7 +31,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, tuple[str, ..
     ('µg\n', ())
     """
     notes: tuple[str, ...] = ()
-    encoding = _checked(encoding) if encoding else _marked(data)
+    encoding = checked_encoding(encoding) if encoding else _marked(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError:
@@ -57,7 +57,7 @@ def opening(data: bytes) -> str:
     return data[:4096].decode(_marked(data) or "utf-8", errors="ignore").lstrip("\ufeff \t\r\n")
 
 
-def _checked(encoding: str) -> str:
+def checked_encoding(encoding: str) -> str:
     try:
         name = codecs.lookup(encoding).name
         if name not in _NOT_CHARACTER_SETS:

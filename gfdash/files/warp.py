@@ -55,7 +55,7 @@ def regrid(raster: Raster, forward: Mapping, backward: Mapping) -> Raster:
     first = low + (span - (counts - 1) * step) / 2
     x, y = (first[axis] + step * np.arange(counts[axis]) for axis in range(2))
     origins = backward(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
-    inside = ~np.isnan(origins).any(axis=1)
+    inside = ~np.isnan(origins.sum(axis=1))
     inside[inside] = raster.grid.cell_of(origins[inside]) >= 0
     if not inside.any():
         raise InputError("No cell of the map has a place in these coordinates. Check its coordinate system.")

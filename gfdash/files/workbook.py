@@ -1,7 +1,6 @@
 """Workbooks (xlsx, xlsb, xls, ods) to cells."""
 
 import json
-import math
 import subprocess
 import sys
 from typing import Any
@@ -11,7 +10,7 @@ from gfdash.files import workbook_process
 from gfdash.files.archive import is_zip, open_zip
 from gfdash.files.cells import Cells
 from gfdash.files.messages import listed, quoted
-from gfdash.files.numerals import Exact, is_number
+from gfdash.files.numerals import cell_text, is_number
 from gfdash.files.options import position_of
 from gfdash.limits import MAX_CELLS
 
@@ -34,13 +33,6 @@ def split_workbook(data: bytes, wanted: str | None) -> Cells:
     rows = [tuple(map(cell_text, row)) for row in sheet["rows"]]
     notes = (f"Read the sheet {quoted(sheet['name'])}.",) if len(sheets) > 1 else ()
     return Cells(rows, list(range(sheet["first_line"], sheet["first_line"] + len(rows))), notes=notes)
-
-
-def cell_text(value: object) -> str:
-    """A stored value as a table's cell."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(repr(value).removesuffix(".0")) if math.isfinite(value) else ""
-    return "" if value is None else str(value).replace("\n", " ").strip()
 
 
 def _load(data: bytes) -> list[dict[str, Any]]:

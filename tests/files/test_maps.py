@@ -1,0 +1,179 @@
+import numpy as np
+import pytest
+from rasterio.transform import Affine
+
+from gfdash.errors import AmbiguousFileError, InputError
+from gfdash.files import ReadOptions, read_map
+from gfdash.limits import MAX_CELLS
+from tests.files import samples
+
+NORTH_FIRST = np.array([[1.5, 2, 8, 4], [5, 6, 7.1, 3], [2, 10, 11, 12]])
+BARE = "1.5,2,8,4\n5,6,7.1,3\n2,10,11,12\n"
+X, Y = [105, 115, 125, 135], [205, 215, 225]
+HEADER = "ncols 4\nnrows 3\nxllcorner 100\nyllcorner 200\ncellsize 10\n"
+LIST = [f"{x},{y},{NORTH_FIRST[2 - j, i]}\n" for i, x in enumerate(X) for j, y in enumerate(Y)]
+
+
+def read(data, **options):
+    return read_map(data.encode() if isinstance(data, str) else data, "f", ReadOptions(**options))
+
+
+def labelled(top, side):
+    return top + "\n" + "".join(f"{label},{row}\n" for label, row in zip(side, BARE.split(), strict=True))
+
+
+UNPLACED = {
+    "bare": BARE,
+    "spaces": "Depth of the lake\n" + BARE.replace(",", " "),
+    "decimal commas": BARE.replace(",", ";").replace(".", ","),
+    "title and padding": "Depth,,,,\nYear,2024,,,\n,,,,\n" + BARE.replace("\n", ",\n") + ",,,,\nSigned,,,,\n",
+    "R": labelled('"","V1","V2","V3","V4"', "123"),
+    "R without row names": "V1,V2,V3,V4\n" + BARE,
+    "R's write.table": labelled("V1,V2,V3,V4", "123").replace(",", " "),
+    "pandas": labelled(",0,1,2,3", "012"),
+    "pandas without index": "0,1,2,3\n" + BARE,
+    "npy": samples.npy(NORTH_FIRST),
+    "npy by columns": samples.npy(np.asfortranarray(NORTH_FIRST.astype(">f8"))),
+    "npy with one band": samples.npy(NORTH_FIRST[None]),
+    "plain TIFF": samples.tiff(NORTH_FIRST, transform=None),
+    "workbook": samples.workbook(S=[["Depth"], [], *NORTH_FIRST.tolist()]),
+}
+PLACED = {
+    "axes": labelled(",105,115,125,135", Y[::-1]),
+    "axes with a corner": labelled("y\\x,105,115,125,135", Y[::-1]),
+    "axes between spaces": labelled(",105,115,125,135", Y[::-1]).replace(",", " "),
+    "x down the side": "x,225,215,205\n"
+    + "".join(f"{x},{a},{b},{c}\n" for x, a, b, c in zip(X, *NORTH_FIRST, strict=True)),
+    "list": "Easting,Northing,depth\n" + "".join(LIST[5:] + LIST[:6]),
+    "list without a header": "".join(LIST),
+    "list with decimal commas": "".join(LIST).replace(",", ",0;").replace(".", ","),
+    "ASCII": HEADER + BARE.replace(",", " "),
+    "ASCII wrapped": HEADER.upper() + BARE.replace(",", "\n").replace(".", ","),
+    "ASCII centres": "nrows 3\nncols 4\nxllcenter 105,0\nyllcenter 205\ndx 10\ndy 10\n"
+    + BARE.replace(",", "\t"),
+    "ASCII in UTF-16": (HEADER + BARE.replace(",", " ")).encode("utf-16"),
+    "GeoTIFF": samples.tiff(NORTH_FIRST),
+    "south up and mirrored": samples.tiff(NORTH_FIRST[::-1, ::-1], transform=Affine(-10, 0, 140, 0, 10, 200)),
+    "turned a quarter": samples.tiff(NORTH_FIRST.T, transform=Affine(0, 10, 100, -10, 0, 230)),
+}
+
+
+@pytest.mark.parametrize("name", UNPLACED | PLACED)
+def test_every_format_gives_the_same_map(name):
+    found = read((UNPLACED | PLACED)[name])
+    np.testing.assert_array_equal(found.raster.values[::-1], NORTH_FIRST)
+    assert found.georeferenced == (name in PLACED)
+    np.testing.assert_allclose(found.raster.x, X if name in PLACED else range(4), rtol=1e-14)
+    np.testing.assert_allclose(found.raster.y, Y if name in PLACED else range(3), rtol=1e-14)
+
+
+def test_empty_edges_of_a_masked_matrix_are_kept():
+    values = read(",,,\n,1,,\n,2,3,\n,,,\n").raster.values
+    assert values.shape == (4, 4)
+    assert np.argwhere(~np.isnan(values)).tolist() == [[1, 1], [1, 2], [2, 1]]
+
+
+def test_a_sloping_plane_is_not_taken_for_axes():
+    plane = np.add.outer(np.arange(5) * 2, np.arange(5))
+    found = read("\n".join(",".join(map(str, row)) for row in plane))
+    np.testing.assert_array_equal(found.raster.values[::-1], plane)
+
+
+@pytest.mark.parametrize(
+    ("text", "choice", "top_left"),
+    [
+        (labelled(",1,2,3,4", "123"), "axes", 2),
+        (labelled(",1,2,3,4", "123"), "numbered", 1.5),
+        (labelled("0,105,115,125,135", Y[::-1]), "axes", 1.5),
+        ("0,1,2,3\n7,1,1,0\n4,0,0,1\n", "headed", 7),
+    ],
+)
+def test_doubtful_margins_ask(text, choice, top_left):
+    with pytest.raises(AmbiguousFileError) as asked:
+        read(text)
+    assert asked.value.option == "layout"
+    assert choice in asked.value.choices
+    assert read(text, layout=choice).raster.values[-1, 0] == top_left
+
+
+def test_list_with_rounded_degrees_and_a_missing_column():
+    text = "".join(
+        f"{50 + j / 3:.2f},{i / 7:.2f},{10 * j + i}\n" for i in range(9) for j in range(4) if i != 5
+    )
+    found = read("lat,lon,rain (mm)\n" + text)
+    expected = np.add.outer(10.0 * np.arange(4), np.arange(9))
+    expected[:, 5] = np.nan
+    np.testing.assert_array_equal(found.raster.values, expected)
+    np.testing.assert_allclose(found.raster.x, np.arange(9) / 7, atol=0.005)
+    assert (found.geographic, found.crs, found.label) == (True, "EPSG:4326", "rain (mm)")
+
+
+@pytest.mark.parametrize("header", ["x,y,z\n", ""])
+@pytest.mark.parametrize("digits", [0, 3])
+def test_scattered_points_are_not_a_map(header, digits):
+    points = np.random.default_rng(0).uniform(0, 100, (40, 3)).round(digits)
+    with pytest.raises(InputError, match="scattered"):
+        read(header + "\n".join(",".join(map(str, row)) for row in points))
+
+
+def test_geotiff_scale_offset_no_data_and_mask():
+    def edit(dataset):
+        dataset.scales, dataset.offsets, dataset.units = (0.5,), (100,), ("m",)
+        dataset.set_band_description(1, "Depth")
+        dataset.write_mask(np.array([[True, True], [True, False]]))
+
+    found = read(samples.tiff(np.array([[2, 7], [4, 6]], "int16"), edit, nodata=7, crs="EPSG:28992"))
+    np.testing.assert_array_equal(found.raster.values, [[102, np.nan], [101, np.nan]])
+    assert (found.crs, found.geographic, found.label) == ("EPSG:28992", False, "Depth (m)")
+
+
+def test_several_bands_ask_which():
+    data = samples.tiff([NORTH_FIRST, -NORTH_FIRST])
+    with pytest.raises(AmbiguousFileError) as asked:
+        read(data)
+    assert (asked.value.option, asked.value.choices) == ("band", ("1", "2"))
+    assert read(data, band="2").raster.values[0, 0] == -2
+
+
+def test_a_rotated_plane_keeps_its_values_and_area():
+    transform = Affine.translation(500, 900) @ Affine.rotation(30) @ Affine.scale(2, -2)
+    x, y = transform @ tuple(np.meshgrid(np.arange(60) + 0.5, np.arange(40) + 0.5))
+    raster = read(samples.tiff(x + 2 * y, transform=transform)).raster
+    error = np.abs(raster.grid.from_image(raster.values) - raster.grid.points @ [1, 2])
+    assert np.quantile(error, 0.9) < 1e-8
+    assert raster.grid.size * raster.grid.cell_area == pytest.approx(120 * 80, rel=0.01)
+
+
+def test_a_fine_raster_is_averaged_over_the_same_extent():
+    values = np.add.outer(np.arange(1500.0), np.arange(1700.0)).astype("float32")
+    values[:300] = np.nan
+    found = read(samples.tiff(values, transform=Affine(1, 0, 0, 0, 1, 0), crs="EPSG:32631"))
+    raster = found.raster
+    assert 0.99 * MAX_CELLS < raster.values.size <= MAX_CELLS
+    assert "averaged" in found.notes[0]
+    assert raster.x[-1] + raster.grid.spacing[0] / 2 == pytest.approx(1700)
+    assert np.nanmean(raster.values) == pytest.approx(np.nanmean(values, dtype=float), abs=0.5)
+    np.testing.assert_allclose(raster.values[200:], np.add.outer(raster.y[200:], raster.x) - 1, atol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (BARE + "1,2\n", "Line 4 has 2 cells"),
+        (BARE + "1,2,x3,4\n", 'Line 4 has "x3"'),
+        ("1,oops,3,4\n" + BARE, 'Line 1 has "oops"'),
+        (labelled("y,1,2,5.5,100", Y), "not evenly spaced"),
+        ("x,y,z\n" + "".join(LIST) + "105,205,99\n", "Lines 2 and 14"),
+        (HEADER + "1 2 3\n", "holds 3"),
+        (HEADER.replace("cellsize 10", "cellsize 0") + "1 " * 12, "cell size"),
+        (HEADER + "NODATA_value 1\n" + "1 " * 12, "Every cell"),
+        (samples.npy(np.array([[{}]], dtype=object)), "plain real numbers"),
+        (samples.npy(np.ones(5)), "two dimensions"),
+        (samples.npy(NORTH_FIRST)[:-8], "shorter"),
+        (samples.tiff(NORTH_FIRST)[:-20], "damaged"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",
+)
+def test_bad_maps_name_their_cause(data, cause):
+    with pytest.raises(InputError, match=cause):
+        read(data)
