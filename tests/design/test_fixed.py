@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from gfdash.design.choosing import untaken
 from gfdash.design.criteria import REGISTRY
-from gfdash.design.fixed import planning
+from gfdash.design.fixed import evaluation, planning
 from gfdash.design.fixed.baselines import compare_with_baselines
 from gfdash.design.fixed.evaluation import value_with
-from gfdash.design.fixed.planning import layout_of, plan_design
+from gfdash.design.fixed.planning import plan_design, weighted_layout
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import Target
 from gfdash.errors import InputError
@@ -89,9 +89,8 @@ def test_every_swap_has_the_value_of_dense_kriging(name, optimizer, measured, co
 @pytest.mark.parametrize(("measured", "kernel"), [(0, "exponential"), (6, "gaussian")])
 def test_best_swap_finds_what_trying_every_cell_finds(name, measured, kernel):
     situation, criterion = case(measured, kernel=kernel, trend="linear"), REGISTRY[name]
-    cells = Candidates.of_grid(situation.grid)
-    start = untaken(situation.grid, cells, situation.measured.sites).points[[3, 70, 150]]
-    layout, _ = layout_of(situation, criterion, start, cells)
+    free = untaken(situation.grid, Candidates.of_grid(situation.grid), situation.measured.sites)
+    layout, _ = weighted_layout(situation, criterion, free.points[[3, 70, 150]], free)
     for slot in range(3):
         values = layout.values(np.full(len(layout.offer), slot), layout.offer)
         assert_allclose(
@@ -111,10 +110,12 @@ def test_annealing_finds_the_best_of_all_designs_among_a_few_places_off_the_grid
     assert all(swap.slot > 0 for swap in design.swaps)
 
 
-@pytest.mark.parametrize("name", [*PAIR, "sur", "straddle", "mc-then-ic"])
+@pytest.mark.parametrize("name", [*PAIR, "sur", "straddle", "mc-then-ic", "robust"])
 @pytest.mark.parametrize("most", [12_000, 60])
 def test_plans_keep_to_allowed_free_cells_and_report_their_value_on_the_whole_area(name, most, monkeypatch):
-    monkeypatch.setattr(planning, "search_size", lambda *_: most)
+    monkeypatch.setattr(evaluation, "_FEWEST_CELLS", most)
+    monkeypatch.setattr(evaluation, "_MOST_CELLS", most)
+    monkeypatch.setattr(planning, "_MOST_OFF_GRID", 20)
     situation = case()
     allowed = situation.grid.points[:, 0] > situation.grid.x[4]
     design = plan(situation, name, 5, "best-swap", candidates=Candidates.of_grid(situation.grid, allowed))
@@ -122,8 +123,8 @@ def test_plans_keep_to_allowed_free_cells_and_report_their_value_on_the_whole_ar
     assert allowed[cells].all()
     assert len(set(cells) - set(situation.grid.cell_of(situation.measured.sites))) == 5
     assert design.value == value_with(situation, REGISTRY[name], design.sites) <= design.start_value
-    assert any("judged on" in note for note in design.notes) == (most == 60)
-    assert any("afresh" in note for note in design.notes) == (name in ("sur", "straddle"))
+    assert any("judged on" in note for note in design.notes) == (most == 60 and name != "robust")
+    assert any("afresh" in note for note in design.notes) == (name in ("sur", "straddle", "robust"))
 
 
 @pytest.mark.parametrize("optimizer", ["greedy", "exchange", "best-swap"])

@@ -7,14 +7,14 @@ from scipy.spatial import KDTree
 
 from gfdash.design.choosing import untaken
 from gfdash.design.criteria.base import Criterion
-from gfdash.design.fixed.evaluation import thinned, with_sites
-from gfdash.design.fixed.planning import FixedDesign, search_size
+from gfdash.design.fixed.evaluation import objective_for, with_sites
+from gfdash.design.fixed.planning import FixedDesign
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.space_filling import DESIGNS, space_filling
 from gfdash.field.arrays import Floats
 
 RANDOM_DESIGNS = 200
-_FEWEST_RANDOM, _RANDOM_ENTRIES = 20, 40_000_000  # designs, and designs times cells times sites
+_FEWEST_RANDOM = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,29 +64,23 @@ def compare_with_baselines(
 ) -> Baselines:
     """Score as many sites from each space-filling design, and at random, around the first `pinned` sites.
 
-    A design whose sites cannot determine the plan's trend is left out: its value is not comparable.
+    At least one site must be free to move. A design whose sites cannot determine the plan's trend
+    is left out: its value is not comparable.
     """
     criterion, base = criterion.acting(situation), with_sites(situation, design.sites[:pinned])
     count = len(design.sites) - pinned
     offered = Candidates.of_grid(base.grid) if candidates is None else candidates
     free = untaken(base.grid, offered, base.posterior.sites)
-    coarse, kept = thinned(base, search_size(base, max(count, 1)))
-    planned = with_sites(coarse, design.sites[pinned:])
-
-    def values(designs: dict[str, Floats]) -> dict[str, float]:
-        moments = ((name, with_sites(coarse, sites)) for name, sites in designs.items())
-        return {
-            name: criterion.value(m) for name, m in moments if m.posterior.trend == planned.posterior.trend
-        }
-
-    entries = len(kept) * len(planned.posterior.sites)
-    draws = int(np.clip(_RANDOM_ENTRIES // entries, _FEWEST_RANDOM, RANDOM_DESIGNS)) if count else 0
-    spread = {name: _spread(name, base, free, count, rng) for name in DESIGNS if count and name != "random"}
-    random = {str(draw): free.points[rng.choice(len(free), count, replace=False)] for draw in range(draws)}
+    objective = objective_for(base, criterion, design.sites[pinned:])
+    draws = int(np.clip(objective.affordable, _FEWEST_RANDOM, RANDOM_DESIGNS))
+    spread = {
+        name: objective.of(_spread(name, base, free, count, rng)) for name in DESIGNS if name != "random"
+    }
+    random = np.array([objective.of(rng.choice(free.points, count, replace=False)) for _ in range(draws)])
     return Baselines(
-        plan=criterion.value(planned),
-        start=criterion.value(with_sites(coarse, design.start[pinned:])),
-        space_filling=values(spread),
-        random=np.array(list(values(random).values())),
-        cells=len(kept),
+        plan=objective.of(design.sites[pinned:]),
+        start=objective.of(design.start[pinned:]),
+        space_filling={name: value for name, value in spread.items() if np.isfinite(value)},
+        random=random[np.isfinite(random)],
+        cells=objective.cells,
     )

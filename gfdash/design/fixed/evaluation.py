@@ -1,6 +1,8 @@
 """A criterion's value for a set of sites. Lower is better."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -8,6 +10,9 @@ from gfdash.design.criteria.base import Criterion
 from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.posterior import Posterior
+
+_MOST_CELLS, _FEWEST_CELLS = 12_000, 1_000
+_ENTRIES = 25_000_000  # designs times cells times sites that take a second or two
 
 
 def with_sites(situation: Situation, sites: Floats) -> Situation:
@@ -38,6 +43,44 @@ def thinned(situation: Situation, most: int) -> tuple[Situation, Ints]:
     measured = Posterior(replace(fine.model, grid=grid), fine.sites, fine.values)
     coarse = replace(situation, measured=measured, posterior=measured, memo={})
     return with_sites(coarse, situation.posterior.sites[len(fine.sites) :]), kept
+
+
+@runtime_checkable
+class _HasObjective(Protocol):
+    """A criterion with its own quick way to value many designs."""
+
+    def objective(self, situation: Situation) -> Callable[[Floats], float]: ...
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The value `of` added sites (k, 2), on at most `cells` cells, and the number of tries that is quick."""
+
+    of: Callable[[Floats], float]
+    cells: int
+    affordable: int
+
+
+def search_size(situation: Situation, count: int) -> int:
+    """The most cells on which designs of `count` sites are quick to compare."""
+    sites = len(situation.posterior.sites) + count
+    return max(_FEWEST_CELLS, min(_MOST_CELLS, 4_000_000 // sites, 100_000_000 // count**2))
+
+
+def objective_for(situation: Situation, criterion: Criterion, like: Floats) -> Objective:
+    """For designs of the size of `like` (k, 2). Those that cannot determine its trend are infinite."""
+    sites = len(situation.posterior.sites) + len(like)
+    if isinstance(criterion, _HasObjective):
+        return Objective(criterion.objective(situation), situation.grid.size, _ENTRIES // (1000 * sites))
+    coarse, kept = thinned(situation, search_size(situation, len(like)))
+    trend = with_sites(coarse, like).posterior.trend
+
+    def value(added: Floats) -> float:
+        planned = with_sites(coarse, added)
+        # Sites in a row would drop a linear trend, and with it that part of the variance.
+        return criterion.value(planned) if planned.posterior.trend == trend else np.inf
+
+    return Objective(value, len(kept), _ENTRIES // (len(kept) * sites))
 
 
 def efficiency(value: float, best: float) -> float | None:

@@ -1,14 +1,12 @@
 """What an optimiser works on: sites on some of the places on offer, and the value after any swap."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from gfdash.design.criteria.base import Criterion
-from gfdash.design.fixed.evaluation import with_sites
-from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats, Ints
 
 
@@ -45,33 +43,29 @@ class Layout(ABC):
     def nearby(self, slots: Ints, rng: np.random.Generator) -> Ints:
         """A random target near the site in each slot: between a step and the gap between sites away."""
         span = float(np.sqrt(np.sum((self._tree.maxes - self._tree.mins) ** 2) / 2))
-        reach = span / np.sqrt(
-            len(self.offer) * (4 * len(self.chosen) / len(self.offer)) ** rng.random(len(slots))
-        )
+        step, gap = span / np.sqrt(len(self.offer)), span / np.sqrt(4 * len(self.chosen))
+        reach = step * (gap / step) ** rng.random(len(slots))
         jumps = reach[:, None] * rng.standard_normal((len(slots), 2))
         return self.offer[self._tree.query(self.points[self.chosen[slots]] + jumps)[1]]
 
 
 class RecomputedLayout(Layout):
-    """Works each design out afresh through `Criterion.value`, so it suits any criterion."""
+    """Works each design out afresh, so it suits any criterion."""
 
-    def __init__(self, situation: Situation, criterion: Criterion, offer: Floats, start: Floats) -> None:
-        self._situation, self._criterion = situation, criterion
+    def __init__(self, objective: Callable[[Floats], float], offer: Floats, start: Floats) -> None:
         self.points, position = np.unique(np.vstack([offer, start]), axis=0, return_inverse=True)
         self.offer, self.chosen = position[: len(offer)], position[len(offer) :]
-        planned = with_sites(situation, start)
-        self._trend, self.value = planned.posterior.trend, criterion.value(planned)
+        self._value_of = cache(lambda chosen: objective(self.points[sorted(chosen)]))
+        self.value = self._value_of(frozenset(self.chosen))
 
     def values(self, slots: Ints, targets: Ints) -> Floats:
-        values = np.full(len(slots), np.inf)
-        for trial in np.flatnonzero(~np.isin(targets, self.chosen)):
-            moved = self.chosen.copy()
-            moved[slots[trial]] = targets[trial]
-            planned = with_sites(self._situation, self.points[moved])
-            # Sites in a row would drop the linear trend, and with it that part of the variance.
-            if planned.posterior.trend == self._trend:
-                values[trial] = self._criterion.value(planned)
-        return values
+        now = frozenset(self.chosen)
+        return np.array(
+            [
+                np.inf if target in now else self._value_of(now ^ {self.chosen[slot], target})
+                for slot, target in zip(slots, targets, strict=True)
+            ]
+        )
 
     def swap(self, slot: int, target: int, value: float) -> None:
         self.chosen[slot], self.value = target, value

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from gfdash.design.choosing import Round, untaken
 from gfdash.design.criteria.base import Criterion
-from gfdash.design.criteria.weighted import MaxCriterion, SumCriterion, Weighted
-from gfdash.design.fixed.evaluation import thinned, value_with, with_sites
+from gfdash.design.criteria.weighted import MaxCriterion, SumCriterion
+from gfdash.design.fixed.evaluation import objective_for, search_size, thinned, value_with, with_sites
 from gfdash.design.fixed.layouts import Layout, RecomputedLayout
 from gfdash.design.fixed.optimizers import OPTIMIZERS, TRIES, Swap, local_exchange
 from gfdash.design.fixed.weighted_layouts import MaxLayout, SumLayout
@@ -20,9 +20,8 @@ from gfdash.limits import MAX_MEASUREMENTS, require_at_most
 
 MAX_SWAPPED = 200  # sites; a larger plan keeps its greedy start
 
-_MOST_CELLS, _FEWEST_CELLS = 12_000, 1_000
 _MOST_OFF_GRID = 2_000  # places that best-swap has to score one by one
-_RECOMPUTED_TRIES, _RECOMPUTED_ENTRIES = 600, 30_000_000  # tries, and tries times cells times sites
+_RECOMPUTED_TRIES = 1_500
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ def greedy_sites(
 ) -> tuple[Floats, list[str]]:
     """D⁰ (count, 2): the cell of largest c each time, or the criterion's own choice if it has no weight."""
     if isinstance(criterion, SumCriterion):
-        criterion = MaxCriterion(**vars(criterion))
+        criterion = MaxCriterion(**{key.name: getattr(criterion, key.name) for key in fields(MaxCriterion)})
     round_ = Round(situation, criterion, candidates, size=count)
     sites = [round_.choose()]
     while len(sites) < count:
@@ -64,73 +63,66 @@ def greedy_sites(
     return np.array(sites), round_.notes
 
 
-def search_size(situation: Situation, count: int) -> int:
-    """The most cells on which swaps of `count` sites stay quick."""
-    sites = len(situation.posterior.sites) + count
-    return max(_FEWEST_CELLS, min(_MOST_CELLS, 4_000_000 // sites, 100_000_000 // count**2))
-
-
-def layout_of(
-    situation: Situation, criterion: Criterion, start: Floats, candidates: Candidates
+def weighted_layout(
+    situation: Situation, criterion: MaxCriterion | SumCriterion, start: Floats, free: Candidates
 ) -> tuple[Layout, int]:
-    """The sites `start` (k, 2) ready to be moved, and the number of cells that judge them."""
-    free = untaken(situation.grid, candidates, situation.posterior.sites)
+    """The sites `start` (k, 2) ready to move among the `free` places, and the number of cells that judge."""
     coarse, kept = thinned(situation, search_size(situation, len(start)))
-    if len(free) > _MOST_OFF_GRID and free.cells is not None and coarse is not situation:
-        on_coarse = free.take(np.isin(free.cells, kept))
-        free = on_coarse if len(on_coarse) > max(4 * len(start), _MOST_OFF_GRID // 10) else free
-    if coarse is not situation and not np.isin(-1 if free.cells is None else free.cells, kept).all():
-        free = free.take(np.arange(0, len(free), len(free) // _MOST_OFF_GRID + 1))
-    if not isinstance(criterion, Weighted):
-        return RecomputedLayout(coarse, criterion, free.points, start), len(kept)
+    if coarse is not situation and len(free) > _MOST_OFF_GRID:
+        on_coarse = (
+            np.zeros(0, dtype=int) if free.cells is None else np.flatnonzero(np.isin(free.cells, kept))
+        )
+        enough = len(on_coarse) > _MOST_OFF_GRID // 4
+        free = free.take(on_coarse if enough else np.arange(0, len(free), len(free) // _MOST_OFF_GRID + 1))
+    weight, lattice = situation.weight(criterion.weight)[kept], None if free.cells is None else situation.grid
     kind = SumLayout if isinstance(criterion, SumCriterion) else MaxLayout
-    # Each kept cell stands for its neighbours in a sum.
-    weight = situation.weight(criterion.weight)[kept] * (situation.grid.size / len(kept)) ** (
-        kind is SumLayout
-    )
-    lattice = None if candidates.cells is None else situation.grid
     return kind(coarse.posterior, weight, free.points, start, lattice), len(kept)
 
 
-def _improved(
+def improved(
     situation: Situation,
     criterion: Criterion,
-    greedy: FixedDesign,
-    candidates: Candidates,
+    start: Floats,
+    free: Candidates,
     optimizer: str,
     rng: np.random.Generator,
 ) -> FixedDesign:
-    improve, count, notes = OPTIMIZERS[optimizer].improve, len(greedy.start), list(greedy.notes)
+    """The best design that `optimizer` reaches from the sites `start` (k, 2), among the `free` places."""
+    improve, count, tries, notes = OPTIMIZERS[optimizer].improve, len(start), TRIES, []
+    start_value = value_with(situation, criterion, start)
+    unchanged = FixedDesign(start, start_value, start, start_value)
     if improve is None:
-        return greedy
+        return unchanged
     if count > MAX_SWAPPED:
-        note = f"Swaps are limited to {MAX_SWAPPED} sites, so this is the greedy design."
-        return replace(greedy, notes=(*notes, note))
-    layout, cells = layout_of(situation, criterion, greedy.start, candidates)
-    tries = TRIES
-    if isinstance(layout, RecomputedLayout):
-        entries = cells * (len(situation.posterior.sites) + count)
-        improve, tries = local_exchange, int(np.clip(_RECOMPUTED_ENTRIES // entries, 20, _RECOMPUTED_TRIES))
-        notes.append(
-            f"{criterion.id} is not a fixed weight times σ², so each design is worked out afresh: "
-            f"the greedy design was followed by {tries} random swaps, whichever optimiser was asked for."
-        )
+        return replace(unchanged, notes=(f"Swaps are limited to {MAX_SWAPPED} sites, so none were tried.",))
+    if isinstance(criterion, MaxCriterion | SumCriterion):
+        layout, cells = weighted_layout(situation, criterion, start, free)
+    else:
+        objective = objective_for(situation, criterion, start)
+        layout, cells = RecomputedLayout(objective.of, free.points, start), objective.cells
+        tries = int(np.clip(objective.affordable, 20, _RECOMPUTED_TRIES))
+        if len(free) * count > tries // 2:
+            improve, optimizer = local_exchange, "exchange"
+            notes.append(
+                f"With {criterion.id} each design has to be worked out afresh, so the search was "
+                f"{tries:,} random swaps, most of them short."
+            )
     if cells < situation.grid.size:
         notes.append(f"Swaps were judged on {cells:,} of the {situation.grid.size:,} cells.")
-    sites, least, swaps = greedy.start, layout.value, []
+    sites, least, swaps = start, layout.value, []
     # The trace continues from the value on all the cells, even when swaps are judged on fewer.
-    scale = greedy.value / least if cells < situation.grid.size and least * greedy.value > 0 else 1.0
+    scale = start_value / least if 0 < least * start_value < np.inf else 1.0
     for swap in improve(layout, rng, tries):
         swaps.append(swap._replace(value=swap.value * scale))
         if swap.value < least:
             sites, least = layout.points[layout.chosen], swap.value
-    searched = optimizer == "best-swap" and improve is not local_exchange
-    steps = (swaps[-1].step - 1 if swaps else 0) + count if searched else tries
+    if optimizer == "best-swap":
+        tries = (swaps[-1].step - 1 if swaps else 0) + count
     value = value_with(situation, criterion, sites)
-    if value > greedy.value:
-        notes.append("The swaps did not hold up when checked on the whole area, so the greedy design stands.")
-        return replace(greedy, steps=steps, notes=tuple(notes))
-    return FixedDesign(sites, value, greedy.start, greedy.value, tuple(swaps), steps, tuple(notes))
+    if value > start_value:
+        notes.append("The swaps did not hold up when checked in full, so the greedy design stands.")
+        return replace(unchanged, steps=tries, notes=tuple(notes))
+    return FixedDesign(sites, value, start, start_value, tuple(swaps), tries, tuple(notes))
 
 
 def plan_design(
@@ -156,16 +148,15 @@ def plan_design(
         value = criterion.value(base)
         return FixedDesign(pinned, value, pinned, value)
     candidates = Candidates.of_grid(situation.grid) if candidates is None else candidates
-    room = len(untaken(situation.grid, candidates, base.posterior.sites)) + len(pinned)
-    if count > room:
-        raise InputError(f"There is room for only {room:,} sites. Ask for fewer.", "count")
-    start, notes = greedy_sites(base, criterion, count - len(pinned), candidates)
-    value = value_with(base, criterion, start)
-    greedy = FixedDesign(start, value, start, value, notes=tuple(notes))
-    design = _improved(base, criterion, greedy, candidates, optimizer, rng)
+    free = untaken(situation.grid, candidates, base.posterior.sites)
+    if count > len(free) + len(pinned):
+        raise InputError(f"There is room for only {len(free) + len(pinned):,} sites. Ask for fewer.", "count")
+    start, notes = greedy_sites(base, criterion, count - len(pinned), free)
+    design = improved(base, criterion, start, free, optimizer, rng)
     return replace(
         design,
         sites=np.vstack([pinned, design.sites]),
         start=np.vstack([pinned, start]),
+        notes=(*notes, *design.notes),
         swaps=tuple(swap._replace(slot=swap.slot + len(pinned)) for swap in design.swaps),
     )

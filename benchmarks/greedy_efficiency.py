@@ -1,0 +1,53 @@
+"""Druilhet and Coly's first experiment: how good is the greedy design D⁰ of 10 sites on the ellipse?
+
+python -m benchmarks.greedy_efficiency [--starts 200] [--example ellipse]
+"""
+
+import argparse
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gfdash.design.choosing import untaken
+from gfdash.design.criteria import REGISTRY
+from gfdash.design.fixed.optimizers import OPTIMIZERS
+from gfdash.design.fixed.planning import improved, plan_design
+from gfdash.design.situation import Candidates, Situation
+from gfdash.study.examples import EXAMPLES, example
+from gfdash.study.scenario import Scenario
+
+SITES = 10
+
+
+def experiment(situation: Situation, name: str, starts: int) -> list[str]:
+    criterion, rng = REGISTRY[name], np.random.default_rng(0)
+    free = untaken(situation.grid, Candidates.of_grid(situation.grid), situation.measured.sites)
+    found = {key: plan_design(situation, criterion, SITES, rng, key).value for key in OPTIMIZERS}
+    runs = [
+        improved(situation, criterion, rng.choice(free.points, SITES, replace=False), free, "exchange", rng)
+        for _ in range(starts)
+    ]
+    before, after = np.array([(run.start_value, run.value) for run in runs]).T
+    best = min(*found.values(), after.min())
+    shares = (np.mean(values < found["greedy"]) for values in (before, after))
+    efficiencies = (best / value for value in (*found.values(), np.median(before), np.median(after)))
+    return [name, *(f"{share:.1%}" for share in shares), *(f"{value:.3f}" for value in efficiencies)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--starts", type=int, default=200, help="random starts for each criterion")
+    parser.add_argument("--example", choices=EXAMPLES, default="ellipse")
+    given = parser.parse_args()
+    header = ["criterion", "random starts that beat D⁰", "after exchange", "efficiency of D⁰"]
+    header += [f"D⁰ + {key}" for key in OPTIMIZERS if key != "greedy"]
+    header += ["median random start", "after exchange"]
+    print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|")
+    situation = Scenario(example(given.example)).situation()
+    with threadpool_limits(1):
+        for name in "mc-thres", "ic-thres", "mc-exc", "ic-exc":
+            print("| " + " | ".join(experiment(situation, name, given.starts)) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,66 @@
+"""What sur's shortlist saves and gives up, against its exact score at every cell.
+
+python -m benchmarks.sur_shortlist [--side 100] [--truths 2]
+"""
+
+import argparse
+import time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gfdash.design.choosing import choose_sites
+from gfdash.design.criteria import REGISTRY
+from gfdash.design.situation import Situation
+from gfdash.design.space_filling import space_filling
+from gfdash.design.target import Target
+from gfdash.field.grid import Grid
+from gfdash.field.kernels import Covariance
+from gfdash.field.model import Model
+from gfdash.field.posterior import Posterior
+from gfdash.field.random_fields import PosteriorSampler
+
+SUR = REGISTRY["sur"]
+CHECKED = (5, 15, 40)  # numbers of sites
+
+
+def survey(model: Model, seed: int) -> list[tuple[float, float, float]]:
+    """Along one run of sur: the share of the best gain, and the seconds to choose and to score every cell."""
+    rng, grid, found = np.random.default_rng(seed), model.grid, []
+    truth = PosteriorSampler(Posterior(model)).draw(rng)[0]
+    sites = space_filling("maximin-lhs", grid, CHECKED[0], rng, model.covariance)
+    posterior = Posterior(model, sites, truth[grid.cell_of(sites)])
+    while len(posterior.sites) <= CHECKED[-1]:
+        situation, began = Situation.of(posterior, Target(0.5)), time.process_time()
+        cell = grid.cell_of(choose_sites(situation, SUR, 1))[0]
+        chosen = time.process_time()
+        if len(posterior.sites) in CHECKED:
+            gains = SUR.value(situation) - SUR.scores(situation)
+            found.append((gains[cell] / gains.max(), chosen - began, time.process_time() - chosen))
+        posterior = posterior.add(grid.points[cell], truth[cell])
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--side", type=int, default=100, help="cells along each side of the square")
+    parser.add_argument("--truths", type=int, default=2, help="for each kernel")
+    given = parser.parse_args()
+    grid = Grid.regular((0, 1), (0, 1), given.side, given.side)
+    print("| kernel | share of best gain | worst | choice (ms) | slowest (ms) | exact map (s) | ratio |")
+    print("| --- " * 7 + "|")
+    with threadpool_limits(1):
+        for kernel, reach in ("exponential", 0.3), ("matern32", 0.2), ("matern52", 0.1), ("gaussian", 0.18):
+            model = Model(grid, Covariance(kernel, 1.0, reach), trend="constant")
+            share, quick, exact = np.array(
+                [row for seed in range(given.truths) for row in survey(model, seed)]
+            ).T
+            print(
+                f"| {kernel} | {share.mean():.2%} | {share.min():.2%} | {1e3 * quick.mean():.0f} "
+                f"| {1e3 * quick.max():.0f} | {exact.mean():.1f} | {exact.sum() / quick.sum():.0f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
