@@ -11,6 +11,8 @@ MAX_TABLE_ROWS = 2 * MAX_CELLS
 MAX_TABLE_CELLS = 12 * MAX_CELLS
 MAX_TABLE_COLUMNS = 20_000
 
+NO_NUMBERS = "No rows of numbers were found. Check that this is the right file, saved in full."
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:

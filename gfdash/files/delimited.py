@@ -18,6 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ",")
 _DECLARED = re.compile(r'\s*"?sep=(\\t|[^\w\n"])"?[;, \t]*\n', re.I)
 # "#,x,y" is a header and "#N/A" a value.
 _COMMENT = re.compile(r" *+(?:#(?![,;\t|]|[A-Z/0]{3,6}[!?]|N/A|NV\b)|//|%(?![,;\t|])|!)[#%! ]*")
+_ONE_CELL = re.compile(r'"(?:[^"]++|"")*+"')
 _WORD = re.compile(r'"([^"]*+)"|([^ \t]++(?: [(\[][^()\[\]]{0,30}[)\]])?)')
 _SAMPLE_LINES, _SAMPLE_WIDTH = 60, 400
 
@@ -29,6 +30,7 @@ def split_text(data: bytes, options: ReadOptions) -> Cells:
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     lines = text.split("\n")
+    _unwrap_lines(lines)
     names = _take_geoeas_names(lines)
     comment = _take_comments(lines)
     separator = declared[1].replace("\\t", "\t") if declared else _find_separator(lines, options.decimal)
@@ -46,6 +48,13 @@ def split_text(data: bytes, options: ReadOptions) -> Cells:
     if names:
         rows, numbers = [names, *rows], [len(names) + 2, *numbers]
     return Cells(rows, numbers, separator, _split_line(comment[:10_000], separator), notes)
+
+
+def _unwrap_lines(lines: list[str]) -> None:
+    """A spreadsheet that failed to split a CSV saves each line back as one quoted cell."""
+    first = next(filter(None, lines), "")
+    if re.search(r"[,;\t]", first) and all(_ONE_CELL.fullmatch(line) for line in lines if line):
+        lines[:] = [line[1:-1].replace('""', '"') for line in lines]
 
 
 def _take_geoeas_names(lines: list[str]) -> Row:
@@ -107,9 +116,7 @@ def _split(lines: list[str], separator: str) -> Iterator[tuple[int, Row]]:
                 yield number, tuple(map(str.strip, cells))
             number = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f"Line {number} has a quotation mark that is never closed, or is too long."
-        ) from None
+        raise InputError(f"Line {number} has an overlong cell, or an unclosed quotation mark.") from None
 
 
 def _rejoined(lines: list[str], separator: str, number: int) -> Row:

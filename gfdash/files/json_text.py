@@ -40,7 +40,7 @@ def read_json(data: bytes, name: str) -> object:
 
 
 def load_json(data: bytes, encoding: str | None = None) -> Any:
-    text, _ = decode(data, encoding)
+    text, _ = decode(data, encoding, guess=False)
     try:
         _check_nesting(text)
         value = json.loads(

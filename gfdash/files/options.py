@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.messages import listed, quoted
 
 CHOICES = {
     "decimal": ("point", "comma"),
-    "layout": ("matrix", "headed", "numbered", "axes", "list"),
+    "layout": ("matrix", "headed", "indexed", "numbered", "axes", "list"),
     "non_detect": ("half", "limit", "zero", "drop"),
 }
 
@@ -17,8 +18,8 @@ CHOICES = {
 class ReadOptions:
     """Columns, sheets and bands are given by name, or by 1-based number as text.
 
-    `layout` says how a table holds a map: a `matrix` of values alone, one under a row of labels (`headed`),
-    one with labels (`numbered`) or coordinates (`axes`) in both margins, or a `list` of x, y and value.
+    `layout` says how a table holds a map: a `list` of x, y and value, a `matrix` of values alone, or one with
+    labels above (`headed`), on the left (`indexed`) or both (`numbered`), or with coordinates there (`axes`).
     `nodata` replaces the usual codes for a missing value, such as -9999.
     """
 
@@ -34,6 +35,8 @@ class ReadOptions:
     nodata: float | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.nodata, Real | None):
+            raise InputError(f"The no-data value {quoted(self.nodata)} is not a number.")
         for option, choices in CHOICES.items():
             given = getattr(self, option)
             if given and given not in choices:

@@ -4,7 +4,7 @@ import re
 from statistics import median_low
 
 from gfdash.errors import InputError
-from gfdash.files.cells import MAX_TABLE_CELLS, Cells, Row, filled_width
+from gfdash.files.cells import MAX_TABLE_CELLS, NO_NUMBERS, Cells, Row, filled_width
 from gfdash.files.messages import counted, quoted
 from gfdash.files.numerals import is_number, is_text
 from gfdash.limits import require_at_most
@@ -21,7 +21,10 @@ def find_rectangle(cells: Cells) -> tuple[list[Row], list[int], list[str]]:
     start, stop, width = _span(cells)
     header = _header_above(cells, start)
     body = _even_rows(cells, start, stop, width)
-    used = [place for place, column in enumerate(zip(*body, strict=True)) if any(column)]
+    if header:
+        header = (("", *header) if len(header) == width - 1 else header + ("",) * width)[:width]
+    columns = zip(header or body[0], *body, strict=True)
+    used = [place for place, column in enumerate(columns) if any(column)]
     left, right = used[0], used[-1] + 1
     # Where empty cells mean no data, empty edges belong to the map. Elsewhere they are padding.
     if "" in body[0][left + 1 : right] or any("" in row[left:right] for row in body[1:] if any(row)):
@@ -33,9 +36,10 @@ def find_rectangle(cells: Cells) -> tuple[list[Row], list[int], list[str]]:
         start, stop, body = start - above, stop + below, [blank] * above + body + [blank] * below
     lines = cells.lines[start:stop]
     if header:
-        padded = ("", *header) if len(header) == width - 1 else header + ("",) * width
-        body, lines = [padded[:width], *body], [lines[0] - 1, *lines]
+        body, lines = [header, *body], [lines[0] - 1, *lines]
     notes = list(cells.notes)
+    if right - left < width:
+        notes.append("Empty columns beside the matrix were left out.")
     if footer := [line for line, row in zip(cells.lines[stop:], cells.rows[stop:], strict=True) if any(row)]:
         notes.append(f"The text from line {footer[0]} on was left out.")
     return [row[left:right] for row in body], lines, notes
@@ -58,7 +62,7 @@ def _span(cells: Cells) -> tuple[int, int, int]:
     """The first row of the matrix, the row after its last, and its width."""
     data = [place for place, row in enumerate(cells.rows) if _is_data(row)]
     if not data:
-        raise InputError("No rows of numbers were found. Check that this is the right file, saved in full.")
+        raise InputError(NO_NUMBERS)
     width = median_low(len(cells.rows[place]) for place in data)
 
     def is_caption(row: Row) -> bool:  # such as "Year,2024"
@@ -86,7 +90,7 @@ def _header_above(cells: Cells, start: int) -> Row:
     """A row of column names such as V1, V2, ... A title split at its spaces is no such row."""
     row = next((row for row in reversed(cells.rows[:start]) if any(row)), ())
     width, named = max(map(filled_width, cells.rows[start:])), filled_width(row)
-    stems = {re.sub(r"[\d.]+|^[A-Z]{1,3}$", "", cell) for cell in row[1:named]}
-    is_title = cells.separator == " " and len(stems) > 1
+    stems = {re.sub(r"[\d.]+|^[A-Z]{1,3}$", "", cell) for cell in row[int(named >= width) : named] if cell}
+    is_title = len(stems) > 1 and (cells.separator == " " or named < width)
     fits = named > 1 and named >= width - 1 and all(map(is_text, row[1:named]))
     return row if fits and not is_title else ()

@@ -8,7 +8,7 @@ import numpy as np
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.files.cells import MAX_TABLE_CELLS, Cells, Row, filled_width
+from gfdash.files.cells import MAX_TABLE_CELLS, NO_NUMBERS, Cells, Row, filled_width
 from gfdash.files.headings import is_unit, names_coordinates, split_unit
 from gfdash.files.messages import quoted
 from gfdash.files.nodata import find_codes
@@ -96,7 +96,7 @@ def build_table(cells: Cells, options: ReadOptions, header: Row | None = None) -
         rows, lines = rows[start:], lines[start:]
     rows, lines, skipped = _data_rows(rows, lines, header)
     if not rows:
-        raise InputError("No rows of numbers were found. Check that this is the right file, saved in full.")
+        raise InputError(NO_NUMBERS)
     if header and _has_row_names(header, rows, cells.separator):
         header = ("", *header)
     width = _width(header, rows, lines, cells.separator)
@@ -124,15 +124,16 @@ def _find_header(head: list[Row], comment: Row) -> tuple[Row, Row, int]:
     """The header, the row of units, and the place of the first row after them."""
     counts = [_count_numbers(row) for row in head]
     if not any(counts):
-        return (), (), 0
+        raise InputError(NO_NUMBERS)
     usual = median_low([count for count in counts if count])
     first = next(place for place, count in enumerate(counts) if count >= min(2, usual))
     # A title can mention x and y too, so take the last such row above the data.
-    named = [place for place, row in enumerate(head) if names_coordinates(row)]
-    if named:
-        data = next((n for n, count in enumerate(counts) if count >= usual and n not in named), len(head))
-        named = [place for place in named if place < data]
-    place = named[-1] if named else _unnamed_header(head, counts, first)
+    named = [place for place, row in enumerate(head) if counts[place] < usual and names_coordinates(row)]
+    data = next((n for n, count in enumerate(counts) if named and n > named[0] and count >= usual), len(head))
+    named = [place for place in named if place < data]
+    place = (
+        named[-1] if named and _is_near_top(named[0], counts, usual) else _unnamed_header(head, counts, first)
+    )
     if place is None:
         fits = len(comment) == filled_width(head[first]) and all(map(is_text, comment))
         return (comment if fits else ()), (), first
@@ -140,6 +141,12 @@ def _find_header(head: list[Row], comment: Row) -> tuple[Row, Row, int]:
     if below and not counts[place + 1] and 2 * sum(map(is_unit, below)) > len(below):
         return head[place], below, place + 2
     return head[place], (), place + 1
+
+
+def _is_near_top(place: int, counts: list[int], usual: int) -> bool:
+    """Whether the full rows of numbers above `place` are few enough to be a preamble."""
+    above, below = (sum(count >= usual for count in part) for part in (counts[:place], counts[place:]))
+    return above < min(max(below, 1), 5)
 
 
 def _unnamed_header(head: list[Row], counts: list[int], first: int) -> int | None:
@@ -190,7 +197,7 @@ def _not_data(line: int, row: Row, header: Row) -> str:
         return f"a summary row ({quoted(row[0])})"
     if any(map(is_quantity, row)):
         return ""
-    if names_coordinates(row) and header:
+    if names_coordinates(row):
         raise InputError(
             f"A second table with other columns starts on line {line}. Keep one table in a file."
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gfdash.errors import AmbiguousFileError, InputError
+from gfdash.field.arrays import Floats
 from gfdash.files.cells import Cells, filled_width
 from gfdash.files.columns import choose_columns
 from gfdash.files.headings import names_coordinates, role_of
@@ -16,6 +17,7 @@ from gfdash.files.table import Table, build_table
 
 _MOST_LIST_COLUMNS = 12
 _FEW_ROWS = 12
+_SAMPLE_ROWS = 50_000
 
 
 def read_table_map(cells: Cells, options: ReadOptions) -> MapFile:
@@ -29,7 +31,7 @@ def _is_list(cells: Cells, options: ReadOptions) -> bool:
     named = any(names_coordinates(row) and sum(role_of(c) == "x" for c in row[:9]) < 3 for row in head)
     if named or options.x or options.y or options.value:
         return True
-    rows = [row for row in cells.rows if len(row) > 2 and is_number(row[1]) and is_number(row[0])][:50_000]
+    rows = [row for row in cells.rows[:_SAMPLE_ROWS] if len(row) > 2 and all(map(is_number, row[:2]))]
     width = max(map(filled_width, rows), default=0)
     if not 3 <= width <= _MOST_LIST_COLUMNS or len(rows) < 4:
         return False
@@ -55,6 +57,8 @@ def _read_list(table: Table, options: ReadOptions) -> MapFile:
     columns = choose_columns(table, options, need_value=True)
     x, y = (_axis(table, name, columns.geographic) for name in (columns.x, columns.y))
     placed = ~np.isnan(x) & ~np.isnan(y)
+    if columns.geographic and placed.any() and np.ptp(x[placed] % 360) < 180 < np.ptp(x[placed]):
+        x %= 360  # the map crosses the antimeridian
     lattice = find_lattice(x[placed], y[placed]) if placed.any() else None
     if lattice is None:
         raise InputError(
@@ -73,7 +77,7 @@ def _read_list(table: Table, options: ReadOptions) -> MapFile:
     return MapFile(raster, geographic=geographic, label=label if table.has_header else "", notes=tuple(notes))
 
 
-def _axis(table: Table, name: str, geographic: bool) -> np.ndarray:
+def _axis(table: Table, name: str, geographic: bool) -> Floats:
     if not geographic:
         return table.coordinates(name)
     cells = table.texts(name)

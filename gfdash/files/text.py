@@ -24,8 +24,10 @@ _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _SAMPLE = 65_536
 
 
-def decode(data: bytes, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
+def decode(data: bytes, encoding: str | None = None, guess: bool = True) -> tuple[str, tuple[str, ...]]:
     r"""The text with "\n" line ends, and a note if the encoding had to be guessed.
+
+    Without `guess`, the only unmarked encodings are UTF-8 and Western Windows.
 
     >>> decode("µg\r\n".encode("utf-16"))
     ('µg\n', ())
@@ -41,8 +43,10 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, tuple[str, ..
             ) from None
         data = data.removeprefix(codecs.BOM_UTF8)
         encoding = _code_page(data[:_SAMPLE])
+        if not guess and encoding != "cp1252":
+            raise InputError("The text is not valid UTF-8. Save the file as UTF-8.") from None
         text = data.decode(encoding, errors="replace")
-        notes = (f"The text is not UTF-8 and was read as {encoding}. If names look wrong, set the encoding.",)
+        notes = (f"The encoding was guessed to be {encoding}. If names look wrong, choose another.",)
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x00\x1a")
     if _BINARY.search(text, 0, _SAMPLE):
         raise InputError(
@@ -76,6 +80,9 @@ def _marked(data: bytes) -> str | None:
 
 
 def _code_page(sample: bytes) -> str:
+    as_utf8 = sample.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
+        return "utf-8"  # with a stray byte
     # Statistical detectors go astray on a few accents among numbers, so they only get whole foreign words.
     if re.search(rb"[\x80-\xff]{4}", sample):
         from charset_normalizer import from_bytes

@@ -1,6 +1,7 @@
 """Workbooks (xlsx, xlsb, xls, ods) to cells."""
 
 import json
+import re
 import subprocess
 import sys
 from typing import Any
@@ -47,10 +48,10 @@ def _load(data: bytes) -> list[dict[str, Any]]:
         done = subprocess.run(command, input=data, capture_output=True, timeout=_MAX_SECONDS, check=False)
     except subprocess.TimeoutExpired:
         raise InputError("The workbook takes too long to read. Save the sheet as CSV.") from None
-    if done.returncode == workbook_process.TOO_LARGE or b"memory" in done.stderr.lower():
+    if done.returncode == workbook_process.TOO_LARGE or re.search(rb"(?i)memory|limit exceeded", done.stderr):
         raise InputError(_TOO_LARGE)
     if done.returncode:
-        raise InputError("The workbook is damaged or needs a password. Save it again, or save it as CSV.")
+        raise InputError("The workbook is damaged, too large, or needs a password. Save the sheet as CSV.")
     return json.loads(done.stdout)
 
 

@@ -80,7 +80,7 @@ def shapefile_parts(method, shapes, stem="area", epsg=28992):
             writer.record(number + 0.5)
     parts = {f"{stem}.{suffix}": stream.getvalue() for suffix, stream in streams.items()}
     if epsg:
-        parts[f"{stem}.prj"] = rasterio.CRS.from_epsg(epsg).to_wkt(version="WKT1_ESRI")
+        parts[f"{stem}.prj"] = rasterio.CRS.from_epsg(epsg).to_wkt(version="WKT1_ESRI").encode()
     return parts
 
 

@@ -38,7 +38,7 @@ CELLS = st.sampled_from(
 )
 OPTIONS = st.builds(
     files.ReadOptions,
-    layout=st.sampled_from([None, None, "matrix", "headed", "numbered", "axes", "list"]),
+    layout=st.sampled_from([None, None, "matrix", "headed", "indexed", "numbered", "axes", "list"]),
     decimal=st.sampled_from([None, "point", "comma"]),
     value=st.sampled_from([None, None, None, "3"]),
 )

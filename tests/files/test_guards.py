@@ -34,7 +34,7 @@ def oversized_files():
     far_cell = book[sheet].replace(b'r="C2"', b'r="XFD1048576"')
     bomb = samples.zipped(book | {"area.shp": bytes(260 * 2**20)})
     repeated = (
-        '<table:table-row table:number-rows-repeated="1000000"><table:table-cell office:value-type="float" '
+        '<table:table-row table:number-rows-repeated="6000"><table:table-cell office:value-type="float" '
         'office:value="1" table:number-columns-repeated="16000"/></table:table-row>'
     )
     sparse = {"sparse_ok": True, "tiled": True, "blockxsize": 4096, "blockysize": 4096}
@@ -77,8 +77,8 @@ def test_a_raster_cannot_name_another_file(tmp_path):
     other = tmp_path / "other.tif"
     other.write_bytes(samples.tiff(np.eye(2)))
     virtual = (
-        '<VRTDataset rasterXSize="2" rasterYSize="2"><VRTRasterBand dataType="Float64" band="1"><SimpleSource>'
-        f"<SourceFilename>{other}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"
+        '<VRTDataset rasterXSize="2" rasterYSize="2"><VRTRasterBand dataType="Float64" band="1">'
+        f"<SimpleSource><SourceFilename>{other}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>"
     ).encode()
     overview = samples.tiff(
         np.eye(4), lambda tiff: tiff.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=str(other))

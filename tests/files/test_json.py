@@ -9,6 +9,11 @@ def test_encodings(encoding):
     assert read_json('{"µ": [1, 2.5, null]}\r\n'.encode(encoding), "f") == {"µ": [1, 2.5, None]}
 
 
+def test_a_doubtful_encoding_is_refused():
+    with pytest.raises(InputError, match="UTF-8"):
+        read_json('{"name": "土壤中的锌"}'.encode("gbk"), "f")
+
+
 def test_brackets_and_escapes_in_text_are_only_text():
     assert read_json(b'["\\"' + b"[" * 100 + b'", "\\ud83d\\ude00"]', "f") == ['"' + "[" * 100, "😀"]
 

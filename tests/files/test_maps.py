@@ -30,6 +30,9 @@ UNPLACED = {
     "R": labelled('"","V1","V2","V3","V4"', "123"),
     "R without row names": "V1,V2,V3,V4\n" + BARE,
     "R's write.table": labelled("V1,V2,V3,V4", "123").replace(",", " "),
+    "named rows": labelled("", "abc"),
+    "a rule under the header": labelled(",V1,V2,V3,V4\n-,-,-,-,-", "123"),
+    "a title one cell short": "Depth,in metres,May\n" + BARE,
     "pandas": labelled(",0,1,2,3", "012"),
     "pandas without index": "0,1,2,3\n" + BARE,
     "npy": samples.npy(NORTH_FIRST),
@@ -85,6 +88,9 @@ def test_a_sloping_plane_is_not_taken_for_axes():
         (labelled(",1,2,3,4", "123"), "axes", 2),
         (labelled(",1,2,3,4", "123"), "numbered", 1.5),
         (labelled("0,105,115,125,135", Y[::-1]), "axes", 1.5),
+        (",2,3,4\n5,6,7.5,8\n9,10,11,12\n", "axes", 10),
+        (",,115,125,135\n205,9,1,1,2\n215,5,6,7,8\n225,1,2,3,4\n", "matrix", np.nan),
+        (labelled("", "123"), "indexed", 1.5),
         ("0,1,2,3\n7,1,1,0\n4,0,0,1\n", "headed", 7),
     ],
 )
@@ -93,7 +99,7 @@ def test_doubtful_margins_ask(text, choice, top_left):
         read(text)
     assert asked.value.option == "layout"
     assert choice in asked.value.choices
-    assert read(text, layout=choice).raster.values[-1, 0] == top_left
+    np.testing.assert_equal(read(text, layout=choice).raster.values[-1, 0], top_left)
 
 
 def test_list_with_rounded_degrees_and_a_missing_column():
@@ -106,6 +112,11 @@ def test_list_with_rounded_degrees_and_a_missing_column():
     np.testing.assert_array_equal(found.raster.values, expected)
     np.testing.assert_allclose(found.raster.x, np.arange(9) / 7, atol=0.005)
     assert (found.geographic, found.crs, found.label) == (True, "EPSG:4326", "rain (mm)")
+
+
+def test_a_list_across_the_antimeridian_is_one_piece():
+    raster = read("lon,lat,z\n179,0,1\n180,0,2\n-179,0,3\n").raster
+    assert (raster.x.tolist(), raster.values.tolist()) == ([179, 180, 181], [[1, 2, 3]])
 
 
 @pytest.mark.parametrize("header", ["x,y,z\n", ""])

@@ -54,6 +54,11 @@ SPELLINGS = {
     "nitrogen dioxide": "POINT_X,POINT_Y,NO2\n" + PLAIN,
     "E and N": "E,N,z\n" + PLAIN,
     "remarks": "note,x,y,z\n" + prefixed(["on 1 2 2024 at 10 30", '"a, b; 3"', '"two\nlines"']),
+    "compass words in the data": "bank,slope,x,y,z\n" + prefixed(["East,North"] * 3),
+    "numbers in a preamble": "Box,1,2,3\nx,y,z\n" + PLAIN,
+    "whole lines in quotes": "".join(f'"{line}"\n' for line in ["x,y,z", *PLAIN.split()]),
+    "Markdown": "| x | y | z |\n|---|---|---|\n"
+    + "".join(f"|{line}|\n" for line in PLAIN.replace(",", "|").split()),
     "GeoEAS": "Title\n3\nX location\nY location\nZn\n" + SPACED,
     "thousands commas": 'x,y,z\n10.5,"2,000","1,240.5"\n-20,"2,100",.015\n30,"2,200.25",7\n',
     "thousands points": "x;y;z\n10,5;2.000;1.240,5\n-20;2.100;0,015\n30;2.200,25;7\n",
