@@ -1,0 +1,1 @@
+"""Recovering the distribution of a simulator's inputs from its observed outputs."""

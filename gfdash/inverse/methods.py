@@ -1,0 +1,154 @@
+"""The three methods with nothing to set: the start, the surrogate and the sampler come from the data."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.inverse import cautions
+from gfdash.inverse.ecme import ecme
+from gfdash.inverse.estimate import Caution, Estimate, Watch
+from gfdash.inverse.linear import Tangents
+from gfdash.inverse.problem import Box, Problem, Response, robust_sd
+from gfdash.inverse.runs import run_design
+from gfdash.inverse.selection import choose_surrogate
+from gfdash.inverse.sem import automatic_schedule, sem
+from gfdash.inverse.simulator import Simulator
+from gfdash.inverse.start import automatic_start, broad_start
+from gfdash.inverse.surrogate import AnySurrogate
+
+METHODS = ("ecme", "sem", "kriging-sem")
+
+
+def invert(
+    simulator: Callable[..., Any],
+    observations: ArrayLike,
+    bounds: ArrayLike,
+    *,
+    conditions: ArrayLike | None = None,
+    noise: ArrayLike | None = None,
+    method: str = "kriging-sem",
+    runs: int = 100,
+    per_condition: bool = False,
+    vectorized: bool = False,
+    seed: int = 0,
+) -> Estimate:
+    """The normal distribution of a simulator's inputs that explains its observed outputs (n, p).
+
+    ``simulator(x, d)``, or ``simulator(x)`` without `conditions` (n, c), returns the p outputs of one point,
+    or of rows of points if `vectorized`. It is only called within `bounds`, a (lower, upper) pair for each
+    input. `noise` is the variance of each output's error, and is estimated if left out. ``kriging-sem`` calls
+    the simulator `runs` times, or that many times at each distinct condition if `per_condition`.
+
+    The result has `mean`, `sd`, `covariance`, `noise`, `calls` and `warnings`, each with a `message`.
+
+    >>> lengths = np.random.default_rng(1).normal(5.0, 0.5, 200)
+    >>> found = invert(lambda x: x[0] ** 3, lengths**3, [(2, 8)], noise=1e-4, runs=20)
+    >>> bool(abs(found.mean[0] - lengths.mean()) < 0.001), found.calls
+    (True, 20)
+    """
+    require_method(method)
+    problem = _problem(observations, bounds, conditions, noise)
+    counted = Simulator(simulator, len(problem.output_names), vectorized)
+    rng = np.random.default_rng(seed)
+    if method == "ecme":
+        spread = problem.input_driven_spread(counted, problem.box.centre)
+        estimate = ecme(counted, problem, broad_start(problem, spread).parameters)
+    elif method == "sem":
+        estimate = _automatic_sem(counted, problem, rng)
+    else:
+        made = run_design(counted, problem, runs, rng, per_condition)
+        surrogate, _ = choose_surrogate(made[made.succeeded], rng, per_condition)
+        estimate = kriging_sem(surrogate, problem, _numbered("d", problem.conditions.shape[1]), rng)
+        if failed := (np.flatnonzero(~made.succeeded) + 1).tolist():
+            message = (
+                f"{len(failed)} of {len(made)} runs failed and were left out: {cautions.listed(failed)}."
+            )
+            estimate = replace(estimate, warnings=(Caution("failed-runs", message), *estimate.warnings))
+    return replace(estimate, calls=counted.calls)
+
+
+def require_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Choose from {', '.join(METHODS)}.")
+
+
+def kriging_sem(
+    surrogate: AnySurrogate,
+    problem: Problem,
+    condition_names: Sequence[str],
+    rng: np.random.Generator,
+    watch: Watch | None = None,
+) -> Estimate:
+    """SEM on a surrogate, whose typical error counts as noise so that a poor output cannot overrule the rest."""
+    errors = surrogate.errors()
+    estimate = _automatic_sem(surrogate, problem, rng, robust_sd(errors) ** 2, watch)
+    return with_surrogate_cautions(estimate, surrogate, problem, condition_names)
+
+
+def with_surrogate_cautions(
+    estimate: Estimate, surrogate: AnySurrogate, problem: Problem, condition_names: Sequence[str]
+) -> Estimate:
+    spread = problem.input_driven_spread(surrogate, estimate.mean)
+    warnings = (
+        *cautions.local_error_cautions(problem, surrogate.runs, surrogate.errors(), estimate, spread),
+        *cautions.reach_cautions(problem, surrogate.runs, estimate.noise, condition_names),
+        *estimate.warnings,
+    )
+    return replace(estimate, warnings=warnings, calls=len(surrogate.runs))
+
+
+def _automatic_sem(
+    response: Response,
+    problem: Problem,
+    rng: np.random.Generator,
+    model_error: Floats | float = 0.0,
+    watch: Watch | None = None,
+) -> Estimate:
+    start = automatic_start(response, problem, rng, model_error)
+    estimate = sem(response, problem, start, automatic_schedule(problem), rng, watch)
+    tangents = Tangents.at(response, estimate.imputed, problem.conditions, problem.observations, problem.box)
+    doubts = cautions.identifiability_cautions(problem, estimate, tangents[tangents.finite])
+    return replace(estimate, warnings=(*doubts, *estimate.warnings))
+
+
+def _problem(
+    observations: ArrayLike, bounds: ArrayLike, conditions: ArrayLike | None, noise: ArrayLike | None
+) -> Problem:
+    observed = _columns(observations, "observations")
+    limits = np.atleast_2d(_numbers(bounds, "bounds"))
+    if limits.shape[1:] != (2,):
+        raise InputError("Give the bounds as one (lower, upper) pair for each input.")
+    variances = None if noise is None else _numbers(noise, "noise")
+    if variances is not None and variances.size == 1:
+        variances = np.full(observed.shape[1], variances.item())
+    return Problem(
+        observed,
+        observed[:, :0] if conditions is None else _columns(conditions, "conditions"),
+        Box(*limits.T),
+        variances,
+        _numbered("x", len(limits)),
+        _numbered("y", observed.shape[1]),
+    )
+
+
+def _numbers(values: ArrayLike, what: str) -> Floats:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"The {what} must be numbers, in rows of equal length.") from None
+
+
+def _columns(values: ArrayLike, what: str) -> Floats:
+    array = _numbers(values, what)
+    if array.ndim not in (1, 2):
+        raise InputError(f"The {what} must be a list, or a table with a row for each observation.")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _numbered(letter: str, count: int) -> list[str]:
+    return [f"{letter}{number}" for number in range(1, count + 1)]
