@@ -65,7 +65,7 @@ def test_patches_cover_every_point_within_the_limit(shape):
 @pytest.mark.parametrize("trend", ["known", "constant", "linear"])
 def test_a_survey_can_start_from_nothing_and_fill_the_area(trend):
     model = replace(SQUARE, grid=Grid.regular((0, 1), (0, 1), 3, 3), trend=trend)
-    truth = Raster.on_grid(model.grid, 2 + np.sin(5 * model.grid.points).sum(axis=1))
+    truth = Raster.on_grid(model.grid, 1 + np.sin(model.grid.points).sum(axis=1))
     run = Run(Experiment(model, AT_ONE, truth, np.zeros((0, 2)), budget=9), ROBUST)
     for posterior in run:
         assert np.isfinite(ROBUST.surface(run.situation)).all()

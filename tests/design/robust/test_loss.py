@@ -88,13 +88,11 @@ def test_the_worst_error_is_as_large_as_allowed_and_orthogonal_to_the_trend(tren
 def test_the_worst_case_matches_direct_maximisation_of_the_integrated_loss():
     dense = DenseLoss(SQUARE, AT_ONE, SEVEN, lambda points: points.sum(axis=1))
     space = null_space(dense.basis.T)
-    found = minimize(
-        lambda x: -dense.integrated(0.5 * space @ x / np.linalg.norm(x)), np.full(22, 0.2), tol=1e-7
-    )
+    ball = {"type": "ineq", "fun": lambda x: 0.25 - x @ x}
+    found = minimize(lambda x: -dense.integrated(space @ x), np.zeros(22), constraints=ball, tol=1e-10)
     design = design_of(situation_of(SQUARE, SEVEN, theta=[1, 1, 1], tau2=0.25))
     assert design.worst_case().loss == pytest.approx(-found.fun, rel=1e-3)
-    direction = space @ found.x / np.linalg.norm(found.x)
-    assert by_cell(design, design.worst_case().psi) == pytest.approx(0.5 * direction, abs=0.01)
+    assert by_cell(design, design.worst_case().psi) == pytest.approx(space @ found.x, abs=0.01)
 
 
 @pytest.mark.parametrize(
