@@ -1,6 +1,6 @@
 """Druilhet and Coly's first experiment: how good is the greedy design D⁰ of 10 sites on the ellipse?
 
-python -m benchmarks.greedy_efficiency [--starts 200] [--example ellipse]
+python -m benchmarks.greedy_efficiency [--starts 200]
 """
 
 import argparse
@@ -13,10 +13,12 @@ from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.design.fixed.planning import improved, plan_design
 from gfdash.design.situation import Candidates, Situation
-from gfdash.study.examples import EXAMPLES, example
+from gfdash.study.examples import example
+from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 
 SITES = 10
+RANGES = 0.22, 0.03  # the example's, and one so short that the sites hardly inform each other
 
 
 def experiment(situation: Situation, name: str, starts: int) -> list[str]:
@@ -37,16 +39,16 @@ def experiment(situation: Situation, name: str, starts: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--starts", type=int, default=200, help="random starts for each criterion")
-    parser.add_argument("--example", choices=EXAMPLES, default="ellipse")
     given = parser.parse_args()
-    header = ["criterion", "random starts that beat D⁰", "after exchange", "efficiency of D⁰"]
+    header = ["range", "criterion", "random starts that beat D⁰", "after exchange", "efficiency of D⁰"]
     header += [f"D⁰ + {key}" for key in OPTIMIZERS if key != "greedy"]
     header += ["median random start", "after exchange"]
     print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|")
-    situation = Scenario(example(given.example)).situation()
     with threadpool_limits(1):
-        for name in "mc-thres", "ic-thres", "mc-exc", "ic-exc":
-            print("| " + " | ".join(experiment(situation, name, given.starts)) + " |", flush=True)
+        for reach in RANGES:
+            situation = Scenario(with_changes(example("ellipse"), {"covariance.range": reach})).situation()
+            for name in "mc-thres", "ic-thres", "mc-exc", "ic-exc":
+                print(f"| {reach} | {' | '.join(experiment(situation, name, given.starts))} |", flush=True)
 
 
 if __name__ == "__main__":

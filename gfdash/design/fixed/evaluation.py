@@ -69,8 +69,8 @@ def search_size(situation: Situation, count: int) -> int:
 
 def objective_for(situation: Situation, criterion: Criterion, like: Floats) -> Objective:
     """For designs of the size of `like` (k, 2). Those that cannot determine its trend are infinite."""
-    sites = len(situation.posterior.sites) + len(like)
     if isinstance(criterion, _HasObjective):
+        sites = len(situation.posterior.sites) + len(like)
         return Objective(criterion.objective(situation), situation.grid.size, _ENTRIES // (1000 * sites))
     coarse, kept = thinned(situation, search_size(situation, len(like)))
     trend = with_sites(coarse, like).posterior.trend
@@ -80,7 +80,9 @@ def objective_for(situation: Situation, criterion: Criterion, like: Floats) -> O
         # Sites in a row would drop a linear trend, and with it that part of the variance.
         return criterion.value(planned) if planned.posterior.trend == trend else np.inf
 
-    return Objective(value, len(kept), _ENTRIES // (len(kept) * sites))
+    # The rows of the sites already there are reused, so those cost far less.
+    effort = len(kept) * (len(like) + len(situation.posterior.sites) // 8)
+    return Objective(value, len(kept), _ENTRIES // effort)
 
 
 def efficiency(value: float, best: float) -> float | None:

@@ -11,7 +11,7 @@ from gfdash.design.lookahead import TIE
 from gfdash.field.arrays import Floats
 
 TRIES = 10_000
-_MOST_SWEEPS = 100
+MOST_SEARCHES = 1_000  # of best-swap; only the worst cell of dozens of sites creeps on for so long
 _NEARBY_SHARE = 0.7
 _HOTTEST, _COLDEST = 0.1, 0.001  # typical accepted rises, as shares of the value per site
 
@@ -62,7 +62,7 @@ def random_swaps(
 def _best_swaps(layout: Layout, rng: np.random.Generator, tries: int) -> Iterator[Swap]:
     """One step is one site's search of every place. It ends after a whole turn with no swap."""
     count, idle = len(layout.chosen), 0
-    for step in range(_MOST_SWEEPS * count):
+    for step in range(MOST_SEARCHES):
         target, value = layout.best_swap(step % count)
         if value < layout.value - TIE * abs(layout.value):
             yield _made(layout, step + 1, step % count, target, value)

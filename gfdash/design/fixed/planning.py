@@ -11,7 +11,7 @@ from gfdash.design.criteria.base import Criterion
 from gfdash.design.criteria.weighted import MaxCriterion, SumCriterion
 from gfdash.design.fixed.evaluation import objective_for, search_size, thinned, value_with, with_sites
 from gfdash.design.fixed.layouts import Layout, RecomputedLayout
-from gfdash.design.fixed.optimizers import OPTIMIZERS, TRIES, Swap, local_exchange
+from gfdash.design.fixed.optimizers import MOST_SEARCHES, OPTIMIZERS, TRIES, Swap, local_exchange
 from gfdash.design.fixed.weighted_layouts import MaxLayout, SumLayout
 from gfdash.design.situation import Candidates, Situation
 from gfdash.errors import InputError
@@ -118,6 +118,9 @@ def improved(
             sites, least = layout.points[layout.chosen], swap.value
     if optimizer == "best-swap":
         tries = (swaps[-1].step - 1 if swaps else 0) + count
+        if tries > MOST_SEARCHES:
+            tries = MOST_SEARCHES
+            notes.append(f"The search stopped after {tries:,} moves were weighed, while some still helped.")
     value = value_with(situation, criterion, sites)
     if value > start_value:
         notes.append("The swaps did not hold up when checked in full, so the greedy design stands.")

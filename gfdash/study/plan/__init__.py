@@ -1,0 +1,1 @@
+"""A study's fixed design: finding it, editing it by hand, and judging it."""

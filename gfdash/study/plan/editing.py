@@ -1,0 +1,77 @@
+"""Changing a plan by hand. An edit moves no other site until the plan is optimised again."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gfdash.design.choosing import untaken
+from gfdash.design.situation import Candidates
+from gfdash.errors import InputError
+from gfdash.study.parsing import with_changes
+from gfdash.study.plan.design import plan_criterion, points_of
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema import Study
+from gfdash.study.schema.plan import PlannedSite
+
+_CLICK_REACH = 0.022  # of the area's diagonal: about the size of a marker
+
+
+def _holding(study: Study, sites: Sequence[PlannedSite], count: int) -> Study:
+    return with_changes(study, {"plan.sites": [site.model_dump() for site in sites], "plan.count": count})
+
+
+def replan(scenario: Scenario, keep_pins: bool = True) -> Study:
+    """Hand the sites that are not pinned, or all of them, back to the optimiser."""
+    plan = scenario.study.plan
+    return _holding(scenario.study, [site for site in plan.sites if site.pinned and keep_pins], plan.count)
+
+
+def with_plan_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Study:
+    """Set `count`, `criterion` or `optimizer`. Any real change plans the sites that are not pinned afresh."""
+    now = scenario.study.plan.model_dump(exclude={"sites"}) | {"criterion": plan_criterion(scenario).id}
+    changes = {f"plan.{key}": value for key, value in settings.items() if value != now[key]}
+    if not changes:
+        return scenario.study
+    study = with_changes(replan(scenario), changes)
+    if study.plan.count < len(study.plan.sites):
+        raise InputError(
+            f"{len(study.plan.sites)} sites are pinned. Ask for more, or unpin some.", "plan.count"
+        )
+    return study
+
+
+def _added(scenario: Scenario, shown: Sequence[PlannedSite], point: tuple[float, float]) -> PlannedSite:
+    grid, offer = scenario.grid, scenario.candidates or Candidates.of_grid(scenario.grid)
+    if scenario.study.allowed_sites:
+        offer = offer.take(np.hypot(*(offer.points - point).T).argsort()[:1])
+    elif (cell := grid.cell_of(np.array([point]))[0]) < 0:
+        raise InputError("That point is outside the area. Click inside the coloured cells.")
+    else:
+        offer = offer.take(np.flatnonzero(offer.cells == cell))
+    if not len(offer):
+        raise InputError("That point is in a zone where nothing may be sampled.")
+    if not len(untaken(grid, offer, np.vstack([scenario.sites, points_of(shown)]))):
+        raise InputError("That place already has a site or a measurement.")
+    return PlannedSite(x=offer.points[0, 0], y=offer.points[0, 1])
+
+
+def click_plan(
+    scenario: Scenario, shown: Sequence[PlannedSite], x: float, y: float, remove: bool = False
+) -> Study:
+    """Pin or unpin the site under a click, or add a pinned one on empty ground; or `remove` the site."""
+    sites, grid = list(shown), scenario.grid
+    distances = np.hypot(*(points_of(sites) - (x, y)).T)
+    nearest = int(distances.argmin())
+    hit = distances[nearest] <= max(_CLICK_REACH * grid.extent, 0.5 * min(grid.spacing))
+    if remove and not hit:
+        raise InputError("There is no planned site there. Click one of the numbered sites to remove it.")
+    if remove and len(sites) == 1:
+        raise InputError("A plan needs at least one site. Add another before removing this one.")
+    if remove:
+        del sites[nearest]
+    elif hit:
+        sites[nearest] = sites[nearest].model_copy(update={"pinned": not sites[nearest].pinned})
+    else:
+        sites.append(_added(scenario, sites, (x, y)))
+    return _holding(scenario.study, sites, len(sites))

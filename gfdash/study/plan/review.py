@@ -1,0 +1,177 @@
+"""Everything that the Plan page shows of a plan."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfdash.design.fixed.baselines import compare_with_baselines
+from gfdash.design.fixed.evaluation import efficiency, objective_for, value_with, with_sites
+from gfdash.design.fixed.optimizers import OPTIMIZERS
+from gfdash.design.space_filling import DESIGNS
+from gfdash.field.arrays import Floats
+from gfdash.field.level_lines import LevelLine
+from gfdash.study.layers import MapLayer
+from gfdash.study.plan.design import design_notes, pinned_points, plan_criterion, plan_rng, points_of, search
+from gfdash.study.playback import Cache
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema.base import Part
+from gfdash.study.schema.plan import PlannedSite
+from gfdash.study.wording import counted, quantity
+
+
+class Move(Part):
+    """A swap of the site numbered `site` (from 1), in the area's coordinates."""
+
+    step: int
+    site: int
+    old: tuple[float, float]
+    new: tuple[float, float]
+    value: float
+
+
+class Found(Part):
+    """The optimiser's work, which is cached. `rivals` and `random` are on the baselines' own cells."""
+
+    sites: tuple[tuple[float, float], ...]
+    start: tuple[tuple[float, float], ...]
+    start_value: float
+    moves: tuple[Move, ...]
+    steps: int
+    rivals: dict[str, float]
+    random: tuple[float, ...]
+    notes: tuple[str, ...]
+
+
+def _held(scenario: Scenario) -> Floats:
+    """The sites that the search keeps. A plan made by hand is compared with a search that is free."""
+    return np.zeros((0, 2)) if scenario.study.plan.by_hand else pinned_points(scenario)
+
+
+def _find(scenario: Scenario) -> Found:
+    held, optimizer = _held(scenario), scenario.study.plan.optimizer
+    design, situation, criterion = search(scenario, held), scenario.situation(), plan_criterion(scenario)
+    others = compare_with_baselines(
+        situation, criterion, design, plan_rng(scenario), len(held), scenario.candidates
+    )
+    rivals = {OPTIMIZERS["greedy"].name: others.start, OPTIMIZERS[optimizer].name: others.plan}
+    rivals |= {DESIGNS[name].name: value for name, value in others.space_filling.items()}
+    notes = design.notes
+    if others.cells < scenario.grid.size:
+        notes += (f"Efficiencies are worked out on {others.cells:,} of the {scenario.grid.size:,} cells.",)
+    return Found.model_validate(
+        {
+            "sites": design.sites.tolist(),
+            "start": design.start.tolist(),
+            "start_value": design.start_value,
+            "moves": [
+                {"step": step, "site": slot + 1, "old": old.tolist(), "new": new.tolist(), "value": value}
+                for step, slot, old, new, value in design.swaps
+            ],
+            "steps": design.steps,
+            "rivals": rivals,
+            "random": others.random.tolist(),
+            "notes": notes,
+        }
+    )
+
+
+def found_for(scenario: Scenario, cache: Cache) -> Found:
+    plan = scenario.study.plan
+    question = [
+        scenario.key,
+        plan.count,
+        plan_criterion(scenario).id,
+        plan.optimizer,
+        _held(scenario).tolist(),
+    ]
+    key = f"plan/{hashlib.sha256(json.dumps(question).encode()).hexdigest()}"
+    return Found.model_validate_json(
+        cache.get_or_compute(key, lambda: _find(scenario).model_dump_json().encode())
+    )
+
+
+def shown_sites(scenario: Scenario, cache: Cache) -> tuple[PlannedSite, ...]:
+    if scenario.study.plan.by_hand:
+        return scenario.study.plan.sites
+    held = len(_held(scenario))
+    sites = found_for(scenario, cache).sites
+    return tuple(PlannedSite(x=x, y=y, pinned=place < held) for place, (x, y) in enumerate(sites))
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """Efficiencies are None, or left out, where they have no meaning."""
+
+    sites: tuple[PlannedSite, ...]
+    by_hand: bool
+    found: Found
+    before: MapLayer
+    after: MapLayer
+    line: LevelLine
+    value: float
+    efficiency: float | None
+    rivals: dict[str, float]  # efficiencies, best first
+    random: Floats  # efficiencies
+    sentence: str
+    notes: list[str]
+
+
+def review_plan(scenario: Scenario, cache: Cache) -> Review:
+    plan, found, sites = scenario.study.plan, found_for(scenario, cache), shown_sites(scenario, cache)
+    situation, points = scenario.situation(), points_of(sites)
+    criterion = plan_criterion(scenario).acting(situation)
+    own = found.rivals[OPTIMIZERS[plan.optimizer].name]
+    if plan.by_hand:
+        own = objective_for(situation, criterion, np.array(found.sites)).of(points)
+    best = min(own, *found.rivals.values(), *found.random)
+    rivals = {
+        name: efficiency(value, best) for name, value in sorted(found.rivals.items(), key=lambda r: r[1])
+    }
+    random = [efficiency(value, best) for value in found.random]
+    before, after = (criterion.surface(moment) for moment in (situation, with_sites(situation, points)))
+    top = float(max(before.max(), after.max())) or 1.0
+    value, share = (
+        value_with(situation, criterion, points),
+        efficiency(own, best) if np.isfinite(own) else None,
+    )
+    return Review(
+        sites=sites,
+        by_hand=plan.by_hand,
+        found=found,
+        before=MapLayer("c(x) before", before, 0.0, top),
+        after=MapLayer("c(x) after", after, 0.0, top),
+        line=LevelLine.trace(scenario.grid, situation.measured.mean, scenario.target.threshold),
+        value=value,
+        efficiency=share,
+        rivals={name: share for name, share in rivals.items() if share is not None},
+        random=np.array([share for share in random if share is not None]),
+        sentence=_verdict(scenario, found, value, own),
+        notes=[*design_notes(scenario, plan_criterion(scenario), points), *found.notes],
+    )
+
+
+def _against(value: float, other: float, name: str) -> str:
+    if not (np.isfinite(value) and value >= 0 and other > 0):
+        return ""
+    change = value / other - 1
+    if abs(change) < 0.0005:
+        return f"level with {name}"
+    return f"{abs(change):.{0 if abs(change) >= 0.1 else 1}%} {'below' if change < 0 else 'above'} {name}"
+
+
+def _verdict(scenario: Scenario, found: Found, value: float, own: float) -> str:
+    plan, greedy = scenario.study.plan, OPTIMIZERS["greedy"].name
+    parts = []
+    if plan.by_hand:
+        parts.append(_against(own, found.rivals[OPTIMIZERS[plan.optimizer].name], "the optimiser's own plan"))
+    elif plan.optimizer != "greedy":
+        parts.append(_against(own, found.rivals[greedy], "the greedy start"))
+    spread = [found.rivals[design.name] for design in DESIGNS.values() if design.name in found.rivals]
+    parts.append(_against(own, min(spread, default=0.0), "the best space-filling design"))
+    comparison = " and ".join(filter(None, parts))
+    opening = f"With {'your' if plan.by_hand else 'this plan of'} {counted(plan.count, 'site')}"
+    return f"{opening}, the criterion is {quantity(value)}{f': {comparison}' if comparison else ''}."
