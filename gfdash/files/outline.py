@@ -48,7 +48,7 @@ def read_outline(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> O
 
 
 def _closed(ring: Floats, what: str) -> Floats:
-    if len(ring) < 3 or np.linalg.matrix_rank(ring - ring[0]) < 2:
+    if len(ring) < 3 or np.ptp(ring, axis=0).prod() == 0 or np.linalg.matrix_rank(ring - ring[0]) < 2:
         raise InputError(f"{what} encloses no area. It needs three or more vertices that are not in line.")
     return ring if (ring[0] == ring[-1]).all() else np.vstack([ring, ring[0]])
 

@@ -55,13 +55,14 @@ def test_two_shapefiles_ask_which():
     ("data", "cause"),
     [
         (b"x,y\n0,0\n1,1\n2,2\n", "no area"),
+        (b"x,y\n0,0\n1e-320,0\n0,1e-320\n", "no area"),
         (b"x,y\n0,0\n1,\n1,1\n0,1\n", "Line 3"),
         (geojson(("Point", [1, 2])), "no polygon"),
         (geojson(("Polygon", [[[0, 0], [1], [1, 1]]])), "pairs of numbers"),
         (geojson(SHAPE, crs={"type": "link", "properties": {"href": "a.prj"}}), "does not name"),
         (shapefile_parts("poly", [([SQUARE],)])["area.shp"], "Zip it"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_outlines_name_their_cause(data, cause):
     with pytest.raises(InputError, match=cause):
