@@ -1,1 +1,25 @@
-"""Where to measure next, to find where a field crosses a threshold."""
+"""Where to measure next, to find where a field crosses a threshold.
+
+The names here are the whole public API. Everything in the subpackages may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gfdash.errors import InputError
+
+if TYPE_CHECKING:
+    from gfdash.api import Result, Study, example, load_study, predict, read, run
+
+__all__ = ["InputError", "Result", "Study", "example", "load_study", "predict", "read", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that the command line can set the number of BLAS threads before NumPy loads.
+    if name not in __all__:
+        raise AttributeError(f"module 'gfdash' has no attribute '{name}'")
+    return getattr(import_module("gfdash.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,9 +2,8 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import Field, field_validator
 
-from gfdash.design.criteria import criterion_named
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.limits import MAX_MEASUREMENTS
 from gfdash.study.schema.base import Number, Part, Whole
@@ -22,7 +21,6 @@ class Plan(Part):
     """When `sites` holds all `count` sites, they are the plan. Otherwise only the pinned ones count."""
 
     count: Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)] = 10
-    criterion: Annotated[str, AfterValidator(lambda name: criterion_named(name).id)] | None = None
     optimizer: str = "anneal"
     sites: Annotated[tuple[PlannedSite, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
 
@@ -34,5 +32,7 @@ class Plan(Part):
         return optimizer
 
     @property
-    def by_hand(self) -> bool:
-        return len(self.sites) == self.count
+    def by_hand(self) -> tuple[PlannedSite, ...]:
+        """The whole plan if it needs no search, or else nothing."""
+        pinned = tuple(site for site in self.sites if site.pinned)
+        return next((sites for sites in (self.sites, pinned) if len(sites) == self.count), ())

@@ -1,0 +1,58 @@
+"""The command line. Each public module of this package holds one command, named after it."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Any
+
+import click
+
+from gfdash.errors import AmbiguousFileError, InputError
+
+
+class _Commands(click.Group):
+    """Imports a command only when it is used, so that none pays for the dashboard's libraries."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(
+            found.name for found in pkgutil.iter_modules(__path__) if not found.name.startswith("_")
+        )
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        return importlib.import_module(f"{__name__}.{cmd_name}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            hint = ""
+            if isinstance(error, AmbiguousFileError) and error.option:
+                hint = f" Give --{error.option.replace('_', '-')} with one of: {', '.join(error.choices)}."
+            click.echo(f"Error: {error}{hint}", err=True)
+            ctx.exit(2)
+
+
+@click.group(
+    cls=_Commands, invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(package_name="gfdash")
+@click.pass_context
+def cli(ctx: click.Context) -> None:
+    """Where to measure next, to find where a field crosses a threshold.
+
+    Without a command, it serves the dashboard.
+    """
+    if ctx.invoked_subcommand is None:
+        ctx.invoke(importlib.import_module(f"{__name__}.serve").command)
+
+
+def main() -> None:
+    # The matrices are small: more BLAS threads only wait on each other, and could change the last digits.
+    for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
+        os.environ.setdefault(variable, "1")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    cli(prog_name="gfdash")

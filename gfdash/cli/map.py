@@ -1,0 +1,14 @@
+from pathlib import Path
+
+import click
+
+from gfdash.cli._shared import open_scenario, print_result, study_argument
+from gfdash.study.mapping import map_table
+
+
+@click.command("map")
+@study_argument
+@click.option("--criterion", help="Add this criterion's score at each cell.")
+def command(study: Path, criterion: str | None) -> None:
+    """Print the mean, variance and chance of exceeding at each cell, on the model's scale."""
+    print_result(map_table(open_scenario(study), criterion))

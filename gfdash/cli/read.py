@@ -1,0 +1,17 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gfdash import files
+from gfdash.cli._shared import PATH, given, print_result, reading_options
+from gfdash.study.reading import read_file
+
+
+@click.command("read")
+@click.argument("file", type=PATH)
+@click.option("--as", "kind", type=click.Choice(["sites", "map"]), required=True, help="What the file holds.")
+@reading_options()
+def command(file: Path, kind: str, **options: Any) -> None:
+    """Print a file as it is understood: x, y and value."""
+    print_result(read_file(file, kind, files.ReadOptions(**given(options))))

@@ -1,0 +1,129 @@
+"""Making an uploaded map the study's prior or truth."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from gfdash import files
+from gfdash.errors import InputError
+from gfdash.field.grid import Grid
+from gfdash.field.raster import Raster
+from gfdash.study.frame import Frame
+from gfdash.study.layers import MapLayer
+from gfdash.study.loading import stretched
+from gfdash.study.parsing import with_changes
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema import Study
+from gfdash.study.schema.maps import Area, Layer
+from gfdash.study.suggestions import round_to, suggest_range, suggest_threshold
+from gfdash.study.wording import quantity
+
+Role = Literal["prior_mean", "truth"]
+
+
+def preview_map(found: files.MapFile) -> tuple[Grid, MapLayer, str]:
+    """A file's cells, its values, and a line that describes it."""
+    raster, grid = found.raster, found.raster.grid
+    values = grid.from_image(raster.values)
+    low, high = float(values.min()), float(values.max())
+    facts = [
+        f"{len(grid.x):,} × {len(grid.y):,} cells",
+        f"values from {quantity(low, digits=4)} to {quantity(high, digits=4)}",
+    ]
+    if not grid.is_full:
+        facts.append(f"{grid.mask.size - grid.size:,} cells without data")
+    if found.crs:
+        facts.append(files.crs_label(found.crs))
+    if not found.georeferenced:
+        facts.append("no coordinates, so it is stretched over the area with its first row to the north")
+    return (
+        grid,
+        MapLayer(found.label or "Value", values, low, high if high > low else low + 1),
+        ", ".join(facts) + ".",
+    )
+
+
+def import_map(scenario: Scenario, role: Role, found: files.MapFile, name: str, adapt: bool) -> Study:
+    """With `adapt`, the area, the threshold and the covariance start from values that suit the file."""
+    study = scenario.study
+    anchored = bool(study.measurements.sites or study.allowed_sites or study.no_sampling)
+    own_frame = adapt and found.georeferenced and not anchored and not _is_map(_other(study, role))
+    frame = (Frame() if own_frame else scenario.frame).adopting_map(found)
+    if anchored and frame.degrees != study.degrees:
+        raise InputError(
+            f"{name} is in degrees, but the study's coordinate system is unknown. Set that first."
+        )
+    raster = frame.aligned_map(found) if found.georeferenced else stretched(found.raster, scenario.grid)
+    changes: dict[str, Any] = {
+        role: Layer.of(raster, name),
+        "crs": frame.crs,
+        "degrees": frame.degrees or None,
+    }
+    changes["area"] = study.area or Area.of(scenario.grid)
+    if not adapt:
+        return with_changes(study, changes)
+    grid = raster.grid
+    if not found.georeferenced:
+        inside = grid.mask.copy()
+        inside[grid.mask] = scenario.grid.cell_of(grid.points) >= 0
+        grid = Grid(grid.x, grid.y, inside)
+    if grid.size < 2:
+        raise InputError(f"{name} has fewer than 2 cells with data in the area.")
+    changes |= _suited(scenario, role, raster, grid, name)
+    if found.georeferenced and not anchored:
+        changes["units.distance"] = "m" if frame.degrees else None
+    return with_changes(study, changes)
+
+
+def _other(study: Study, role: Role) -> Layer | float | None:
+    return study.truth if role == "prior_mean" else study.prior_mean
+
+
+def _is_map(layer: Layer | float | None) -> bool:
+    return isinstance(layer, Layer) and layer.packed is not None
+
+
+def _belongs_with(layer: Layer | float | None, grid: Grid, low: float, high: float) -> bool:
+    """Whether the study's other map is of the same place and quantity as the new one."""
+    raster = layer.raster() if isinstance(layer, Layer) else None
+    if raster is None or np.mean(raster.grid.cell_of(grid.points) >= 0) < 0.5:
+        return False
+    return bool(np.nanmin(raster.values) <= high and np.nanmax(raster.values) >= low)
+
+
+def _suited(scenario: Scenario, role: Role, raster: Raster, grid: Grid, name: str) -> dict[str, Any]:
+    study, values = scenario.study, grid.from_image(raster.values)
+    low, high = float(values.min()), float(values.max())
+    if role == "truth" and low == high:
+        raise InputError(f"Every cell of this map is {low:g}, so it has no level line to find.")
+    paired = _belongs_with(_other(study, role), grid, low, high)
+    keep_scale = paired or bool(study.measurements.sites)
+    log = scenario.scale.log and keep_scale and low > 0
+    modelled = np.log(values) if log else values
+    # A prior explains much of the field, so less is left for the covariance.
+    variance = float(modelled.var()) / (4 if role == "prior_mean" or paired else 1)
+    changes: dict[str, Any] = {
+        "area": Area.of(grid),
+        "transform": "log" if log else None,
+        "covariance": {
+            "kernel": "matern32",
+            "variance": round_to(variance) or None,
+            "range": suggest_range(grid, modelled),
+        },
+        "epsilon": None,
+        "placed": None,
+        "robust.theta": None,
+        "budget": min(max(scenario.budget, 40), max(grid.size // 2, 1)),
+    }
+    changes["start.count"] = min(
+        scenario.start_count if role == "prior_mean" or paired else 4, changes["budget"]
+    )
+    if not (keep_scale and (low < study.threshold < high or role == "prior_mean")):
+        changes["threshold"] = suggest_threshold(values)
+    if not paired:
+        changes |= (
+            {"truth": {"random": True}} if role == "prior_mean" else {"prior_mean": None, "trend": "constant"}
+        )
+    if not keep_scale:
+        changes |= {"name": name[:200], "units.value": None}
+    return changes

@@ -1,0 +1,107 @@
+"""From JSON data to a study, with errors in the user's words."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from gfdash.errors import InputError
+from gfdash.study.schema import FORMAT, Study
+
+_COMPLAINTS = {
+    "missing": "is required",
+    "greater_than": "must be greater than {gt:g}",
+    "greater_than_equal": "must be at least {ge:,g}",
+    "less_than": "must be less than {lt:,g}",
+    "less_than_equal": "is above the limit of {le:,g}",
+    "literal_error": "must be {expected}",
+    "finite_number": "must be a finite number",
+    "too_long": "is above the limit of {max_length:,} entries",
+    "string_too_long": "is above the limit of {max_length:,} characters",
+    "model_type": "must be an object in braces",
+    "tuple_type": "must be a list in square brackets",
+    "string_type": "must be text in quotes",
+    **dict.fromkeys(("float_type", "float_parsing"), "must be a number"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "must be a whole number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "must be true or false"),
+}
+FILE_KEYS = ("area", "prior_mean", "truth", "measurements", "allowed_sites")
+
+
+def parse_study(document: object) -> Study:
+    """Check JSON data against the schema. It must hold its maps and measurements inline.
+
+    >>> parse_study({"format": 1, "treshold": 2})
+    Traceback (most recent call last):
+    gfdash.errors.InputError: The study has an unknown key 'treshold'. Did you mean 'threshold'?
+    """
+    if not isinstance(document, Mapping):
+        raise InputError('A study is a JSON object, such as {"format": 1, "threshold": 0.5}.')
+    version = document.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"This study has format {version}, from a newer gfdash. Upgrade to open it.", "format"
+        )
+    try:
+        return Study.model_validate(document)
+    except ValidationError as failure:
+        # A misspelt key also makes the right one go missing; the misspelling is the cause.
+        raise _explain(min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")) from None
+
+
+def with_changes(study: Study, changes: Mapping[str, Any]) -> Study:
+    """A copy with dotted keys set. A value may be JSON data or a part of the schema; None removes the key.
+
+    >>> with_changes(Study(format=1, threshold=2), {"start.count": 6}).start.count
+    6
+    """
+    document = study.document()
+    for key, value in changes.items():
+        *parents, last = key.split(".")
+        holder = document
+        for parent in parents:
+            if not isinstance(holder.get(parent), dict):
+                holder[parent] = {}
+            holder = holder[parent]
+        if value is None:
+            holder.pop(last, None)
+        elif isinstance(value, BaseModel):
+            holder[last] = value.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        else:
+            holder[last] = value
+    return parse_study(document)
+
+
+def _explain(error: ErrorDetails) -> InputError:
+    path = [str(step) for step in error["loc"] if str(step).strip()]
+    key, context = ".".join(path)[:200], error.get("ctx", {})
+    if error["type"] == "extra_forbidden":
+        valid = _keys_at(path[:-1]) + (["file"] if len(path) == 2 and path[0] in FILE_KEYS else [])
+        nearest = get_close_matches(path[-1].lower()[:50] if path else "", valid, n=1, cutoff=0)
+        hint = f" Did you mean '{'.'.join([*path[:-1], nearest[0]])}'?" if nearest else ""
+        return InputError(f"The study has an unknown key '{key}'.{hint}", key)
+    if isinstance(context.get("error"), InputError):
+        return InputError(str(context["error"]), key)
+    if error["type"] == "value_error":
+        complaint = str(context["error"])
+    else:
+        complaint = _COMPLAINTS.get(error["type"], "is not valid").format(**context)
+    given = error["input"]
+    shown = error["type"] != "less_than_equal" and isinstance(given, str | int | float) and given != ""
+    return InputError(f"'{key}' {complaint}{f', not {given!r:.40}' if shown else ''}.", key)
+
+
+def _keys_at(path: list[str]) -> list[str]:
+    model: type[BaseModel] | None = Study
+    for step in path:
+        if model is not None and step in model.model_fields:
+            model = _model_in(model.model_fields[step].annotation)
+    return list(model.model_fields) if model else []
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)

@@ -1,0 +1,281 @@
+"""A study as the engine sees it: defaults filled in, values on the model's scale, coordinates flat."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gfdash import files
+from gfdash.design.choosing import untaken
+from gfdash.design.sequential import Refit
+from gfdash.design.situation import Candidates, Situation
+from gfdash.design.target import Target
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.field.fitting import Fit, fit_covariance
+from gfdash.field.grid import Grid
+from gfdash.field.kernels import Covariance
+from gfdash.field.model import Model, Scale
+from gfdash.field.posterior import Posterior
+from gfdash.field.raster import Raster
+from gfdash.study.fingerprint import code_fingerprint
+from gfdash.study.frame import Frame
+from gfdash.study.presets import PRESETS, unit_coordinates
+from gfdash.study.schema import CovarianceSettings, Study
+from gfdash.study.schema.maps import Layer
+from gfdash.study.schema.measurements import Site
+from gfdash.study.suggestions import grid_around, round_to, suggest_range
+
+_DEFAULT_BUDGET, _DEFAULT_START = 30, 4
+_NOT_THE_FIELD = {"name", "criterion", "placed", "compare", "plan", "campaign", "inverse"}
+_NAMES = {"prior_mean": "prior mean", "truth": "truth"}
+
+
+class Scenario:
+    """Everything is worked out on first use and never changes, so requests can share one."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.scale = Scale(study.transform == "log")
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of the code and of all that the pages share: no criterion, and no page's own settings."""
+        content = code_fingerprint() + self.study.model_dump_json(exclude=_NOT_THE_FIELD)
+        return hashlib.sha256(content.encode()).hexdigest()
+
+    @cached_property
+    def frame(self) -> Frame:
+        crs = None if self.study.crs is None else files.parse_crs(self.study.crs)
+        if (self.study.degrees and crs is None) or (crs is not None and files.is_geographic(crs)):
+            raise InputError(
+                "'crs' must name the flat coordinate system of the area, such as EPSG:28992.", "crs"
+            )
+        return Frame(crs, self.study.degrees)
+
+    def points_of(self, sites: Sequence[Site]) -> Floats:
+        """Sites (n, 2) in the area's coordinates."""
+        return self.frame.to_area(np.array([(site.x, site.y) for site in sites]).reshape(-1, 2))
+
+    @cached_property
+    def _rasters(self) -> dict[str, Raster]:
+        layers = {"truth": self.study.truth, "prior_mean": self.study.prior_mean}
+        found = {key: layer.raster() for key, layer in layers.items() if isinstance(layer, Layer)}
+        return {key: raster for key, raster in found.items() if raster is not None}
+
+    @cached_property
+    def grid(self) -> Grid:
+        if self.study.area is not None:
+            grid = self.study.area.grid()
+        elif self._rasters:
+            grid = next(iter(self._rasters.values())).grid
+        elif len(known := np.vstack([self.sites, self.points_of(self.study.allowed_sites)])):
+            grid = grid_around(known)
+        else:
+            grid = Grid.regular((0, 1), (0, 1), 50, 50)
+        if grid.size < 2:
+            raise InputError("The area needs at least 2 cells.", "area")
+        return grid
+
+    def _on_model_scale(self, values: Floats | float, what: str, key: str) -> Floats:
+        if np.nanmax(np.abs(values), initial=0) > 1e30:
+            raise InputError(f"The {what} has values above 1e30. Is that a code for no data?", key)
+        if self.scale.log and (least := np.nanmin(values, initial=1)) <= 0:
+            raise InputError(
+                f"The log transform needs values above 0, but the {what} "
+                f"{'goes down to' if np.ndim(values) else 'is'} {least:g}. Correct that, or do without the transform.",
+                key,
+            )
+        return self.scale.to_model(values)
+
+    def _map(self, key: str, layer: Layer) -> Raster:
+        """A prior or a truth, on the model's scale."""
+        if layer.preset is not None:
+            shape = PRESETS[layer.preset].truth if key == "truth" else PRESETS[layer.preset].guess
+            raster = Raster(self.grid.x, self.grid.y, shape(*unit_coordinates(self.grid)))
+        else:
+            raster = self._rasters[key]
+            if not self.coverage(raster):
+                raise InputError(
+                    f"The {_NAMES[key]} does not overlap the area. Check that both use the same coordinates.",
+                    key,
+                )
+            if self.scale.log:
+                # Values outside the area, often zeros, are no reason to refuse the transform.
+                cells = raster.grid.cell_of(self.grid.points)
+                self._on_model_scale(
+                    raster.grid.from_image(raster.values)[cells[cells >= 0]], _NAMES[key], key
+                )
+                raster = Raster(raster.x, raster.y, np.where(raster.values > 0, raster.values, np.nan))
+        return Raster(raster.x, raster.y, self._on_model_scale(raster.values, _NAMES[key], key))
+
+    def coverage(self, raster: Raster) -> float:
+        """The share of the area where `raster` has data."""
+        return float(np.mean(raster.grid.cell_of(self.grid.points) >= 0))
+
+    @cached_property
+    def target(self) -> Target:
+        threshold = self._on_model_scale(self.study.threshold, "threshold", "threshold")
+        return Target(float(threshold), self.study.side, self.study.epsilon)
+
+    @cached_property
+    def prior(self) -> float | Raster:
+        given = self.study.prior_mean
+        if isinstance(given, Layer):
+            return self._map("prior_mean", given)
+        if given is None:
+            return self.target.threshold
+        return float(self._on_model_scale(given, "prior mean", "prior_mean"))
+
+    @cached_property
+    def fixed_truth(self) -> Raster | None:
+        """The truth, unless it is drawn at random."""
+        truth = self.study.truth
+        return None if truth is None or truth.random else self._map("truth", truth)
+
+    @cached_property
+    def sites(self) -> Floats:
+        """The real measurements' sites (n, 2)."""
+        return self.points_of(self.study.measurements.sites)
+
+    @cached_property
+    def values(self) -> Floats:
+        """Their values (n,) on the model's scale."""
+        values = np.array([site.value for site in self.study.measurements.sites])
+        return self._on_model_scale(values, "list of measurements", "measurements")
+
+    @cached_property
+    def covariance_settings(self) -> CovarianceSettings:
+        """Without any in the study, real measurements are fitted."""
+        return self.study.covariance or CovarianceSettings(fit=bool(len(self.sites)))
+
+    @cached_property
+    def known_values(self) -> Floats:
+        """What the study tells of the field's values, on the model's scale: a sample for scales and defaults."""
+        if self.fixed_truth is not None:
+            return self.fixed_truth.sample(self.grid.points)
+        if isinstance(self.prior, Raster):
+            return np.concatenate([self.prior.sample(self.grid.points), self.values])
+        return self.values if len(self.values) else np.array([self.prior])
+
+    @cached_property
+    def unfitted_model(self) -> Model:
+        given, known = self.covariance_settings, self.known_values
+        if given.kernel == "auto" and not given.fit:
+            raise InputError(
+                "The kernel can be chosen automatically only when it is fitted.", "covariance.kernel"
+            )
+        # A fitted model must not learn its starting values from the truth.
+        peek = self.fixed_truth is not None and not given.fit
+        spread = float(known.var()) if peek or self.fixed_truth is None else 0.0
+        variance = (
+            given.variance or round_to(spread) or (1.0 if self.scale.log else _variance_near(self.target))
+        )
+        reach = given.range or suggest_range(self.grid, known if peek else None)
+        if not 1e-9 * self.grid.extent < reach < 1e9 * self.grid.extent:
+            raise InputError(
+                f"A range of {reach:g} is out of all proportion to the area.", "covariance.range"
+            )
+        if variance < 1e-60:
+            raise InputError("The variance must be at least 1e-60. Use smaller units.", "covariance.variance")
+        kernel = "matern32" if given.kernel == "auto" else given.kernel
+        covariance = Covariance(kernel, variance, reach, given.noise, given.angle, given.ratio)
+        return Model(self.grid, covariance, self.prior, self.study.trend)
+
+    def fitted_to(self, model: Model, sites: Floats, values: Floats) -> Fit:
+        kernel = self.covariance_settings.kernel
+        return fit_covariance(model, sites, values, None if kernel == "auto" else kernel)
+
+    @cached_property
+    def fit(self) -> Fit | None:
+        """The covariance fitted to the real measurements, when the study asks for that."""
+        if not self.covariance_settings.fit or not len(self.sites):
+            return None
+        return self.fitted_to(self.unfitted_model, self.sites, self.values)
+
+    @property
+    def refit(self) -> Refit | None:
+        """How a simulation estimates the covariance after each round."""
+
+        def covariance(model: Model, sites: Floats, values: Floats) -> Covariance:
+            nothing_new = len(sites) == len(self.sites)
+            return self.model.covariance if nothing_new else self.fitted_to(model, sites, values).covariance
+
+        return covariance if self.covariance_settings.fit else None
+
+    @cached_property
+    def model(self) -> Model:
+        return self.unfitted_model.with_covariance(self.fit.covariance) if self.fit else self.unfitted_model
+
+    @cached_property
+    def candidates(self) -> Candidates | None:
+        """Where new sites may go, or None when every cell will do."""
+        zones = [[np.array(ring) for ring in polygon] for polygon in self.study.no_sampling]
+        if self.study.allowed_sites:
+            points = np.unique(self.points_of(self.study.allowed_sites), axis=0)
+            return Candidates(points[~files.contains(zones, points)] if zones else points)
+        if zones:
+            return Candidates.of_grid(self.grid, ~files.contains(zones, self.grid.points))
+        return None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The settings of those criteria that have their own."""
+        return {"robust": self.study.robust.model_dump()}
+
+    @cached_property
+    def room(self) -> int:
+        """How many more sites there are places for."""
+        return len(untaken(self.grid, self.candidates or Candidates.of_grid(self.grid), self.sites))
+
+    @property
+    def budget(self) -> int:
+        """Simulated sites, the start included. Real measurements come on top."""
+        return self.study.budget or min(max(_DEFAULT_BUDGET, self.study.start.count or 0), self.room)
+
+    @property
+    def start_count(self) -> int:
+        given = self.study.start.count
+        return given if given is not None else max(0, min(_DEFAULT_START - len(self.sites), self.budget))
+
+    def posterior(self) -> Posterior:
+        """The field given the real measurements. A new object each time, as it can be large."""
+        return Posterior(self.model, self.sites, self.values)
+
+    def situation(self) -> Situation:
+        """The start of the next real round."""
+        budget = len(self.sites) + self.budget
+        fitted = self.covariance_settings.fit
+        return Situation.of(self.posterior(), self.target, budget=budget, fitted=fitted, options=self.options)
+
+    @cached_property
+    def value_range(self) -> tuple[float, float]:
+        """The values that the field plausibly takes, on the model's scale."""
+        known = self.known_values
+        margin = 0.0
+        if self.fixed_truth is None and len(self.values) < 10:
+            margin = (1.0 if np.ptp(known) else 2.5) * float(np.sqrt(self.unfitted_model.covariance.variance))
+        return float(known.min()) - margin, float(known.max()) + margin
+
+    def notes(self) -> list[str]:
+        """What the user should know about how the study was understood."""
+        notes = list(self.fit.notes) if self.fit else []
+        for key, raster in self._rasters.items():
+            if (share := self.coverage(raster)) < 0.98:
+                notes.append(
+                    f"The {_NAMES[key]} covers {share:.0%} of the area; its nearest values fill the rest."
+                )
+        if outside := int(np.count_nonzero(self.grid.cell_of(self.sites) < 0)):
+            notes.append(
+                f"{outside} of {len(self.sites)} measurements lie outside the area. They still inform the map."
+            )
+        return notes
+
+
+def _variance_near(target: Target) -> float:
+    """With nothing else to go on, the field may stray from the threshold by half of its size."""
+    return round_to((target.threshold / 2) ** 2) if abs(target.threshold) > 1e-20 else 1.0

@@ -1,0 +1,114 @@
+"""The study file's schema. docs/study-format.md describes each key."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator
+
+from gfdash.design.criteria import criterion_named
+from gfdash.design.space_filling import DESIGNS
+from gfdash.field.kernels import KERNELS
+from gfdash.limits import MAX_MEASUREMENTS
+from gfdash.study.schema.base import Label, NonNegative, Number, Part, Polygon, Positive, Whole
+from gfdash.study.schema.campaign import Campaign
+from gfdash.study.schema.compare import Compare
+from gfdash.study.schema.inverse import Inverse
+from gfdash.study.schema.maps import Area, Layer, Truth
+from gfdash.study.schema.measurements import Measurements, Site
+from gfdash.study.schema.plan import Plan
+
+FORMAT = 1
+
+SiteCount = Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)]
+NumberOrLayer = Annotated[
+    Annotated[Number, Tag("")] | Annotated[Layer, Tag(" ")],
+    Discriminator(lambda given: " " if isinstance(given, dict | Layer) else ""),
+]
+
+
+class CovarianceSettings(Part):
+    """On the model's scale. A missing variance or range takes a value that suits the study."""
+
+    kernel: str = "matern32"
+    variance: Positive | None = None
+    range: Positive | None = None
+    noise: NonNegative = 0.0
+    angle: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    ratio: Annotated[Positive, Field(ge=1e-3, le=1e3)] = 1.0
+    fit: bool = False
+
+    @field_validator("kernel")
+    @classmethod
+    def _exists(cls, kernel: str) -> str:
+        if kernel not in (*KERNELS, "auto"):
+            raise ValueError(f"must be one of {', '.join(KERNELS)}, or auto with fit")
+        return kernel
+
+
+class Start(Part):
+    design: str = "maximin"
+    count: Annotated[Whole, Field(ge=0, le=MAX_MEASUREMENTS)] | None = None
+
+    @field_validator("design")
+    @classmethod
+    def _exists(cls, design: str) -> str:
+        if design not in DESIGNS:
+            raise ValueError(f"must be one of {', '.join(DESIGNS)}")
+        return design
+
+
+class Placed(Part):
+    """A simulated site that the user chose, by its number in the order, in the area's coordinates."""
+
+    number: SiteCount
+    x: Number
+    y: Number
+
+
+class Robust(Part):
+    tau2: Annotated[Number, Field(ge=0)] = 0.25
+    kappa: Annotated[Number, Field(ge=0, le=10)] = 0.0
+    theta: Annotated[tuple[Number, ...], Field(max_length=3)] | None = None
+
+
+class Units(Part):
+    distance: Label = ""
+    value: Label = ""
+
+
+class Study(Part):
+    """Everything that a result depends on. Make one with `gfdash.load_study`."""
+
+    format: Literal[1]
+    name: Label = ""
+    units: Units = Units()
+    crs: Annotated[str, Field(max_length=20_000)] | None = None  # of the area and its maps; never geographic
+    degrees: bool = False  # sites come in and go out as longitude and latitude
+    area: Area | None = None
+    no_sampling: tuple[Polygon, ...] = ()
+    allowed_sites: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    prior_mean: NumberOrLayer | None = None
+    trend: Literal["known", "constant", "linear"] = "constant"
+    transform: Literal["none", "log"] = "none"
+    side: Literal["above", "below"] = "above"
+    covariance: CovarianceSettings | None = None
+    threshold: Number
+    epsilon: NonNegative | None = None
+    measurements: Measurements = Measurements()
+    truth: Truth | None = None
+    criterion: Annotated[str, AfterValidator(lambda name: criterion_named(name).id)] = "auto"
+    start: Start = Start()
+    budget: SiteCount | None = None
+    batch: SiteCount = 1
+    seed: Annotated[Whole, Field(ge=-(2**63), lt=2**64)] = 0
+    placed: Annotated[tuple[Placed, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    robust: Robust = Robust()
+    compare: Compare = Compare()
+    plan: Plan = Plan()
+    campaign: Campaign = Campaign()
+    inverse: Inverse = Inverse()
+
+    def document(self) -> dict[str, Any]:
+        """The study as JSON data, with the keys that were given."""
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)

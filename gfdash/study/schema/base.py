@@ -1,0 +1,32 @@
+"""What every part of the study's schema shares."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _text(value: object) -> object:
+    # A lone surrogate is legal in JSON, but cannot be written back as UTF-8.
+    return value.encode(errors="replace").decode() if isinstance(value, str) else value
+
+
+# Bounded so that squares and fourth powers stay finite.
+Number = Annotated[float, Field(ge=-1e60, le=1e60), BeforeValidator(_not_boolean)]
+Positive = Annotated[float, Field(gt=0, le=1e60), BeforeValidator(_not_boolean)]
+NonNegative = Annotated[float, Field(ge=0, le=1e60), BeforeValidator(_not_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Label = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
+Point = tuple[Number, Number]
+Polygon = tuple[tuple[Point, ...], ...]  # the outer ring, then any holes
+
+
+class Part(BaseModel):
+    """Immutable, finite, and without unknown keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)

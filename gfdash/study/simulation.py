@@ -1,0 +1,159 @@
+"""Simulated surveys of a study: its truth, its start and its noise, all set by the seed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gfdash.design.choosing import untaken
+from gfdash.design.criteria import criterion_named
+from gfdash.design.scores import Scorer
+from gfdash.design.sequential import Experiment, Run
+from gfdash.design.situation import Candidates
+from gfdash.design.space_filling import space_filling
+from gfdash.field.arrays import Floats
+from gfdash.field.posterior import Posterior
+from gfdash.field.random_fields import PosteriorSampler
+from gfdash.field.raster import Raster
+from gfdash.study.checks import check_simulation
+from gfdash.study.presets import unit_coordinates
+from gfdash.study.results import Result
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema.maps import Truth
+
+YOU = "you"  # stands for the study's own criterion together with the sites that the user placed
+RUN_COLUMNS = ("criterion", "replicate", "n", "x", "y", "value", "q_dist", "q_mu", "q_area")
+_TRUTH, _START, _NOISE = range(3)
+
+
+class Simulation:
+    """Replicate number `replicate` (from 1) of a study. Every criterion meets the same truth, start and noise.
+
+    A random truth differs between replicates unless `same_truth`; the start and the noise always do.
+    """
+
+    def __init__(self, scenario: Scenario, replicate: int = 1, same_truth: bool = False) -> None:
+        check_simulation(scenario)
+        self.scenario, self.replicate, self.same_truth = scenario, replicate, same_truth
+        self._settings = scenario.study.truth or Truth(random=True)
+
+    def _rng(self, stream: int) -> np.random.Generator:
+        replicate = 1 if stream == _TRUTH and self.same_truth else self.replicate
+        return np.random.default_rng([self.scenario.study.seed % 2**64, replicate, stream])
+
+    @cached_property
+    def truth(self) -> Raster:
+        """On the model's scale."""
+        scenario, grid = self.scenario, self.scenario.grid
+        truth = scenario.fixed_truth or Raster.on_grid(grid, self._drawn())
+        if not self._settings.trend_error:
+            return truth
+        size = self._settings.trend_error * np.sqrt(scenario.model.covariance.variance)
+        return Raster.on_grid(grid, truth.sample(grid.points) + size * self._bend())
+
+    def _drawn(self) -> Floats:
+        """A field from the model, or from one that is wrong by the study's factors, given real measurements."""
+        scenario, settings = self.scenario, self._settings
+        nominal = scenario.model.covariance
+        covariance = replace(
+            nominal,
+            variance=nominal.variance * settings.variance_factor,
+            range=nominal.range * settings.range_factor,
+        )
+        posterior = Posterior(scenario.model.with_covariance(covariance), scenario.sites, scenario.values)
+        field = PosteriorSampler(posterior).draw(self._rng(_TRUTH))[0]
+        theta = scenario.study.robust.theta
+        if theta and not len(scenario.sites):
+            # θ states the true trend. It adds to a prior map, and replaces a flat prior.
+            flat = 0.0 if isinstance(scenario.prior, Raster) else scenario.prior
+            field += theta[0] - flat + scenario.grid.points[:, : len(theta) - 1] @ theta[1:]
+        return field
+
+    def _bend(self) -> Floats:
+        """A smooth shape (N,) of unit size that no constant or linear trend can absorb."""
+        grid = self.scenario.grid
+        u, v = (grid.from_image(image) for image in unit_coordinates(grid))
+        shape = np.cos(2 * np.pi * u) + np.cos(2 * np.pi * v) + 4 * (u - 0.5) * (v - 0.5)
+        basis = np.column_stack([np.ones_like(u), u, v])
+        shape -= basis @ np.linalg.lstsq(basis, shape)[0]
+        return shape / max(float(shape.std()), 1e-6)
+
+    def _start(self) -> Floats:
+        scenario, grid, offer = self.scenario, self.scenario.grid, self.scenario.candidates
+        if not scenario.start_count:
+            return np.zeros((0, 2))
+        free = untaken(grid, offer or Candidates.of_grid(grid), scenario.sites)
+        allowed = np.zeros(grid.size, dtype=bool)
+        allowed[slice(None) if free.cells is None else free.cells] = True
+        design, count = scenario.study.start.design, min(scenario.start_count, int(allowed.sum()))
+        sites = space_filling(
+            design, grid, count, self._rng(_START), scenario.model.covariance, allowed, scenario.sites
+        )
+        if free.cells is None:
+            for site in sites:
+                nearest = np.hypot(*(free.points - site).T).argmin()
+                site[:] = free.points[nearest]
+                free = free.take(np.arange(len(free)) != nearest)
+        return sites
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        scenario = self.scenario
+        # An uploaded or drawn truth is measured as it stands.
+        noise = scenario.model.covariance.noise if self._settings.packed is None else 0.0
+        return Experiment(
+            model=scenario.unfitted_model,
+            target=scenario.target,
+            truth=self.truth,
+            start=self._start(),
+            budget=scenario.budget,
+            batch=scenario.study.batch,
+            errors=np.sqrt(noise) * self._rng(_NOISE).standard_normal(scenario.budget),
+            known_sites=scenario.sites,
+            known_values=scenario.values,
+            candidates=scenario.candidates,
+            refit=scenario.refit,
+            options=scenario.options,
+        )
+
+    @cached_property
+    def scorer(self) -> Scorer:
+        scenario = self.scenario
+        return Scorer(scenario.grid, self.truth.sample(scenario.grid.points), scenario.target, scenario.scale)
+
+    def run(self, name: str) -> Run:
+        """A fresh run of a criterion, or of `YOU`."""
+        study = self.scenario.study
+        if name != YOU:
+            return Run(self.experiment, criterion_named(name))
+        placed = {site.number - 1: np.array([site.x, site.y]) for site in study.placed}
+        return Run(self.experiment, criterion_named(study.criterion), placed)
+
+    def record(self, run: Run) -> list[float]:
+        """x, y (in the area's coordinates), value, q_dist, q_mu and q_area after a run's latest site."""
+        value = float(self.scenario.scale.to_user(run.values[-1]))
+        return [*run.sites[-1].tolist(), value, *self.scorer.quality(run.posterior.mean)]
+
+    def records(self, name: str) -> Floats:
+        """A whole run: one `record` for each site, (budget, 6)."""
+        run = self.run(name)
+        return np.array([self.record(run) for _ in run]).reshape(-1, 6)
+
+
+def own_run(scenario: Scenario) -> str:
+    """The run that Explore shows."""
+    return YOU if scenario.study.placed else scenario.study.criterion
+
+
+def run_table(
+    scenario: Scenario, runs: Sequence[tuple[str, int, Floats]], notes: Sequence[str] = ()
+) -> Result:
+    """The table of `gfdash run`, from each run's criterion, replicate and records."""
+    records = np.vstack([np.zeros((0, 6)), *(run[2] for run in runs)])
+    records[:, :2] = scenario.frame.to_user(records[:, :2])
+    labels = [(name, replicate, n + 1) for name, replicate, rows in runs for n in range(len(rows))]
+    rows = [(*label, *record) for label, record in zip(labels, records.tolist(), strict=True)]
+    return Result.of_rows(RUN_COLUMNS, rows, notes)

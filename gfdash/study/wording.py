@@ -1,0 +1,55 @@
+"""Numbers and reasons in plain words."""
+
+import numpy as np
+
+from gfdash.design.choosing import distance_to_nearest
+from gfdash.design.criteria.base import Criterion
+from gfdash.design.situation import Situation
+from gfdash.field.arrays import Floats
+from gfdash.study.scenario import Scenario
+
+
+def quantity(value: float, unit: str = "", digits: int = 3) -> str:
+    """
+    >>> quantity(1234.5, "m"), quantity(0.012345), quantity(150.5, digits=6)
+    ('1,230 m', '0.0123', '150.5')
+    """
+    rounded = float(f"{value:.{digits}g}")
+    text = (
+        f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e12 and rounded.is_integer() else f"{rounded:.{digits}g}"
+    )
+    return f"{text.replace('-', '−')} {unit}".strip()
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "site"), counted(1200, "site")
+    ('1 site', '1,200 sites')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """A chance, which is never said to be certain.
+
+    >>> percent(0.48), percent(0.001)
+    ('48%', 'under 1%')
+    """
+    return "under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}"
+
+
+def site_facts(scenario: Scenario, situation: Situation, site: Floats) -> str:
+    """The chance that a site is beyond the threshold, and how far it lies from the others."""
+    study, found = scenario.study, situation.measured.at(site[None])
+    chance = percent(float(scenario.target.probability(found.mean, found.variance)[0]))
+    limit = quantity(study.threshold, study.units.value, 6)
+    facts = f"{chance} chance of {'exceeding' if study.side == 'above' else 'lying below'} {limit}"
+    gap = float(distance_to_nearest(site[None], situation.posterior.sites)[0])
+    if np.isfinite(gap):
+        facts += f", {quantity(gap, study.units.distance, 2)} from the nearest site"
+    return facts
+
+
+def site_reason(scenario: Scenario, situation: Situation, criterion: Criterion, site: Floats) -> str:
+    """Why a criterion chose a site, to follow a colon."""
+    return f"{site_facts(scenario, situation, site)}, and {criterion.acting(situation).reason}"

@@ -1,0 +1,111 @@
+"""Studies in the store: opening them quickly, and editing them without losing anything."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from gfdash.study.checks import check_field
+from gfdash.study.editing import check_edit
+from gfdash.study.parsing import parse_study
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema import Study
+from gfdash.study.simulation import Simulation
+from gfdash.study.store import ConflictError, ReadOnlyError, Saved, Store
+
+_KEPT_STUDIES, _KEPT_CELLS = 128, 3_000_000
+_SAVE_ATTEMPTS = 5
+
+
+class _Prepared:
+    """The work that all visitors to studies of the same content share."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        return Simulation(self.scenario)
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A study at one revision, as seen through one link."""
+
+    saved: Saved
+    _prepared: _Prepared
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._prepared.scenario
+
+    @property
+    def study(self) -> Study:
+        return self.scenario.study
+
+    @property
+    def simulation(self) -> Simulation:
+        """The first replicate, which Explore and the race show."""
+        return self._prepared.simulation
+
+
+class Workspace:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._recent: OrderedDict[str, _Prepared] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def _remember(self, saved: Saved, scenario: Scenario) -> Opened:
+        scenario.grid  # noqa: B018 - built outside the lock
+        with self._lock:
+            prepared = self._recent.setdefault(saved.digest, _Prepared(scenario))
+            self._recent.move_to_end(saved.digest)
+            while len(self._recent) > _KEPT_STUDIES or (
+                sum(kept.scenario.grid.mask.size for kept in self._recent.values()) > _KEPT_CELLS
+            ):
+                self._recent.popitem(last=False)
+        return Opened(saved, prepared)
+
+    def create(self, study: Study, disposable: bool = False) -> Opened:
+        scenario = Scenario(study)
+        check_field(scenario)
+        return self._remember(
+            self.store.create(study.document(), study.name, disposable=disposable), scenario
+        )
+
+    def open(self, link: str) -> Opened:
+        saved = self.store.head(link)
+        if (prepared := self._recent.get(saved.digest)) is not None:
+            return self._remember(saved, prepared.scenario)
+        saved = self.store.load(link)
+        return self._remember(saved, Scenario(parse_study(saved.document)))
+
+    def edit(self, link: str, revision: int, writer: str, operation: Callable[[Scenario], Study]) -> Opened:
+        """Apply `operation` to the latest study and save the result.
+
+        `revision` is the one that the tab `writer` shows. The edit is refused if another tab has saved since.
+        """
+        for _ in range(_SAVE_ATTEMPTS):
+            before = self.open(link)
+            saved = before.saved
+            if saved.read_only:
+                raise ReadOnlyError("This link is view-only. Take your own copy to make changes.")
+            if saved.revision != revision and not (saved.writer == writer and saved.writer_since <= revision):
+                break
+            after = Scenario(operation(before.scenario))
+            if after.study == before.study:
+                return before
+            check_edit(before.scenario, after)
+            document, title = after.study.document(), after.study.name
+            try:
+                saved = self.store.save(link, document, revision=saved.revision, writer=writer, title=title)
+            except ConflictError:
+                continue
+            return self._remember(saved, after)
+        raise ConflictError(
+            "This study was changed in another tab, so your last change was not applied. "
+            "The page now shows the latest version: make the change again if you still want it."
+        )

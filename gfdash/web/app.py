@@ -1,0 +1,83 @@
+"""The app factory."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+import dash
+import flask
+from dash._dash_renderer import _set_react_version
+
+from gfdash.errors import InputError
+from gfdash.study.checks import check_field
+from gfdash.study.config import Config
+from gfdash.study.examples import example
+from gfdash.study.jobs import Jobs
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema import Study
+from gfdash.study.store import Store
+from gfdash.study.workspace import Workspace
+from gfdash.web import api, http, maps, settings, shell, studies, upload
+from gfdash.web.cache import ByteCache
+from gfdash.web.pages import all_pages
+from gfdash.web.services import UNEXPECTED, Services, notify
+from gfdash.web.serving import serve
+
+_log = logging.getLogger(__name__)
+
+_INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>
+{%metas%}<title>{%title%}</title><link rel="icon" href="assets/logo.svg">{%css%}
+<script>
+  const scheme = localStorage.getItem("mantine-color-scheme-value");
+  const dark = scheme === "dark" || (scheme !== "light" && matchMedia("(prefers-color-scheme: dark)").matches);
+  document.documentElement.dataset.mantineColorScheme = dark ? "dark" : "light";
+</script>
+</head>
+<body>{%app_entry%}<footer>{%config%}{%scripts%}{%renderer%}</footer></body>
+</html>"""
+
+
+def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
+    """The dashboard. A visitor who comes without a link starts from a copy of `first_study`."""
+    _set_react_version("19.2.4")  # Mantine needs it, and Dash still starts with React 18
+    server = flask.Flask(__name__, static_folder=None)
+    server.extensions["gfdash"] = Services(
+        config, Workspace(Store(config)), ByteCache(server, config), Jobs(config), first_study or example()
+    )
+    app = dash.Dash(
+        __name__,
+        server=server,
+        title="gfdash",
+        update_title=None,
+        url_base_pathname=config.url_prefix,
+        assets_folder=str(Path(__file__).with_name("assets")),
+        # Dash would fetch Plotly only once a dcc.Graph has appeared; the maps need it from the start.
+        external_scripts=[f"{config.url_prefix}_dash-component-suites/plotly/package_data/plotly.min.js"],
+        index_string=_INDEX,
+        suppress_callback_exceptions=True,
+        add_log_handler=False,
+        on_error=_report,
+    )
+    http.configure(server, config.url_prefix)
+    server.register_blueprint(api.routes, url_prefix=f"{config.url_prefix}_api")
+    for part in shell, studies, settings, upload, maps:
+        part.register(app)
+    for page in all_pages():
+        page.register(app)
+    return app
+
+
+def _report(error: Exception) -> None:
+    """The last resort for a callback's error: it is shown, and the page stays as it was."""
+    if not isinstance(error, InputError):
+        _log.error("A callback failed", exc_info=error)
+    notify(str(error) if isinstance(error, InputError) else UNEXPECTED)
+
+
+def serve_dashboard(study: Study | None, host: str, port: int, on_ready: Callable[[str], None]) -> None:
+    if study is not None:
+        check_field(Scenario(study))
+    config = Config.from_environment()
+    serve(lambda: create_app(config, study).server, config, host, port, on_ready)

@@ -1,0 +1,105 @@
+/* Controls whose id names a key of the study: a change is saved, and an error shows beside its control. */
+(() => {
+  "use strict";
+
+  const study = gfdash.study;
+  let controls = new Map(); // by "key/view"
+  let page = null;
+
+  /** A number if the text plainly is one. Anything else goes as typed, for the server to explain. */
+  function readNumber(text) {
+    const typed = text.trim().replace("−", "-");
+    const decimalComma = /^-?\d*,\d+$/.test(typed) && !/^-?[1-9]\d{0,2},\d{3}$/.test(typed);
+    const number = Number(decimalComma ? typed.replace(",", ".") : typed);
+    return typed === "" ? null : Number.isFinite(number) ? number : typed;
+  }
+
+  const writeNumber = (value) => (value === null || value === undefined ? "" : String(value));
+  const VIEWS = {
+    number: { read: readNumber, write: writeNumber },
+    numbers: {
+      read: (text) =>
+        text.trim()
+          ? text
+              .trim()
+              .split(/[,;]?\s+|;/)
+              .map(readNumber)
+          : null,
+      write: (values) => (values ?? []).join(" "),
+    },
+    text: { read: (text) => text, write: (value) => value ?? "" },
+    select: {
+      read: (value) => value,
+      write: (value) => (value === null || value === undefined ? null : String(value)),
+    },
+  };
+  const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
+
+  /** Bring every control in line with the saved study, except one that is being saved or corrected. */
+  function follow() {
+    if (study.ref?.tab !== page) return;
+    for (const [name, control] of controls) {
+      const props = {};
+      const saved = study.ref.settings[control.id.key];
+      const wanted = VIEWS[control.id.view]?.write(saved) ?? saved ?? null;
+      const correcting = control.refusedAt === study.ref.revision;
+      if (control.refusedAt && !correcting) [props.error, control.refusedAt] = [null, 0];
+      if (!control.saving && !(correcting && control.typed) && !same(wanted, control.shown)) {
+        props[control.property] = control.shown = wanted;
+      }
+      const extra = study.ref.props[name];
+      if (extra && !same(extra, control.extra)) Object.assign(props, (control.extra = extra));
+      if (Object.keys(props).length) gfdash.setProps(control.id, props);
+    }
+  }
+  study.watch(follow);
+
+  async function save(control) {
+    const { key, view } = control.id;
+    const beside = view === "slider" ? controls.get(`${key}/number`) : control;
+    control.saving += 1;
+    try {
+      await study.edit({
+        kind: "settings",
+        changes: { [key]: VIEWS[view] ? VIEWS[view].read(control.shown) : control.shown },
+      });
+      if (beside?.refusedAt) beside.refusedAt = -1;
+    } catch (error) {
+      if (error.status !== 422 || !beside || study.ref.tab !== page) return gfdash.notify(error.message);
+      beside.refusedAt = study.ref.revision;
+      gfdash.setProps(beside.id, { error: error.message.replace(`'${key}' `, "This ") });
+    } finally {
+      control.saving -= 1;
+      follow();
+    }
+  }
+
+  gfdash.callbacks.controlsChanged = (_values, _switches, { tab, props }) => {
+    const inputs = window.dash_clientside.callback_context.inputs_list.flat();
+    const known = tab === page ? controls : new Map();
+    [controls, page] = [new Map(), tab];
+    for (const { id, property, value = null } of inputs) {
+      const name = `${id.key}/${id.view}`;
+      const typed = id.view in VIEWS && id.view !== "select";
+      const control = known.get(name) ?? {
+        id,
+        property,
+        typed,
+        shown: value,
+        seen: value,
+        saving: 0,
+        refusedAt: 0,
+        extra: props[name],
+      };
+      controls.set(name, control);
+      // Only a value that moved, and not to where this script put it, comes from the user.
+      const byUser = !same(value, control.seen) && !same(value, control.shown);
+      control.seen = value;
+      if (byUser) {
+        control.shown = value;
+        save(control);
+      }
+    }
+    follow();
+  };
+})();

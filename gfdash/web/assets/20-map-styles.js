@@ -1,0 +1,127 @@
+/* How maps look: colour scales, their labels, and the style of each kind of line and point. */
+(() => {
+  "use strict";
+
+  const INK = "#1c2330";
+  const ACCENT = "#ff2d87";
+
+  // ColorBrewer's RdBu, matplotlib's viridis and magma, and three classes: all safe for colour-blind readers.
+  const PALETTES = {
+    diverging: [
+      "#2166ac",
+      "#4393c3",
+      "#92c5de",
+      "#d1e5f0",
+      "#f7f7f7",
+      "#fddbc7",
+      "#f4a582",
+      "#d6604d",
+      "#b2182b",
+    ],
+    sequential: [
+      "#440154",
+      "#472d7b",
+      "#3b528b",
+      "#2c728e",
+      "#21918c",
+      "#28ae80",
+      "#5ec962",
+      "#addc30",
+      "#fde725",
+    ],
+    uncertainty: ["#1d1147", "#51127c", "#822681", "#b73779", "#e75263", "#fc8961", "#fec488"],
+    zones: ["#92c5de", "#f3efe0", "#e07b62"],
+  };
+
+  /** Plotly's colour scale for a layer: a diverging one turns at the layer's middle, wherever that lies. */
+  function colourScale({ palette, low, high, middle }) {
+    const colours = PALETTES[palette];
+    if (palette === "zones")
+      return colours.flatMap((colour, i) => [
+        [i / 3, colour],
+        [(i + 1) / 3, colour],
+      ]);
+    const turn = palette === "diverging" ? (middle - low) / (high - low) : 0.5;
+    return colours.map((colour, i) => {
+      const even = i / (colours.length - 1);
+      return [even <= 0.5 ? 2 * even * turn : 1 - 2 * (1 - even) * (1 - turn), colour];
+    });
+  }
+
+  function roundNumbers(low, high) {
+    const rough = (high - low) / 4;
+    const power = 10 ** Math.floor(Math.log10(rough));
+    const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * rough);
+    const first = Math.ceil(low / step - 1e-9);
+    return Array.from(
+      { length: Math.min(8, Math.floor(high / step + 1e-9) - first + 1) },
+      (_, i) => (first + i) * step + 0,
+    );
+  }
+
+  function logNumbers(low, high) {
+    const decades = Math.log10(high / low);
+    if (decades < 0.8) return roundNumbers(low, high);
+    const numbers = [];
+    for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += Math.ceil(decades / 6)) {
+      numbers.push(...(decades > 2.2 ? [1] : [1, 2, 5]).map((factor) => factor * 10 ** power));
+    }
+    return numbers.filter((number) => number >= low && number <= high);
+  }
+
+  /** Labels of a colour bar, each at its `value` on the layer's own scale. */
+  function ticks({ palette, low, high, middle, log }) {
+    if (palette === "zones") {
+      return ["Below", "Undecided", "Above"].map((text, i) => ({
+        value: low + ((i + 0.5) * (high - low)) / 3,
+        text,
+      }));
+    }
+    const shown = (value) => (log ? Math.exp(value) : value);
+    const digits = Math.min(
+      12,
+      3 + Math.max(0, Math.ceil(Math.log10(Math.abs(shown(high)) / (shown(high) - shown(low))))),
+    );
+    const round = log ? logNumbers(shown(low), shown(high)) : roundNumbers(low, high);
+    const all = round.map((number) => ({
+      value: log ? Math.log(number) : number,
+      text: gfdash.format(number, digits),
+    }));
+    if (palette !== "diverging") return all;
+    const turn = { value: middle, text: gfdash.format(shown(middle), digits + 2), turn: true };
+    return [turn, ...all.filter(({ value }) => Math.abs(value - middle) > 0.08 * (high - low))];
+  }
+
+  /** Lines are dark on the pale scales and white on the dark ones. */
+  function lineStyle(kind, palette) {
+    const color = palette === "diverging" || palette === "zones" ? INK : "#ffffff";
+    return {
+      estimate: { line: { color, width: 2 } },
+      true: { line: { color, width: 1.5, dash: "4px,3px" } },
+      outline: { line: { color: "#7f8794", width: 1.2 } },
+      zone: { line: { color: "#59606c", width: 1 }, fill: "toself", fillcolor: "rgba(110,116,128,0.45)" },
+      move: { line: { color: ACCENT, width: 1.5, dash: "dot" } },
+    }[kind];
+  }
+
+  const dot = (color, size, more = {}) => ({ color, size, line: { color: INK, width: 1 }, ...more });
+
+  /** `size` is that of a numbered marker on this map. */
+  function pointStyle(kind, size) {
+    const bright = { line: { color: "#ffffff", width: 1.5 } };
+    return {
+      site: { marker: dot("#ffffff", size) },
+      placed: { marker: dot("#ffd84d", size) },
+      pinned: { marker: dot("#ffd84d", size, { symbol: "square" }) },
+      next: { marker: dot(ACCENT, Math.max(size + 3, 13), { symbol: "diamond", ...bright }), ink: "#ffffff" },
+      pending: { marker: dot("#ffd84d", size, { symbol: "diamond" }) },
+      measured: { marker: dot("#ffffff", 5) },
+      above: { marker: dot("#b2182b", 7, { line: { color: "#ffffff", width: 1 } }) },
+      below: { marker: dot("#2166ac", 7, { line: { color: "#ffffff", width: 1 } }) },
+      allowed: { marker: dot("#c9ced6", 6, { symbol: "square" }) },
+      rejected: { marker: dot(INK, 10, { symbol: "x", line: { color: "#ffffff", width: 1 } }) },
+    }[kind];
+  }
+
+  gfdash.mapStyles = { INK, colourScale, ticks, lineStyle, pointStyle };
+})();

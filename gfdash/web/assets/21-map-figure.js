@@ -1,0 +1,182 @@
+/* From a map's description (see web/maps.py) to Plotly's traces and layout. */
+(() => {
+  "use strict";
+
+  const { mapStyles: styles, plain } = gfdash;
+  const OUTSIDE = 65535;
+  const MOST_LABELS = 99;
+
+  function rowsOf(grid, layer, convert) {
+    const codes = gfdash.unpack(layer.codes, Uint16Array);
+    const rows = [];
+    for (let j = 0; j < grid.ny; j++) {
+      const row = new Array(grid.nx);
+      for (let i = 0; i < grid.nx; i++) {
+        const code = codes[j * grid.nx + i];
+        row[i] = code === OUTSIDE ? null : convert(layer.first + code * layer.step);
+      }
+      rows.push(row);
+    }
+    return rows;
+  }
+
+  function heatmap(grid, layer) {
+    const zones = layer.palette === "zones";
+    const value = `<b>%{${layer.log ? "customdata" : "z"}:.4~g} ${plain(layer.unit)}</b><br>`;
+    return {
+      type: "heatmap",
+      name: plain(layer.title),
+      z: rowsOf(grid, layer, (number) => number),
+      customdata: layer.log ? rowsOf(grid, layer, Math.exp) : undefined,
+      x0: grid.x0,
+      dx: grid.dx,
+      y0: grid.y0,
+      dy: grid.dy,
+      zmin: layer.low,
+      zmax: layer.high,
+      colorscale: styles.colourScale(layer),
+      showscale: false,
+      hoverongaps: false,
+      hovertemplate: `${zones ? "" : value}x %{x:,.8~r}, y %{y:,.8~r}<extra></extra>`,
+    };
+  }
+
+  function line(spec, palette) {
+    const xy = gfdash.unpack(spec.xy, Float32Array);
+    const along = (axis) =>
+      Array.from({ length: xy.length / 2 }, (_, i) =>
+        Number.isNaN(xy[2 * i]) ? null : xy[2 * i + axis] + spec.origin[axis],
+      );
+    const style = styles.lineStyle(spec.kind, palette);
+    return {
+      type: "scatter",
+      mode: "lines",
+      name: spec.kind,
+      x: along(0),
+      y: along(1),
+      hoverinfo: "skip",
+      ...style,
+    };
+  }
+
+  function points(spec, side) {
+    const crowding = Math.min(1, Math.sqrt(30 / spec.x.length));
+    const size = Math.round(Math.min(22, Math.max(15, side / 22) * (0.5 + 0.5 * crowding)));
+    const numbered = spec.text && spec.x.length <= MOST_LABELS && side >= 230;
+    const { marker, ink = styles.INK } = styles.pointStyle(spec.kind, numbered ? size : 7);
+    return {
+      type: "scatter",
+      name: spec.kind,
+      mode: numbered ? "markers+text" : "markers",
+      x: spec.x,
+      y: spec.y,
+      text: spec.text?.map(plain),
+      textfont: { size: Math.round(0.62 * size), color: ink },
+      marker: spec.colour ? { ...marker, color: spec.colour } : marker,
+      hovertext: spec.hover?.map(plain),
+      hoverinfo: spec.hover ? "text" : "skip",
+      cliponaxis: false,
+    };
+  }
+
+  /** `side` is the map's typical size in pixels, which sets the size of its markers. */
+  function traces({ grid, layer, lines, points: sets }, side) {
+    return [
+      heatmap(grid, layer),
+      ...lines.map((spec) => line(spec, layer.palette)),
+      ...sets.map((spec) => points(spec, side)),
+    ];
+  }
+
+  function extent({ x0, dx, nx, y0, dy, ny }) {
+    return { x: [x0 - dx / 2, x0 + (nx - 0.5) * dx], y: [y0 - dy / 2, y0 + (ny - 0.5) * dy] };
+  }
+
+  /** A layout of `width` by `height` whose plot is as large as equal axes allow within `margin`. */
+  function layout(grid, view, width, height, margin, labelled) {
+    const whole = extent(grid);
+    const span = (range) => range[1] - range[0];
+    const shape = Math.min(8, Math.max(1 / 4, span(whole.x) / span(whole.y)));
+    const room = {
+      x: Math.max(20, width - margin.l - margin.r),
+      y: Math.max(20, height - margin.t - margin.b),
+    };
+    const plot = {
+      x: Math.round(Math.min(room.x, room.y * shape)),
+      y: Math.round(Math.min(room.y, room.x / shape)),
+    };
+    const shown = view ?? whole;
+    const perPixel = Math.max(span(shown.x) / plot.x, span(shown.y) / plot.y);
+    const axis = (name) => {
+      const centre = (shown[name][0] + shown[name][1]) / 2;
+      return {
+        range: [centre - (perPixel * plot[name]) / 2, centre + (perPixel * plot[name]) / 2],
+        visible: labelled,
+        showgrid: false,
+        zeroline: false,
+        ticks: "outside",
+        ticklen: 3,
+        tickcolor: "#8b929e",
+        tickangle: name === "y" ? -90 : 0,
+        nticks: Math.max(2, Math.round(plot[name] / (Math.abs(centre) > 1e4 ? 95 : 62))),
+        exponentformat: "none",
+        separatethousands: true,
+        ticksuffix: grid.unit ? ` ${plain(grid.unit.slice(0, 12))}` : "",
+        showticksuffix: "last",
+      };
+    };
+    const l = margin.l + Math.floor((room.x - plot.x) / 2);
+    const t = margin.t + Math.floor((room.y - plot.y) / 2);
+    return {
+      width,
+      height,
+      margin: { l, t, r: width - l - plot.x, b: height - t - plot.y, autoexpand: false },
+      xaxis: axis("x"),
+      yaxis: { ...axis("y"), scaleanchor: "x" },
+      showlegend: false,
+      hovermode: "closest",
+      hoverdistance: 8,
+      hoverlabel: { bgcolor: styles.INK, bordercolor: styles.INK, font: { color: "#ffffff" } },
+      paper_bgcolor: "rgba(0,0,0,0)",
+      plot_bgcolor: "rgba(0,0,0,0)",
+      font: { family: "Inter, system-ui, sans-serif", size: 11 },
+    };
+  }
+
+  /** The map for a file: on white, with its title and its own colour bar. */
+  function printable(spec, view) {
+    const data = traces(spec, 640);
+    const labels = styles.ticks(spec.layer);
+    const page = layout(spec.grid, view, 900, 760, { l: 50, r: 130, t: 60, b: 45 }, true);
+    Object.assign(page, {
+      width: page.width - page.margin.l - page.margin.r + 180,
+      height: page.height - page.margin.t - page.margin.b + 105,
+    });
+    const colorbar = {
+      thickness: 16,
+      outlinewidth: 0,
+      ypad: 0,
+      tickvals: labels.map((tick) => tick.value),
+      ticktext: labels.map((tick) => tick.text),
+    };
+    Object.assign(data[0], { showscale: true, colorbar });
+    const title = plain(
+      spec.layer.title +
+        (spec.layer.unit ? `, ${spec.layer.unit}` : "") +
+        (spec.caption ? ` · ${spec.caption}` : ""),
+    );
+    const font = { ...page.font, size: 14, color: styles.INK };
+    return {
+      data,
+      layout: {
+        ...page,
+        font,
+        title: { text: title },
+        margin: { l: 50, r: 130, t: 60, b: 45 },
+        paper_bgcolor: "#ffffff",
+      },
+    };
+  }
+
+  gfdash.mapFigure = { traces, layout, printable };
+})();

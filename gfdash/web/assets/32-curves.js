@@ -1,0 +1,148 @@
+/* The three quality scores against the number of sites, for one run or several. */
+(() => {
+  "use strict";
+
+  const { element } = gfdash;
+  const SCORES = [
+    {
+      column: 3,
+      words: "Distance between the lines",
+      symbol: "dist",
+      unit: (scene) => scene.grid.unit,
+      about: "The mean distance between the estimated and the true level line.",
+    },
+    {
+      column: 4,
+      words: "Value error on the lines",
+      symbol: "μ",
+      unit: (scene) => scene.valueUnit,
+      about: "How far the truth is from T on the estimated line, and the estimate on the true line.",
+    },
+    {
+      column: 5,
+      words: "Misclassified area",
+      symbol: "area",
+      unit: () => "%",
+      factor: 100,
+      about: "The share of the area on the wrong side of T.",
+    },
+  ];
+  const GAP = 0.06;
+  const SHORTEST_PAUSE = 110; // ms between redraws: at full speed the maps come first
+
+  gfdash.Curves = class {
+    constructor(root) {
+      this.values = SCORES.map(() => element("strong"));
+      const heads = SCORES.map(({ words, symbol, about }, i) =>
+        element(
+          "div",
+          { title: `${about} Lower is better.` },
+          element("h2", {}, `${words} `, element("span", {}, "Q", element("sub", {}, symbol))),
+          this.values[i],
+        ),
+      );
+      this.plot = element("div", {
+        class: "gf-plot",
+        role: "img",
+        "aria-label": "The three quality scores against the number of sites",
+      });
+      this.frame = element("div", { class: "gf-curves-frame" }, this.plot);
+      root.replaceChildren(element("div", { class: "gf-curves-heads" }, ...heads), this.frame);
+      this.resizing = new ResizeObserver(([{ contentRect }]) => {
+        this.size = { width: Math.floor(contentRect.width), height: Math.floor(contentRect.height) };
+        this.render();
+      });
+      this.resizing.observe(this.frame);
+    }
+
+    /** `runs` has a {name, colour} for each path. */
+    draw(scene, paths, runs = scene.runs) {
+      this.latest = { scene, paths, runs };
+      SCORES.forEach(({ column, unit, factor = 1 }, i) => {
+        const value = paths[0].at(-1)?.[column];
+        const text =
+          value === null
+            ? "no line yet"
+            : value === undefined
+              ? ""
+              : `${gfdash.format(value * factor)} ${unit(scene)}`;
+        gfdash.setText(this.values[i], paths.length === 1 ? text : unit(scene));
+      });
+      const wait = (this.renderedAt ?? 0) + SHORTEST_PAUSE - performance.now();
+      clearTimeout(this.timer);
+      if (wait > 0) this.timer = setTimeout(() => this.render(), wait);
+      else this.render();
+    }
+
+    render() {
+      if (!this.latest || !(this.size?.width > 40 && this.size.height > 30)) return;
+      const { scene, paths, runs } = this.latest;
+      const budget = scene.counts.at(-1);
+      const layout = {
+        ...this.size,
+        margin: { l: 0, r: 0, t: 6, b: 22, autoexpand: false },
+        showlegend: false,
+        hovermode: "x",
+        dragmode: false,
+      };
+      Object.assign(layout, {
+        paper_bgcolor: "rgba(0,0,0,0)",
+        plot_bgcolor: "rgba(0,0,0,0)",
+        font: { family: "Inter, system-ui, sans-serif", size: 11 },
+      });
+      const data = SCORES.flatMap(({ column, symbol, factor = 1 }, i) => {
+        const id = i ? i + 1 : "";
+        const shared = {
+          gridcolor: "rgba(128,134,146,0.2)",
+          zerolinecolor: "rgba(128,134,146,0.6)",
+          fixedrange: true,
+        };
+        const domain = [i / 3 + Math.min(GAP * 2, 46 / this.size.width), (i + 1) / 3 - 22 / this.size.width];
+        const ticks = {
+          nticks: 5,
+          ticksuffix: " sites",
+          showticksuffix: "last",
+          tickangle: 0,
+          ...(budget < 6 && { dtick: 1 }),
+        };
+        layout[`xaxis${id}`] = {
+          ...shared,
+          ...ticks,
+          domain,
+          anchor: `y${id}`,
+          range: [0, budget * 1.02],
+          showgrid: false,
+          zeroline: false,
+        };
+        const empty = paths.every((path) => path.every((row) => row[column] === null));
+        layout[`yaxis${id}`] = {
+          ...shared,
+          anchor: `x${id}`,
+          nticks: 4,
+          exponentformat: "SI",
+          ...(empty ? { range: [0, 1], showticklabels: false } : { rangemode: "tozero" }),
+        };
+        return paths.map((path, run) => ({
+          type: "scatter",
+          mode: paths.length === 1 && path.length <= 60 ? "lines+markers" : "lines",
+          name: `Q_${symbol}`,
+          x: path.map((_, n) => n + 1),
+          y: path.map((row) => (row[column] === null ? null : row[column] * factor)),
+          xaxis: `x${id}`,
+          yaxis: `y${id}`,
+          line: { color: runs[run].colour, width: 2 },
+          marker: { size: 4 },
+          hovertemplate: `%{y:.3~g}<extra>${paths.length > 1 ? gfdash.plain(runs[run].name) : ""}</extra>`,
+        }));
+      });
+      Plotly.react(this.plot, data, layout, gfdash.plotlyConfig);
+      this.renderedAt = performance.now();
+    }
+
+    close() {
+      clearTimeout(this.timer);
+      this.resizing.disconnect();
+      Plotly.purge(this.plot);
+    }
+  };
+})();

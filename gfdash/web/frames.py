@@ -1,0 +1,87 @@
+"""Steps of runs, encoded for the player in the browser and cached one by one."""
+
+import json
+import time
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from gfdash.design.criteria import criterion_named
+from gfdash.errors import InputError
+from gfdash.study.layers import LAYERS
+from gfdash.study.playback import Playback
+from gfdash.study.simulation import YOU
+from gfdash.study.workspace import Opened
+from gfdash.web.cache import ByteCache
+from gfdash.web.maps import Spec, base_map, layer_spec, line_spec
+
+YOUR_COLOUR = "#e0457b"
+_MOST_RUNS, _MOST_STEPS = 7, 24
+_FILLING_SECONDS = 0.1  # a response takes further steps for this long, so that no visitor holds a worker
+_SEEKING_SECONDS = 1.0  # a far step is approached in stages, with progress between them
+
+
+def _encoded(playback: Playback, step: int, layers: Sequence[str]) -> bytes:
+    found, grid = playback.step(step, layers), playback.simulation.scenario.grid
+    frame = {
+        "count": found.count,
+        "layers": {name: layer_spec(grid, layer) for name, layer in found.layers.items()},
+        "line": line_spec("estimate", found.line.vertices, "Estimated line"),
+        "next": found.next_sites.tolist(),
+        "components": found.components,
+        "sentence": found.sentence,
+        "notes": found.notes,
+        "problem": found.problem,
+    }
+    return json.dumps(frame).encode()
+
+
+def _scene(opened: Opened, runs: Sequence[str]) -> Spec:
+    """What stays the same from step to step."""
+    simulation, scene = opened.simulation, base_map(opened.scenario)
+    scene["lines"].append(line_spec("true", simulation.scorer.true_line.vertices, "True line"))
+    return scene | {
+        "counts": simulation.experiment.round_ends,
+        "valueUnit": opened.study.units.value,
+        "notes": opened.scenario.notes(),
+        "runs": [
+            {"name": "You", "colour": YOUR_COLOUR}
+            if run == YOU
+            else {"name": criterion_named(run).name, "colour": criterion_named(run).colour}
+            for run in runs
+        ],
+    }
+
+
+def frames_response(
+    opened: Opened,
+    cache: ByteCache,
+    runs: Sequence[str],
+    layers: Sequence[str],
+    steps: range,
+    with_scene: bool,
+) -> bytes:
+    """JSON with the first of `steps`, and as many more as are quick. Each step lists a frame for each run."""
+    if not 1 <= len(runs) <= _MOST_RUNS or len(layers) > len(LAYERS) or not set(layers) <= set(LAYERS):
+        raise InputError(f"Choose from 1 to {_MOST_RUNS} criteria, and maps among {', '.join(LAYERS)}.")
+    head: Spec = {"revision": opened.saved.revision, "scene": _scene(opened, runs) if with_scene else None}
+    playbacks = [Playback(opened.simulation, run, cache) for run in runs]
+    last = len(playbacks[0].ends) - 1
+    first = min(max(steps.start, 0), last)
+    encoded: list[bytes] = []
+    if all([playback.reach(first, _SEEKING_SECONDS / len(runs)) for playback in playbacks]):  # noqa: C419
+        deadline = time.monotonic() + _FILLING_SECONDS * len(runs) ** 0.5
+        for step in range(first, min(first + min(max(len(steps), 1), _MOST_STEPS), last + 1)):
+            keys = (f"frame/{playback.key}/{step}/{','.join(layers)}" for playback in playbacks)
+            makers = (partial(_encoded, playback, step, layers) for playback in playbacks)
+            encoded.append(b"[%b]" % b",".join(map(cache.get_or_compute, keys, makers)))
+            if time.monotonic() > deadline:
+                break
+    for playback in playbacks:
+        if encoded:
+            playback.reach(first + len(encoded) - 1)  # the frames may have outlived their sites in the cache
+        playback.save()
+    paths = [np.where(np.isfinite(each.records), each.records, None).tolist() for each in playbacks]  # type: ignore[call-overload]
+    head |= {"first": first, "paths": paths, "cacheHealthy": cache.healthy}
+    return json.dumps(head).encode()[:-1] + b', "steps": [%b]}' % b",".join(encoded)

@@ -1,0 +1,77 @@
+"""Explore: one criterion, step by step. assets/explore.js plays it."""
+
+import dash_mantine_components as dmc
+from dash import Dash, Input, html
+from dash.development.base_component import Component
+
+from gfdash.study.layers import LAYERS
+from gfdash.study.playback import Playback
+from gfdash.study.simulation import own_run
+from gfdash.study.workspace import Opened
+from gfdash.web import controls as ui
+from gfdash.web import settings
+from gfdash.web.downloads import download
+from gfdash.web.maps import map_frame
+from gfdash.web.pages import Page
+from gfdash.web.scripts import on_change
+from gfdash.web.services import services
+
+_EXPORT_SECONDS = 20
+
+
+@download("sites.csv")
+def _sites(opened: Opened) -> str:
+    return (
+        Playback(opened.simulation, own_run(opened.scenario), services().cache)
+        .table(_EXPORT_SECONDS)
+        .to_csv()
+    )
+
+
+def _map_card(side: str, layer: str) -> Component:
+    picker = dmc.Select(
+        id=f"layer-{side}",
+        data=ui.choices({name: title for name, (title, _) in LAYERS.items()}),
+        value=layer,
+        className="gf-title-select",
+        persistence=True,
+        persistence_type="session",
+        **{"aria-label": f"What the {side} map shows"},
+    )
+    return ui.card(picker, map_frame(side, "explore", clickable=True))
+
+
+def layout(opened: Opened) -> list[Component]:
+    panel = settings.side_panel(
+        settings.example_picker(),
+        settings.prior_controls(),
+        settings.truth_controls(),
+        settings.threshold_controls(),
+        settings.criterion_control(),
+        settings.budget_controls(),
+        settings.folded(),
+    )
+    export = ui.download_menu(
+        [
+            ("Sites and scores (CSV)", ui.action("download", "sites.csv")),
+            ("Left map (PNG)", ui.action("png", "left")),
+            ("Right map (PNG)", ui.action("png", "right")),
+        ]
+    )
+    stage = [
+        ui.row(html.Div(className="gf-transport"), export, className="gf-toolbar"),
+        html.Div([_map_card("left", "mean"), _map_card("right", "criterion")], className="gf-pair"),
+        html.Div(className="gf-story"),
+        html.Div(className="gf-curves"),
+    ]
+    return [
+        panel,
+        html.Main(stage, className="gf-main gf-explore", **ui.attributes({"data-widget": "explore"})),
+    ]
+
+
+def register(app: Dash) -> None:
+    on_change(app, "exploreLayers", "layer-left", Input("layer-left", "value"), Input("layer-right", "value"))
+
+
+PAGE = Page("explore", "Explore", "What does this criterion do, step by step?", 10, layout, register)

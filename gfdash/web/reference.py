@@ -1,0 +1,61 @@
+"""What the browser knows of a study: its link, its revision and the state of its controls. No arrays."""
+
+from typing import Any
+
+from gfdash.design.criteria import REGISTRY
+from gfdash.study.editing import MAP_SOURCE, settings_of, threshold_steps
+from gfdash.study.presets import PRESETS
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema.maps import Layer
+from gfdash.study.simulation import own_run
+from gfdash.study.workspace import Opened
+
+Ref = dict[str, Any]
+
+
+def reference(opened: Opened, tab: str) -> Ref:
+    saved, scenario = opened.saved, opened.scenario
+    return {
+        "link": saved.link,
+        "revision": saved.revision,
+        "readOnly": saved.read_only,
+        "tab": tab,
+        "run": own_run(scenario),
+        "measured": len(scenario.sites),
+        "placed": [site.number for site in opened.study.placed],
+        "settings": settings_of(scenario),
+        "props": control_props(scenario),
+    }
+
+
+def _sources(layer: object, first: dict[str, str], prefix: str) -> list[dict[str, str]]:
+    presets = [{"value": key, "label": f"{preset.name}{prefix}"} for key, preset in PRESETS.items()]
+    own = (
+        [{"value": MAP_SOURCE, "label": layer.name or "Map"}]
+        if isinstance(layer, Layer) and layer.packed
+        else []
+    )
+    return [*own, first, *presets]
+
+
+def control_props(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """Properties of controls that follow the study, by "key/view"."""
+    study = scenario.study
+    low, high, step = threshold_steps(scenario)
+    return {
+        "threshold/slider": {"min": low, "max": high, "step": step},
+        "threshold/number": {"rightSection": study.units.value},
+        "covariance.range/number": {"rightSection": study.units.distance},
+        "criterion/select": {"description": REGISTRY[study.criterion].description},
+        "prior_source/select": {
+            "data": _sources(study.prior_mean, {"value": "flat", "label": "Flat"}, ", roughly")
+        },
+        "prior_level/number": {"disabled": isinstance(study.prior_mean, Layer)},
+        "truth_source/select": {
+            "data": _sources(study.truth, {"value": "random", "label": "Random field"}, "")
+        },
+        **{
+            f"truth.{name}_factor/number": {"disabled": scenario.fixed_truth is not None}
+            for name in ("variance", "range")
+        },
+    }

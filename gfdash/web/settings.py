@@ -1,0 +1,193 @@
+"""The side panel of settings that the pages share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import ALL, Dash, Input, State, html
+from dash.development.base_component import Component
+
+from gfdash.design.space_filling import DESIGNS
+from gfdash.field.kernels import KERNELS
+from gfdash.study.examples import EXAMPLES, example
+from gfdash.web import controls as ui
+from gfdash.web.reference import Ref
+from gfdash.web.scripts import on_change
+from gfdash.web.services import start_study
+
+
+def example_picker() -> Component:
+    names = ui.choices({key: study["name"] for key, study in EXAMPLES.items()})
+    return dmc.Select(id="example", label="Example", placeholder="Start from an example…", data=names)
+
+
+def _map_buttons(role: str, name: str) -> Component:
+    return ui.columns(
+        ui.button("Draw", "brush", **ui.action("draw", role), **{"aria-label": f"Draw the {name}"}),
+        ui.button("Upload", "upload", **ui.action("upload", role), **{"aria-label": f"Upload the {name}"}),
+    )
+
+
+def prior_controls() -> Component:
+    source = ui.select_setting("prior_source", "Prior mean: what you expect")
+    return html.Div([source, _map_buttons("prior_mean", "prior mean")], className="gf-stack gf-tight")
+
+
+def truth_controls() -> Component:
+    source = ui.select_setting("truth_source", "Truth: what is measured")
+    return html.Div([source, _map_buttons("truth", "truth")], className="gf-stack gf-tight")
+
+
+def threshold_controls(label: str = "Threshold T") -> Component:
+    side = ui.select_setting("side", "Concern", ui.choices({"above": "Above T", "below": "Below T"}))
+    fields = ui.columns(ui.number_setting("threshold", label), side)
+    return html.Div(
+        [fields, ui.slider_setting("threshold", "Threshold slider")], className="gf-stack gf-tight"
+    )
+
+
+def criterion_control(key: str = "criterion", data: Sequence[Any] = ()) -> Component:
+    order = ["label", "input", "description", "error"]
+    return ui.select_setting(key, "Criterion", data or ui.criterion_choices(), inputWrapperOrder=order)
+
+
+def budget_controls() -> Component:
+    return ui.columns(
+        ui.number_setting("budget", "Budget, in sites"), ui.number_setting("batch", "Sites per round")
+    )
+
+
+def covariance_controls() -> list[Component]:
+    kernels = {key: kernel.name for key, kernel in KERNELS.items()} | {"auto": "Chosen by the fit"}
+    return [
+        ui.select_setting("covariance.kernel", "Smoothness (kernel)", ui.choices(kernels)),
+        ui.columns(
+            ui.number_setting("covariance.variance", "Variance"),
+            ui.number_setting("covariance.range", "Range"),
+        ),
+        ui.hint(
+            "Variance: how far the field strays from the prior, squared. Range: how far a measurement tells."
+        ),
+        ui.number_setting("covariance.noise", "Noise: variance of a measurement"),
+        ui.columns(
+            ui.number_setting("covariance.angle", "Angle from east, °"),
+            ui.number_setting("covariance.ratio", "Across ÷ along"),
+        ),
+        ui.switch_setting("covariance.fit", "Refit after each round"),
+    ]
+
+
+def model_controls() -> list[Component]:
+    trends = {"known": "Nothing: trust the prior", "constant": "A constant shift", "linear": "A linear slope"}
+    return [
+        ui.select_setting("trend", "Trend estimated on top of the prior", ui.choices(trends)),
+        ui.number_setting("prior_level", "Level of a flat prior", placeholder="The threshold"),
+        ui.switch_setting("log", "Log transform, for skewed values"),
+        ui.number_setting("epsilon", "Band ε of TMMSE and TIMSE", placeholder="0.05 √variance"),
+    ]
+
+
+def _start_controls() -> list[Component]:
+    return [
+        ui.select_setting(
+            "start.design", "Start design", ui.choices({key: d.name for key, d in DESIGNS.items()})
+        ),
+        ui.columns(ui.number_setting("start.count", "Start sites"), ui.number_setting("seed", "Seed")),
+        ui.hint("The seed sets the start, the noise and a random truth."),
+    ]
+
+
+def _area_controls() -> list[Component]:
+    return [
+        ui.button("Paint the area", "brush", **ui.action("draw", "mask")),
+        ui.columns(
+            ui.text_setting("units.distance", "Distance unit"), ui.text_setting("units.value", "Value unit")
+        ),
+    ]
+
+
+def robust_controls() -> list[Component]:
+    return [
+        ui.number_setting(
+            "robust.tau2", "Doubt about the trend, τ²", description="0 trusts the trend's shape."
+        ),
+        ui.number_setting("robust.kappa", "Doubt about the variance, κ", description="0 trusts its size."),
+        ui.numbers_setting(
+            "robust.theta", "Known trend θ: intercept, x, y", placeholder="Estimated from the sites"
+        ),
+    ]
+
+
+def wrong_model_controls() -> list[Component]:
+    return [
+        ui.number_setting("truth.trend_error", "Bend the true trend by, in σ"),
+        ui.columns(
+            ui.number_setting("truth.variance_factor", "True variance ×"),
+            ui.number_setting("truth.range_factor", "True range ×"),
+        ),
+    ]
+
+
+SECTIONS: dict[str, tuple[str, Callable[[], list[Component]]]] = {
+    "covariance": ("Covariance", covariance_controls),
+    "model": ("Trend and transform", model_controls),
+    "start": ("Start and seed", _start_controls),
+    "area": ("Area and units", _area_controls),
+    "robust": ("Robust criterion", robust_controls),
+    "wrong": ("A truth that breaks the model", wrong_model_controls),
+}
+
+
+def folded(*names: str) -> Component:
+    """Rarely used settings, by their names in `SECTIONS`; all of them by default."""
+    sections = (SECTIONS[name] for name in names or SECTIONS)
+    folds = [
+        html.Details([html.Summary(title), html.Div(make(), className="gf-stack")])
+        for title, make in sections
+    ]
+    return html.Div(folds, className="gf-folds")
+
+
+def side_panel(*children: Any) -> Component:
+    """On a view-only link its controls are disabled."""
+    return html.Aside(
+        html.Fieldset(list(children), className="gf-stack gf-editing"),
+        className="gf-side",
+        tabIndex=0,
+        **ui.attributes({"aria-label": "Settings"}),
+    )
+
+
+def fill_controls(page: Component, ref: Ref) -> None:
+    """Give a new page's controls their saved values. From then on assets/11-controls.js keeps them so."""
+    for control in page._traverse():
+        control_id = getattr(control, "id", None)
+        if isinstance(control_id, dict) and control_id.get("type") in ("setting", "switch"):
+            key, view = control_id["key"], control_id["view"]
+            props = {"checked" if view == "switch" else "value": _as_shown(view, ref["settings"].get(key))}
+            for name, value in (props | ref["props"].get(f"{key}/{view}", {})).items():
+                setattr(control, name, value)
+
+
+def _as_shown(view: str, value: Any) -> Any:
+    if view == "numbers":
+        return " ".join(_as_shown("number", number) for number in value or ())
+    if view in ("number", "text") and value is None:
+        return ""
+    return str(value).removesuffix(".0") if view in ("number", "select") and value is not None else value
+
+
+def register(app: Dash) -> None:
+    on_change(
+        app,
+        "controlsChanged",
+        "study",
+        Input({"type": "setting", "key": ALL, "view": ALL}, "value"),
+        Input({"type": "switch", "key": ALL, "view": ALL}, "checked"),
+        State("study", "data"),
+    )
+
+    @app.callback(Input("example", "value"), prevent_initial_call=True)
+    def open_example(name: str | None) -> None:
+        if name:
+            start_study(example(name), disposable=True)

@@ -1,0 +1,63 @@
+"""A real server in a process of its own, and the system's Chromium: shared by browser tests and benchmarks."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+
+CHROMIUM_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
+
+
+def find_chromium():
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+def launch_chromium(playwright):
+    return playwright.chromium.launch(executable_path=find_chromium(), args=CHROMIUM_FLAGS)
+
+
+class Server:
+    """`gfdash serve` on a free port of loopback, with its data in `folder`."""
+
+    def __init__(self, folder, *arguments, command=(sys.executable, "-m", "gfdash"), **environment):
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("GFDASH_")}
+        self.folder = folder
+        self._command = [*command, "serve", *map(str, arguments)]
+        self._environment = inherited | {"GFDASH_DATA_DIR": str(folder)} | environment
+        self.port = 0
+
+    def start(self):
+        self._log = tempfile.TemporaryFile("w+")  # noqa: SIM115
+        self.process = subprocess.Popen(
+            [*self._command, "--port", str(self.port)],
+            env=self._environment,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            text=True,
+            cwd=tempfile.gettempdir(),
+        )
+        self.address = self.process.stdout.readline().strip()
+        assert self.address.startswith("http://127.0.0.1:"), self.log()
+        self.port = int(self.address.split(":")[2].split("/")[0])
+        return self
+
+    def log(self):
+        self._log.seek(0)
+        return self._log.read()
+
+    def stop(self):
+        self.process.terminate()
+        self.process.wait(60)
+        self.process.stdout.close()
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
