@@ -28,9 +28,14 @@ def listed(numbers: Sequence[int], most: int = 12) -> str:
     return shown if len(numbers) <= most else f"{shown} and {len(numbers) - most} more"
 
 
-def _observations(flagged: Bools) -> str:
-    numbers = (np.flatnonzero(flagged) + 1).tolist()
-    return f"{len(numbers)} of {len(flagged)} observations (number {listed(numbers)})"
+def _places(flagged: Bools) -> list[int]:
+    return np.flatnonzero(flagged).tolist()
+
+
+def _observations(problem: Problem, flagged: Bools) -> str:
+    numbers = [problem.lines[row] if problem.lines else row + 1 for row in _places(flagged)]
+    where = ("line" if problem.lines else "number") + "s" * (len(numbers) > 1)
+    return f"{len(numbers)} of {len(flagged)} observations ({where} {listed(numbers)})"
 
 
 def chain_cautions(problem: Problem, estimate: Estimate, keep: int, residuals: Floats) -> Iterator[Caution]:
@@ -55,14 +60,14 @@ def chain_cautions(problem: Problem, estimate: Estimate, keep: int, residuals: F
     if (unexplained := (np.abs(residuals) > tolerance).any(axis=1)).any():
         yield Caution(
             "unexplained",
-            f"No inputs were found that reproduce {_observations(unexplained)} within the noise. "
+            f"No inputs were found that reproduce {_observations(problem, unexplained)} within the noise. "
             "Check those values, the noise and the bounds.",
         )
 
     for side, wall, sign in (("lower", box.lower, 1), ("upper", box.upper, -1)):
         touching = (np.abs(estimate.imputed - wall) < WALL_BAND * box.width).mean(axis=0)
         beyond = ndtr(sign * (wall - estimate.mean) / estimate.sd)
-        for j in np.flatnonzero(np.maximum(touching, beyond) > WALL_SHARE):
+        for j in _places(np.maximum(touching, beyond) > WALL_SHARE):
             yield Caution(
                 "wall",
                 f"The chain presses on the {side} bound of {names[j]} ({wall[j]:.6g}), so its mean is pushed "
@@ -78,7 +83,7 @@ def reach_cautions(
     for name, flagged, extent in _beyond(problem.output_names, problem.observations, runs.outputs, slack):
         yield Caution(
             "beyond",
-            f"{name} lies beyond anything the runs produce ({extent}) in {_observations(flagged)}. "
+            f"{name} lies beyond anything the runs produce ({extent}) in {_observations(problem, flagged)}. "
             "Check the values and their units, or add runs over a wider box.",
         )
     # A Latin hypercube stops short of its bounds by up to one slice.
@@ -86,7 +91,7 @@ def reach_cautions(
     for name, flagged, extent in _beyond(condition_names, problem.conditions, runs.conditions, slack):
         yield Caution(
             "beyond",
-            f"The condition {name} lies beyond the runs ({extent}) in {_observations(flagged)}, "
+            f"The condition {name} lies beyond the runs ({extent}) in {_observations(problem, flagged)}, "
             "so the surrogate is guessing there. Add runs under those conditions.",
         )
 
@@ -96,7 +101,7 @@ def _beyond(
 ) -> Iterator[tuple[str, Bools, str]]:
     box = Box.around(run)
     outside = (seen < box.lower - slack) | (seen > box.upper + slack)
-    for k in np.flatnonzero(outside.any(axis=0)):
+    for k in _places(outside.sum(axis=0) > 0):
         yield names[k], outside[:, k], f"{box.lower[k]:.6g} to {box.upper[k]:.6g}"
 
 
@@ -114,7 +119,7 @@ def poor_surrogate(name: str, evidence: str) -> Caution:
 
 def validation_cautions(names: Sequence[str], explained: Floats) -> Iterator[Caution]:
     """Over the whole box, before it is known where the inputs lie."""
-    for k in np.flatnonzero(explained < POOR_EXPLAINED):
+    for k in _places(explained < POOR_EXPLAINED):
         yield poor_surrogate(
             names[k], f"it predicts {max(explained[k], 0):.0%} of the variance of runs left out"
         )
@@ -127,7 +132,7 @@ def local_error_cautions(
     distances = (((runs.inputs - estimate.mean) / (estimate.sd + 0.05 * problem.box.width)) ** 2).sum(axis=1)
     nearest = distances.argsort()[: max(8, len(runs) // 4)]
     shares = np.sqrt((errors[nearest] ** 2).mean(axis=0)) / spread
-    for k in np.flatnonzero(shares > POOR_ERROR):
+    for k in _places(shares > POOR_ERROR):
         evidence = f"near the estimate its error is {shares[k]:.0%} of the spread that it must explain"
         yield poor_surrogate(problem.output_names[k], evidence)
 
@@ -160,8 +165,9 @@ def identifiability_cautions(problem: Problem, estimate: Estimate, tangents: Tan
     if involved.any():
         yield Caution(
             "identifiability",
-            f"The outputs do not identify {', '.join(np.array(problem.input_names)[involved])}: the effect on "
-            "them is lost in the noise, or matches that of another input. Observe another output, or fix an input.",
+            f"The outputs do not identify {', '.join(np.array(problem.input_names)[involved])}: the "
+            "effect on them is lost in the noise, or matches that of another input. "
+            "Observe another output, or fix an input.",
         )
     if problem.noise is None and outputs <= inputs and not conditions_vary:
         yield Caution(

@@ -23,7 +23,7 @@ def ecme(response: Response, problem: Problem, start: Parameters, watch: Watch |
     lowest = highest = np.zeros(1)
     point = problem.box.clip(start.mean)
     for _ in range(MAX_LINEARISATIONS):
-        # A mean that overshoots the box is followed halfway to the wall: on it, a flat slope can trap the mean.
+        # A mean that overshoots the box is followed halfway to the wall, where a flat slope could trap it.
         inside = problem.box.clip(path[-1].mean)
         point = np.where(inside == path[-1].mean, inside, (point + inside) / 2)
         tangents = _linearise(response, problem, point)
@@ -77,8 +77,9 @@ def _require_full_rank(slopes: Floats, problem: Problem) -> None:
     rank = np.linalg.matrix_rank(slopes.reshape(-1, inputs), rtol=RANK_TOLERANCE)
     if rank < inputs:
         raise InputError(
-            f"The outputs cannot tell the inputs ({', '.join(problem.input_names)}) apart: the stacked Jacobian "
-            f"has rank {rank}, not {inputs}. Observe more outputs, vary the conditions or fix an input."
+            f"The outputs cannot tell the inputs ({', '.join(problem.input_names)}) apart: "
+            f"the stacked Jacobian has rank {rank}, not {inputs}. "
+            "Observe more outputs, vary the conditions or fix an input."
         )
 
 

@@ -5,20 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.inverse.ecme import ecme
 from gfdash.inverse.estimate import Estimate, Watch
 from gfdash.inverse.methods import require_method, with_surrogate_cautions
 from gfdash.inverse.problem import Box, Parameters, Problem, Response
 from gfdash.inverse.runs import run_design
+from gfdash.inverse.selection import choose_surrogate
 from gfdash.inverse.sem import Schedule, sem
 from gfdash.inverse.simulator import Simulator
 from gfdash.inverse.start import Start
-from gfdash.inverse.surrogate import Recipe, Surrogate
+from gfdash.inverse.surrogate import AnySurrogate, Recipe, Surrogate
 
 OBSERVATIONS = 50
-RUNS = 100
 NOISE = np.full(2, 1e-5)
 COMPLETE = "complete data"  # the estimate from the inputs themselves, which no method sees
 
@@ -36,6 +35,7 @@ class Example:
     truth: Parameters
     start: Parameters
     recipe: Recipe
+    decimals: int  # to show
     draw_conditions: Callable[[np.random.Generator, int], Floats]
     published: dict[str, tuple[tuple[float, ...], tuple[float, ...]]]
 
@@ -51,12 +51,12 @@ class Example:
         method: str,
         problem: Problem,
         rng: np.random.Generator,
-        schedule: Schedule | None = None,
-        recipe: Recipe | None = None,
-        runs: int = RUNS,
+        schedule: Schedule,
+        recipe: Recipe | None,
+        runs: int,
         watch: Watch | None = None,
-    ) -> tuple[Estimate, Surrogate | None]:
-        """One method from the published start, and the surrogate if it used one."""
+    ) -> tuple[Estimate, AnySurrogate | None]:
+        """One method from the published start, and its surrogate. Half-sampling picks a missing `recipe`."""
         require_method(method)
         counted = Simulator(self.simulator, 2, vectorized=True)
 
@@ -64,14 +64,14 @@ class Example:
             if watch:
                 watch(replace(estimate, calls=counted.calls))
 
-        surrogate, schedule = None, schedule or Schedule()
-        start = Start(self.start, NOISE)
+        surrogate, start = None, Start(self.start, NOISE)
         if method == "ecme":
             estimate = ecme(counted, problem, self.start, show)
         elif method == "sem":
             estimate = sem(counted, problem, start, schedule, rng, show)
         else:
-            surrogate = Surrogate(run_design(counted, problem, runs, rng), [recipe or self.recipe] * 2)
+            made = run_design(counted, problem, runs, rng)
+            surrogate = Surrogate(made, [recipe] * 2) if recipe else choose_surrogate(made, rng)[0]
             estimate = sem(surrogate, problem, start, schedule, rng, show)
             estimate = with_surrogate_cautions(estimate, surrogate, problem, [self.condition_name])
         return replace(estimate, calls=counted.calls), surrogate
@@ -114,6 +114,7 @@ EXAMPLES = {
         start=_independent((40.0, 47.0), (7.5, 3.0)),
         # The level has a pole at Ks = 0, just outside the box, which spoils a surrogate in Ks itself.
         recipe=Recipe("gaussian", "linear", log_columns=(0,)),
+        decimals=2,
         draw_conditions=lambda rng, count: _redrawn(lambda: rng.gumbel(1013, 458, count), lambda q: q > 0),
         published={
             COMPLETE: ((30.06, 49.98, 7.48, 0.99), (1.07, 0.14, 0.74, 0.09)),
@@ -132,6 +133,7 @@ EXAMPLES = {
         truth=_independent((0.4, 0.5), (0.02**0.5, 0.02**0.5)),
         start=_independent((0.2, 0.2), (0.2, 0.283)),
         recipe=Recipe("exponential", "quadratic"),
+        decimals=3,
         draw_conditions=lambda rng, count: rng.random(count),
         published={
             COMPLETE: ((0.40, 0.50, 0.14, 0.14), (0.020, 0.020, 0.014, 0.013)),
@@ -141,9 +143,3 @@ EXAMPLES = {
         },
     ),
 }
-
-
-def find_example(name: str) -> Example:
-    if name not in EXAMPLES:
-        raise InputError(f"There is no example {name!r}. Choose from {', '.join(EXAMPLES)}.")
-    return EXAMPLES[name]

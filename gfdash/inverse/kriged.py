@@ -69,7 +69,7 @@ def _basis(points: Floats, terms: Ints) -> Floats:
 
 
 def fit_ranges(sites: Floats, values: Floats, correlation: Correlation, trend: str) -> Floats:
-    """The logarithms (D + 1,) of the ranges and the nugget's share, by maximum likelihood, for values (N,)."""
+    """Log ranges and log share of nugget (D + 1,), by maximum likelihood, for values (N,)."""
     if len(sites) > MAX_LIKELIHOOD_RUNS:
         rows = np.random.default_rng(0).choice(len(sites), MAX_LIKELIHOOD_RUNS, replace=False)
         sites, values = sites[rows], values[rows]

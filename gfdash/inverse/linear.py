@@ -47,7 +47,7 @@ class Tangents:
 
     @property
     def finite(self) -> Bools:
-        return np.isfinite(self.slopes).all(axis=(1, 2))
+        return np.isfinite(self.slopes.sum(axis=(1, 2)))
 
     def departures(self, mean: Floats) -> Floats:
         """A (n, p): each observation minus its tangent at `mean`."""

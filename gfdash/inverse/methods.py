@@ -84,7 +84,7 @@ def kriging_sem(
     rng: np.random.Generator,
     watch: Watch | None = None,
 ) -> Estimate:
-    """SEM on a surrogate, whose typical error counts as noise so that a poor output cannot overrule the rest."""
+    """SEM on a surrogate. Its typical error counts as noise, so a poor output cannot overrule the rest."""
     errors = surrogate.errors()
     estimate = _automatic_sem(surrogate, problem, rng, robust_sd(errors) ** 2, watch)
     return with_surrogate_cautions(estimate, surrogate, problem, condition_names)

@@ -40,9 +40,9 @@ def scattered_starts(
     misfits[np.isnan(misfits)] = np.inf
     starts = np.take_along_axis(trials, misfits.argmin(axis=1)[:, :, None], axis=1)
     least = misfits.min(axis=1)
-    if np.isinf(least).all(axis=0).any():
+    if (hopeless := np.isinf(least).all(axis=0)).any():
         raise InputError(
-            f"The simulator failed at every input tried for observation {np.isinf(least).all(axis=0).argmax() + 1}. "
+            f"The simulator failed at every input tried for observation {hopeless.argmax() + 1}. "
             "Check its conditions, and narrow the bounds to where the simulator works."
         )
     return np.where(np.isinf(least)[:, :, None], starts[least.argmin(axis=0), np.arange(count)], starts)

@@ -38,7 +38,7 @@ class Box:
         return self.lower + self.width / 2
 
     def holds(self, points: Floats) -> Bools:
-        return ((points >= self.lower) & (points <= self.upper)).all(axis=-1)
+        return np.logical_and.reduce((points >= self.lower) & (points <= self.upper), axis=-1)
 
     def clip(self, points: Floats) -> Floats:
         return np.clip(points, self.lower, self.upper)
@@ -87,6 +87,7 @@ class Problem:
     noise: Floats | None
     input_names: Sequence[str]
     output_names: Sequence[str]
+    lines: Sequence[int] = ()  # of each observation in its file, for messages
 
     def __post_init__(self) -> None:
         count, inputs = len(self.observations), len(self.input_names)

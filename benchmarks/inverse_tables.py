@@ -1,0 +1,55 @@
+"""Both published tables of the inverse methods, beside ours. It fails if an average misses its target.
+
+python -m benchmarks.inverse_tables [--samples 100] [--seed 0]
+"""
+
+import argparse
+import sys
+import time
+
+from gfdash.inverse.examples import EXAMPLES
+from gfdash.study.inverse.trials import Tally, run_samples, with_spreads
+from gfdash.study.schema.inverse import Trial
+
+TARGET = 0.5  # published spreads
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_ours(label: str, tally: Tally, decimals: int) -> None:
+    calls = f"{tally.calls.mean():,.0f}" if tally.calls.any() else ""
+    cells = with_spreads(tally.average, tally.spread, decimals)
+    print_row(label, "ours", *cells, calls, tally.wild.sum(), f"{tally.gaps.max():.2f}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    began, worst = time.perf_counter(), 0.0
+    for name, example in EXAMPLES.items():
+        tallies = run_samples(Trial(example=name), arguments.seed, arguments.samples)
+        worst = max(worst, *(tally.gaps.max() for tally in tallies))
+        print(f"\n{name}, {arguments.samples} samples\n")
+        print_row("method", "", "mean 1", "mean 2", "sd 1", "sd 2", "calls of H", "wild", "largest gap")
+        print_row(*["---"] * 9)
+        for tally in tallies:
+            print_ours(tally.method, tally, example.decimals)
+            print_row(
+                "", "published", *with_spreads(*example.published[tally.method], example.decimals), "", "", ""
+            )
+        if example.recipe.log_columns:
+            unscaled = Trial(example=name, methods=["kriging-sem"], surrogate="unscaled")
+            tallies.append(run_samples(unscaled, arguments.seed, arguments.samples)[-1])
+            print_ours("kriging-sem, no log scale", tallies[-1], example.decimals)
+        print("".join(f"\n- {note}" for tally in tallies for note in tally.notes()))
+    print(f"\nThe largest gap is {worst:.2f} published spreads, against a target of {TARGET}.")
+    print(f"{time.perf_counter() - began:.0f} s in all.")
+    return int(worst > TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Operations on inverse problems: the published examples, and the tables of a simulator run elsewhere."""

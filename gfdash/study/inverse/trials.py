@@ -1,0 +1,164 @@
+"""Solving a published example on one sample, or on many."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gfdash.field.arrays import Bools, Floats
+from gfdash.inverse.estimate import Estimate, Watch
+from gfdash.inverse.examples import COMPLETE, EXAMPLES, Example
+from gfdash.inverse.methods import METHODS
+from gfdash.inverse.problem import Problem
+from gfdash.inverse.sem import Schedule
+from gfdash.inverse.surrogate import AnySurrogate, Recipe
+from gfdash.study.inverse.seeds import stream
+from gfdash.study.jobs import Report, run_locally, task
+from gfdash.study.schema.inverse import Trial
+
+
+def draw_sample(trial: Trial, seed: int, sample: int) -> tuple[Problem, Floats]:
+    """The same for every method, so that they are compared on the same data."""
+    return EXAMPLES[trial.example].sample(stream(seed, sample))
+
+
+def solve_sample(
+    trial: Trial, method: str, seed: int, sample: int, watch: Watch | None = None
+) -> tuple[Estimate, AnySurrogate | None]:
+    example = EXAMPLES[trial.example]
+    recipes = {
+        "example": example.recipe,
+        "unscaled": replace(example.recipe, log_columns=()),
+        "barycentric": Recipe(neighbours=4),
+        "auto": None,
+    }
+    steps = trial.prior_steps, trial.joint_steps, trial.coordinate_sweeps
+    schedule = Schedule(trial.iterations, *steps, tune=trial.tune)
+    problem, _ = draw_sample(trial, seed, sample)
+    rng = stream(seed, sample, METHODS.index(method))
+    return example.solve(method, problem, rng, schedule, recipes[trial.surrogate], trial.runs, watch)
+
+
+def trial_payload(trial: Trial, seed: int) -> dict[str, Any]:
+    return {"trial": trial.model_dump(mode="json"), "seed": seed}
+
+
+@task("inverse-samples")
+def sample_task(payload: dict[str, Any], part: int, report: Report) -> dict[str, Any]:
+    """Every method on sample number `part`: its four estimates, its calls and its warnings."""
+    trial, seed = Trial(**payload["trial"]), payload["seed"]
+    _, inputs = draw_sample(trial, seed, part)
+    found = {COMPLETE: {"values": [*inputs.mean(axis=0), *inputs.std(axis=0)], "calls": 0, "warnings": {}}}
+    for method in trial.methods:
+        estimate, _ = solve_sample(trial, method, seed, part, lambda _: report({}))
+        warnings = {caution.kind: caution.message for caution in estimate.warnings}
+        found[method] = {
+            "values": [*estimate.mean, *estimate.sd],
+            "calls": estimate.calls,
+            "warnings": warnings,
+        }
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """One method over many samples. `values` (samples, 4) holds mean 1, mean 2, sd 1 and sd 2."""
+
+    example: Example
+    method: str
+    numbers: list[int]
+    values: Floats
+    calls: Floats
+    warnings: list[dict[str, str]]
+
+    @property
+    def wild(self) -> Bools:
+        """Runs that ended with a mean outside the box, or a deviation above half of its width."""
+        box = self.example.box
+        return ~box.holds(self.values[:, :2]) | (self.values[:, 2:] > box.width / 2).any(axis=1)
+
+    @property
+    def kept(self) -> Floats:
+        """The values of the runs that are not wild, unless all are."""
+        return self.values if self.wild.all() else self.values[~self.wild]
+
+    @property
+    def average(self) -> Floats:
+        return self.kept.mean(axis=0)
+
+    @property
+    def spread(self) -> Floats:
+        return self.kept.std(axis=0, ddof=min(1, len(self.kept) - 1))
+
+    @property
+    def gaps(self) -> Floats:
+        """The averages' distances (4,) from the published ones, in published spreads."""
+        average, spread = self.example.published[self.method]
+        return np.abs(self.average - average) / spread
+
+    def notes(self) -> list[str]:
+        """Each wild run, and each kind of warning with how often it came up."""
+        fate = "kept, as there is no other" if self.wild.all() else "left out of the averages"
+        notes = [
+            f"{self.method} ran wild on sample {number} (means {row[0]:.3g} and {row[1]:.3g}, "
+            f"deviations {row[2]:.3g} and {row[3]:.3g}). It is {fate}."
+            for number, row, wild in zip(self.numbers, self.values, self.wild, strict=True)
+            if wild
+        ]
+        for kind in dict.fromkeys(kind for warnings in self.warnings for kind in warnings):
+            messages = [warnings[kind] for warnings in self.warnings if kind in warnings]
+            often = f"{self.method}, on {len(messages)} of {len(self.values)} samples, such as: "
+            notes.append(messages[0] if len(self.values) == 1 else often + messages[0])
+        return notes
+
+
+def tally_samples(trial: Trial, parts: Mapping[int, dict[str, Any]]) -> list[Tally]:
+    """The complete data first, then each method, from the finished parts of `sample_task`."""
+
+    def column(method: str, key: str) -> list[Any]:
+        return [part[method][key] for part in parts.values()]
+
+    example, numbers = EXAMPLES[trial.example], [part + 1 for part in parts]
+    return [
+        Tally(
+            example,
+            name,
+            numbers,
+            np.array(column(name, "values")),
+            np.array(column(name, "calls")),
+            column(name, "warnings"),
+        )
+        for name in (COMPLETE, *trial.methods)
+    ]
+
+
+def run_samples(
+    trial: Trial, seed: int, samples: int, progress: Callable[[int, int], None] | None = None
+) -> list[Tally]:
+    """At once, on every core."""
+    parts = run_locally(sample_task, trial_payload(trial, seed), samples, progress)
+    return tally_samples(trial, dict(enumerate(parts)))
+
+
+def example_answer(tally: Tally) -> dict[str, Any]:
+    """What the command line prints: averages over the samples."""
+    return {
+        "mean": tally.average[:2].tolist(),
+        "sd": tally.average[2:].tolist(),
+        "calls": round(tally.calls.mean()),
+        "wild": int(tally.wild.sum()),
+        "warnings": tally.notes(),
+    }
+
+
+def with_spreads(
+    average: Sequence[float] | Floats, spread: Sequence[float] | Floats, decimals: int
+) -> list[str]:
+    """
+    >>> with_spreads([29.634], [1.06], 2)
+    ['29.63 (1.06)']
+    """
+    return [
+        f"{value:.{decimals}f} ({width:.{decimals}f})" for value, width in zip(average, spread, strict=True)
+    ]
