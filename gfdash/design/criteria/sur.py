@@ -110,7 +110,7 @@ CRITERIA = [
         formula="min over z of E[Σ p·(1 − p) | z measured]",
         advice="The share of wrongly classed ground matters most, and a slower choice is acceptable.",
         reason="measuring it should settle the most cells' side of the threshold",
-        colour="#00b3b3",
+        colour="#78cc90",
         group=WEIGHTS["thres"].aim,
         rank=13,
     )

@@ -93,4 +93,4 @@ def efficiency(value: float, best: float) -> float | None:
     """
     if value == best:
         return 1.0
-    return best / value if best > 0 and value > 0 else None
+    return best / value if best > 0 and value < np.inf else None

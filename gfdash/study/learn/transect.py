@@ -22,6 +22,7 @@ FIRST_SITES = (1.0, 4.5, 9.0)
 MOST_SITES = 40
 THRESHOLD = 0.5
 
+_CLICK_REACH = 0.08
 _GRID = Grid.regular((0, 10), (0, 0), nx=201, ny=1)
 _MODEL = Model(_GRID, Covariance("matern52", variance=1.0, range=1.1), trend="constant")
 
@@ -49,14 +50,24 @@ class Transect:
     sentence: str
 
 
-def with_site(sites: Sequence[float], x: float) -> list[float]:
-    """The sites with a measurement at the cell nearest `x`, or without it if it was there already."""
-    cell = round(float(_GRID.x[np.abs(_GRID.x - x).argmin()]), 6)
-    if cell in sites:
-        return [site for site in sites if site != cell]
+def _with(sites: Sequence[float], x: float) -> list[float]:
     if len(sites) >= MOST_SITES:
         raise InputError(f"This example holds {MOST_SITES} measurements. Start again to try other places.")
-    return [*sites, cell]
+    return [*sites, x]
+
+
+def with_click(sites: Sequence[float], x: float) -> list[float]:
+    """The sites with one more at `x`, or without those that are there already.
+
+    >>> with_click([1.0, 4.0], 2.0), with_click([1.0, 4.0], 4.05)
+    ([1.0, 4.0, 2.0], [1.0])
+    """
+    others = [site for site in sites if abs(site - x) > _CLICK_REACH]
+    return others if len(others) < len(sites) else _with(sites, x)
+
+
+def with_next_site(sites: Sequence[float], criterion: str) -> list[float]:
+    return _with(sites, transect(sites, criterion).next_site)
 
 
 def transect(sites: Sequence[float], criterion: str) -> Transect:
@@ -80,6 +91,6 @@ def transect(sites: Sequence[float], criterion: str) -> Transect:
         criterion=rule,
         sentence=(
             f"With {counted(len(at), 'measurement')}, {wrong:.0%} of the line is on the wrong side of T. "
-            f"The next would go at x = {next_site:.2f}: {rule.acting(situation).reason}."
+            f"The next would go at {next_site:.2f}: {rule.acting(situation).reason}."
         ),
     )

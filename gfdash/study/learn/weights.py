@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gfdash.design.criteria import REGISTRY
-from gfdash.design.criteria.weighted import MaxCriterion
-from gfdash.design.target import Target, WeightContext
+from gfdash.design.target import WEIGHTS, Target, WeightContext
 from gfdash.field.arrays import Floats
 
 GAPS = np.linspace(-3, 3, 301)
@@ -18,8 +16,6 @@ class WeightCurves:
     """One weight at `GAPS` and at `SIGMAS`."""
 
     name: str
-    formula: str
-    colour: str
     by_gap: Floats
     by_sigma: Floats
 
@@ -30,16 +26,13 @@ def weight_curves(
     """Against μ − T at this `sigma`, and against σ at this `gap`: w, or c = w·σ²."""
     context = WeightContext(Target(0.0, epsilon=epsilon), 1.0, GAPS[0], GAPS[-1])
     sweeps = (GAPS, np.full_like(GAPS, sigma**2)), (np.full_like(SIGMAS, gap), SIGMAS**2)
-    owners = {rule.weight: rule for rule in reversed(REGISTRY.values()) if isinstance(rule, MaxCriterion)}
     return [
         WeightCurves(
             weight.aim,
-            weight.formula,
-            rule.colour,
             *(
                 weight.of(mean, variance, context) * (variance if times_variance else 1)
                 for mean, variance in sweeps
             ),
         )
-        for weight, rule in reversed(owners.items())
+        for weight in WEIGHTS.values()
     ]

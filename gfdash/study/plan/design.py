@@ -29,7 +29,7 @@ def plan_rng(scenario: Scenario) -> np.random.Generator:
 
 
 def plan_criterion(scenario: Scenario) -> Criterion:
-    return criterion_named(scenario.study.plan.criterion or scenario.study.criterion)
+    return criterion_named(scenario.study.criterion)
 
 
 def points_of(sites: Iterable[PlannedSite]) -> Floats:
@@ -76,7 +76,7 @@ def plan_table(scenario: Scenario) -> Result:
     plan, criterion = scenario.study.plan, plan_criterion(scenario)
     if plan.by_hand:
         sites, notes = (
-            points_of(plan.sites),
+            points_of(plan.by_hand),
             ["These are the sites that the study holds, as they were placed."],
         )
     else:

@@ -9,12 +9,10 @@ from gfdash.design.choosing import untaken
 from gfdash.design.situation import Candidates
 from gfdash.errors import InputError
 from gfdash.study.parsing import with_changes
-from gfdash.study.plan.design import plan_criterion, points_of
+from gfdash.study.plan.design import points_of
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.plan import PlannedSite
-
-_CLICK_REACH = 0.022  # of the area's diagonal: about the size of a marker
 
 
 def _holding(study: Study, sites: Sequence[PlannedSite], count: int) -> Study:
@@ -29,16 +27,10 @@ def replan(scenario: Scenario, keep_pins: bool = True) -> Study:
 
 def with_plan_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Study:
     """Set `count`, `criterion` or `optimizer`. Any real change plans the sites that are not pinned afresh."""
-    now = scenario.study.plan.model_dump(exclude={"sites"}) | {"criterion": plan_criterion(scenario).id}
-    changes = {f"plan.{key}": value for key, value in settings.items() if value != now[key]}
-    if not changes:
-        return scenario.study
-    study = with_changes(replan(scenario), changes)
-    if study.plan.count < len(study.plan.sites):
-        raise InputError(
-            f"{len(study.plan.sites)} sites are pinned. Ask for more, or unpin some.", "plan.count"
-        )
-    return study
+    keys = {name if name == "criterion" else f"plan.{name}": value for name, value in settings.items()}
+    study = scenario.study
+    unchanged = with_changes(study, keys).model_dump() == study.model_dump()
+    return study if unchanged else with_changes(replan(scenario), keys)
 
 
 def _added(scenario: Scenario, shown: Sequence[PlannedSite], point: tuple[float, float]) -> PlannedSite:
@@ -57,13 +49,13 @@ def _added(scenario: Scenario, shown: Sequence[PlannedSite], point: tuple[float,
 
 
 def click_plan(
-    scenario: Scenario, shown: Sequence[PlannedSite], x: float, y: float, remove: bool = False
+    scenario: Scenario, shown: Sequence[PlannedSite], x: float, y: float, reach: float, remove: bool = False
 ) -> Study:
-    """Pin or unpin the site under a click, or add a pinned one on empty ground; or `remove` the site."""
+    """Pin, unpin or `remove` the site within `reach` of a click, or add a pinned one on empty ground."""
     sites, grid = list(shown), scenario.grid
     distances = np.hypot(*(points_of(sites) - (x, y)).T)
     nearest = int(distances.argmin())
-    hit = distances[nearest] <= max(_CLICK_REACH * grid.extent, 0.5 * min(grid.spacing))
+    hit = distances[nearest] <= max(reach, 0.5 * min(grid.spacing))
     if remove and not hit:
         raise InputError("There is no planned site there. Click one of the numbered sites to remove it.")
     if remove and len(sites) == 1:

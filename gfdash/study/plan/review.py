@@ -7,6 +7,8 @@ import json
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from gfdash.design.fixed.baselines import compare_with_baselines
 from gfdash.design.fixed.evaluation import efficiency, objective_for, value_with, with_sites
@@ -14,7 +16,7 @@ from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.design.space_filling import DESIGNS
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
-from gfdash.study.layers import MapLayer
+from gfdash.study.layers import MapLayer, amount_layer
 from gfdash.study.plan.design import design_notes, pinned_points, plan_criterion, plan_rng, points_of, search
 from gfdash.study.playback import Cache
 from gfdash.study.scenario import Scenario
@@ -96,7 +98,7 @@ def found_for(scenario: Scenario, cache: Cache) -> Found:
 
 def shown_sites(scenario: Scenario, cache: Cache) -> tuple[PlannedSite, ...]:
     if scenario.study.plan.by_hand:
-        return scenario.study.plan.sites
+        return scenario.study.plan.by_hand
     held = len(_held(scenario))
     sites = found_for(scenario, cache).sites
     return tuple(PlannedSite(x=x, y=y, pinned=place < held) for place, (x, y) in enumerate(sites))
@@ -104,52 +106,55 @@ def shown_sites(scenario: Scenario, cache: Cache) -> tuple[PlannedSite, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """Efficiencies are None, or left out, where they have no meaning."""
+    """Efficiencies are left out where they have no meaning."""
 
     sites: tuple[PlannedSite, ...]
     by_hand: bool
+    shifts: Floats  # lines from the greedy start to the plan: vertices (m, 2), with NaN between them
     found: Found
     before: MapLayer
     after: MapLayer
     line: LevelLine
-    value: float
-    efficiency: float | None
+    name: str  # of this plan among the rivals
     rivals: dict[str, float]  # efficiencies, best first
     random: Floats  # efficiencies
     sentence: str
     notes: list[str]
 
 
+def _shifts(start: Floats, sites: Floats) -> Floats:
+    """Sites trade places during a search, so each is joined to the start site that it stands in for."""
+    if np.array_equal(start, sites):
+        return np.zeros((0, 2))
+    ends = sites[linear_sum_assignment(cdist(start, sites, "sqeuclidean"))[1]]
+    return np.stack([start, ends, np.full_like(ends, np.nan)], axis=1).reshape(-1, 2)
+
+
 def review_plan(scenario: Scenario, cache: Cache) -> Review:
     plan, found, sites = scenario.study.plan, found_for(scenario, cache), shown_sites(scenario, cache)
     situation, points = scenario.situation(), points_of(sites)
     criterion = plan_criterion(scenario).acting(situation)
-    own = found.rivals[OPTIMIZERS[plan.optimizer].name]
+    name, values = OPTIMIZERS[plan.optimizer].name, dict(found.rivals)
     if plan.by_hand:
-        own = objective_for(situation, criterion, np.array(found.sites)).of(points)
-    best = min(own, *found.rivals.values(), *found.random)
-    rivals = {
-        name: efficiency(value, best) for name, value in sorted(found.rivals.items(), key=lambda r: r[1])
-    }
+        name = "Your plan"
+        values[name] = objective_for(situation, criterion, np.array(found.sites)).of(points)
+    best = min(*values.values(), *found.random)
+    rivals = {key: efficiency(values[key], best) for key in sorted(values, key=values.__getitem__)}
     random = [efficiency(value, best) for value in found.random]
     before, after = (criterion.surface(moment) for moment in (situation, with_sites(situation, points)))
-    top = float(max(before.max(), after.max())) or 1.0
-    value, share = (
-        value_with(situation, criterion, points),
-        efficiency(own, best) if np.isfinite(own) else None,
-    )
+    value = value_with(situation, criterion, points)
     return Review(
         sites=sites,
-        by_hand=plan.by_hand,
+        by_hand=bool(plan.by_hand),
+        shifts=np.zeros((0, 2)) if plan.by_hand else _shifts(np.array(found.start), points),
         found=found,
-        before=MapLayer("c(x) before", before, 0.0, top),
-        after=MapLayer("c(x) after", after, 0.0, top),
+        before=amount_layer("Before the plan, c(x)", before),
+        after=amount_layer("After the plan, c(x)", after),
         line=LevelLine.trace(scenario.grid, situation.measured.mean, scenario.target.threshold),
-        value=value,
-        efficiency=share,
-        rivals={name: share for name, share in rivals.items() if share is not None},
+        name=name,
+        rivals={key: share for key, share in rivals.items() if share is not None},
         random=np.array([share for share in random if share is not None]),
-        sentence=_verdict(scenario, found, value, own),
+        sentence=_verdict(scenario, found, value, values[name]),
         notes=[*design_notes(scenario, plan_criterion(scenario), points), *found.notes],
     )
 

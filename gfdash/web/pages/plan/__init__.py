@@ -1,0 +1,172 @@
+"""Plan: k sites at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Dash, Input, Output, State, ctx, html, set_props
+from dash.development.base_component import Component
+
+from gfdash.design.fixed.optimizers import OPTIMIZERS
+from gfdash.errors import InputError
+from gfdash.study.plan import exports
+from gfdash.study.plan.design import plan_criterion
+from gfdash.study.plan.editing import click_plan, replan
+from gfdash.study.plan.review import review_plan, shown_sites
+from gfdash.study.playback import Cache
+from gfdash.study.scenario import Scenario
+from gfdash.study.workspace import Opened
+from gfdash.web import charts, settings
+from gfdash.web import controls as ui
+from gfdash.web.downloads import Maker, download
+from gfdash.web.maps import click_id, map_panel, spec_id
+from gfdash.web.pages import Page
+from gfdash.web.pages.plan import figures
+from gfdash.web.reference import Ref
+from gfdash.web.services import commit, guarded, opened, services
+
+_MAPS = "plan-before", "plan-after"
+_EXPORTS = {
+    "plan.csv": ("Sites (CSV)", exports.sites_csv),
+    "plan.geojson": ("Sites (GeoJSON)", exports.sites_geojson),
+    "plan.gpx": ("Sites for a GPS (GPX)", exports.sites_gpx),
+    "plan-swaps.csv": ("Swaps (CSV)", exports.swaps_csv),
+}
+
+
+def _with_cache(export: Callable[[Scenario, Cache], str]) -> Maker:
+    return lambda current: export(current.scenario, services().cache)
+
+
+def _side_panel() -> Component:
+    optimizers = ui.choices({key: optimizer.name for key, optimizer in OPTIMIZERS.items()})
+    return settings.side_panel(
+        settings.example_picker(),
+        ui.columns(ui.number_setting("plan.count", "Sites to place"), ui.number_setting("seed", "Seed")),
+        settings.criterion_control(),
+        html.Div(
+            [
+                ui.select_setting("plan.optimizer", "Search", optimizers),
+                html.P(id="plan-about", className="gf-hint"),
+            ],
+            className="gf-stack gf-tight",
+        ),
+        settings.threshold_controls(),
+        settings.prior_controls(),
+        settings.folded("covariance", "model", "area", "robust"),
+    )
+
+
+def _toolbar() -> Component:
+    mode = dmc.SegmentedControl(
+        id="plan-mode",
+        data=ui.choices({"pin": "Adds or pins", "remove": "Removes"}),
+        value="pin",
+        **{"aria-label": "What a click on a map does"},
+    )
+    editing = [
+        html.Span("A click on a map", className="gf-hint"),
+        mode,
+        ui.button("Optimise around the pins", primary=True, id="plan-again", disabled=True),
+        ui.button("Start over", "undo", id="plan-reset", disabled=True),
+    ]
+    files = [(label, ui.action("download", name)) for name, (label, _) in _EXPORTS.items()]
+    images = [(f"Map {name.removeprefix('plan-')} (PNG)", ui.action("png", name)) for name in _MAPS]
+    tools = html.Fieldset(editing, className="gf-row gf-wrap gf-editing")
+    return ui.row(tools, ui.download_menu([*files, *images]), className="gf-plan-tools")
+
+
+def _listing(title: str, name: str) -> Component:
+    label = ui.attributes({"aria-label": title})
+    return ui.card(title, html.Div(id=name, className="gf-plan-list", tabIndex=0, role="group", **label))
+
+
+def layout(_: Opened) -> list[Component]:
+    titles = "What is unknown now: c(x) before", "What would be left: c(x) after, on its own scale"
+    maps = [ui.card(title, map_panel(name, "plan", True)) for title, name in zip(titles, _MAPS, strict=True)]
+    graphs = [
+        ui.card("The search", charts.chart("plan-trace", "The criterion during the search", 200)),
+        ui.card(
+            "Efficiency: best value ÷ own", charts.chart("plan-rivals", "Efficiency of each design", 200)
+        ),
+        ui.card("Against random starts", charts.chart("plan-random", "Efficiency of random designs", 200)),
+    ]
+    results = [
+        html.Div(maps, className="gf-pair gf-plan-maps"),
+        html.Div(
+            [
+                html.P("Planning…", id="plan-sentence", className="gf-sentence", role="status"),
+                html.Div(id="plan-notes"),
+            ]
+        ),
+        html.Div(graphs, className="gf-trio"),
+        html.Div(
+            [_listing("Sites", "plan-sites"), _listing("Swaps", "plan-swaps")],
+            className="gf-pair gf-plan-lists",
+        ),
+    ]
+    stage = [
+        _toolbar(),
+        ui.problem_slot("plan-problem"),
+        ui.problem_slot("plan-edit-problem"),
+        html.Div(results, id="plan-results", className="gf-stack"),
+    ]
+    return [_side_panel(), html.Main(stage, className="gf-main")]
+
+
+def register(app: Dash) -> None:
+    for name, (_, export) in _EXPORTS.items():
+        download(name)(_with_cache(export))
+
+    @app.callback(
+        *(Output(spec_id(name), "data") for name in _MAPS),
+        *(Output(f"plan-{name}", "figure") for name in ("trace", "rivals", "random")),
+        *(Output(f"plan-{name}", "children") for name in ("sentence", "notes", "sites", "swaps")),
+        Input("study", "data"),
+    )
+    @guarded("plan-problem")
+    def show(ref: Ref) -> tuple[Any, ...]:
+        scenario = opened(ref).scenario
+        plan, colour = scenario.study.plan, plan_criterion(scenario).colour
+        set_props("plan-about", {"children": OPTIMIZERS[plan.optimizer].description})
+        set_props("plan-again", {"disabled": all(site.pinned for site in plan.by_hand)})
+        set_props("plan-reset", {"disabled": not plan.sites})
+        try:
+            review = review_plan(scenario, services().cache)
+        except InputError:
+            set_props("plan-results", {"hidden": True})  # they would belong to other settings
+            raise
+        set_props("plan-results", {"hidden": False})
+        return (
+            *figures.maps(scenario, review),
+            figures.trace(scenario, review, colour),
+            figures.rivals(review, colour),
+            figures.histogram(review, colour),
+            review.sentence,
+            ui.notes_list(review.notes),
+            figures.sites_table(scenario, review),
+            figures.swaps_table(review),
+        )
+
+    @app.callback(
+        *(Input(click_id(name), "data") for name in _MAPS),
+        Input("plan-again", "n_clicks"),
+        Input("plan-reset", "n_clicks"),
+        State("plan-mode", "value"),
+        State("study", "data"),
+        prevent_initial_call=True,
+    )
+    @guarded("plan-edit-problem")
+    def edit(*arguments: Any) -> None:
+        *_, mode, ref = arguments
+        source, given = ctx.triggered_id, ctx.triggered[0]["value"]
+        if isinstance(given, dict):
+            click = given["x"], given["y"], given["reach"], mode == "remove"
+            commit(
+                ref, lambda scenario: click_plan(scenario, shown_sites(scenario, services().cache), *click)
+            )
+        elif given:
+            commit(ref, lambda scenario: replan(scenario, keep_pins=source == "plan-again"))
+
+
+PAGE = Page("plan", "Plan", "Where do I put k fixed sensors?", 30, layout, register)
