@@ -143,12 +143,11 @@ def test_jobs_on_celery_outlast_a_lost_broker_and_a_killed_worker(
         until(lambda: jobs.status(key).message == broker.UNANSWERED)
         with celery_worker(config):
             assert worker_on(other, key, 0) != worker_on(other, key, 1)
-            gate.touch()
-            assert finished(other, key).state == "done"
-
             cable.pull()
-            key = jobs.submit(draw, {"seed": 1}, 3, "ann")
+            running, key = key, jobs.submit(draw, {"seed": 1}, 3, "ann")
             until(lambda: other.status(key).message == broker.UNREACHABLE)
+            gate.touch()
+            assert finished(other, running).state == "done"
             cable.plug()
             assert (finished(other, key).state, other.status(key).message) == ("done", "")
 

@@ -33,11 +33,11 @@ class Broker:
             task_serializer="json",
             task_ignore_result=True,
             task_default_queue=QUEUE,
-            # Together these keep a busy worker from holding the message that an idle one could take.
-            task_acks_late=True,
+            # A busy worker must not hold the message that an idle one could take. Late acknowledgement
+            # would do that too, but crashes the worker when Redis goes during a part.
+            worker_disable_prefetch=True,
             worker_prefetch_multiplier=1,
             worker_concurrency=config.job_workers,
-            worker_cancel_long_running_tasks_on_connection_loss=False,
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
         )

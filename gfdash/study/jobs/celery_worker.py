@@ -2,6 +2,7 @@
 
 import os
 from functools import cache
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -14,27 +15,37 @@ from gfdash.study.jobs.claims import Claims
 from gfdash.study.jobs.processes import NICENESS
 from gfdash.study.jobs.tables import SCHEMA
 
-_config = Config.from_environment()
-if not _config.broker_url:
-    raise InputError("A Celery worker needs GFDASH_BROKER_URL, and the web processes' GFDASH_DATABASE_URL.")
-_broker = Broker(_config)
-app = _broker.app
+
+def __getattr__(name: str) -> Any:
+    """Celery asks for `app`. Making it only then lets this module be imported with no broker or Celery."""
+    if name != "app":
+        raise AttributeError(name)
+    return _make_app()
 
 
 @cache
-def _set_up_process() -> Claims:
-    claims = Claims(Database(_config, SCHEMA))
+def _make_app() -> Any:
+    config = Config.from_environment()
+    if not config.broker_url:
+        raise InputError("A Celery worker needs GFDASH_BROKER_URL, and the web's GFDASH_DATABASE_URL.")
+    broker = Broker(config)
+
+    @broker.app.task(name=TASK_NAME)
+    def run_next_part() -> None:
+        claims = _set_up_process(config)
+        if claim := claims.take("celery"):
+            if claims.any_waiting():
+                broker.call_worker()
+            run_part(claims, claim)
+
+    return broker.app
+
+
+@cache
+def _set_up_process(config: Config) -> Claims:
+    claims = Claims(Database(config, SCHEMA))
     os.environ.update(ONE_BLAS_THREAD)
     threadpool_limits(1)
     if hasattr(os, "nice"):
         os.nice(NICENESS)
     return claims
-
-
-@app.task(name=TASK_NAME)
-def run_next_part() -> None:
-    claims = _set_up_process()
-    if claim := claims.take("celery"):
-        if claims.any_waiting():
-            _broker.call_worker()
-        run_part(claims, claim)

@@ -53,6 +53,7 @@ class Load:
 class Claims:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._last_payload = ("", "")  # it can be megabytes, and is the same for every part of a job
 
     def any_waiting(self) -> bool:
         with self._database.reading() as connection:
@@ -85,7 +86,11 @@ class Claims:
                 .values(state="running", worker=worker, ticket=ticket, heartbeat=now, snapshot=None)
             )
             connection.execute(jobs.update().filter_by(key=job.key).values(state="running", served=now))
-            payload = connection.execute(sa.select(payloads.c.payload).filter_by(job=job.key)).scalar_one()
+            key, payload = self._last_payload
+            if key != job.key:
+                stored = connection.execute(sa.select(payloads.c.payload).filter_by(job=job.key))
+                payload = stored.scalar_one()
+                self._last_payload = (job.key, payload)
         return Claim(job.key, part, ticket, job.task, payload)
 
     def beat(self, claim: Claim, snapshot: str | None) -> bool:
