@@ -17,6 +17,7 @@ from gfdash.inverse.runs import Runs
 from gfdash.inverse.selection import Ranking, choose_surrogate
 from gfdash.inverse.sem import automatic_schedule
 from gfdash.inverse.surrogate import AnySurrogate
+from gfdash.study.fingerprint import code_fingerprint
 from gfdash.study.inverse.seeds import stream
 from gfdash.study.inverse.tables import incomplete_note, names_of, problem_of, read_upload, runs_of
 from gfdash.study.jobs import Report, run_locally, task
@@ -31,7 +32,7 @@ def validation_payload(setup: Inverse, seed: int) -> dict[str, Any]:
     _runs(setup)
     payload = setup.model_dump(mode="json", include={"runs", "per_condition"})
     variables = [variable.model_dump(include={"name", "role"}) for variable in setup.variables]
-    return {"setup": payload | {"variables": variables}, "seed": seed}
+    return {"setup": payload | {"variables": variables}, "seed": seed, "code": code_fingerprint()}
 
 
 def estimation_payload(setup: Inverse, seed: int) -> dict[str, Any]:
@@ -41,7 +42,7 @@ def estimation_payload(setup: Inverse, seed: int) -> dict[str, Any]:
     problem_of(setup.observations, setup.variables, _runs(setup))
     payload = setup.model_dump(mode="json", include={"runs", "observations", "per_condition"})
     variables = [variable.model_dump(exclude={"lower", "upper"}) for variable in setup.variables]
-    return {"setup": payload | {"variables": variables}, "seed": seed}
+    return {"setup": payload | {"variables": variables}, "seed": seed, "code": code_fingerprint()}
 
 
 def _runs(setup: Inverse) -> Runs:

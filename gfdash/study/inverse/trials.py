@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gfdash import files
 from gfdash.field.arrays import Bools, Floats
 from gfdash.inverse.estimate import Estimate, Watch
 from gfdash.inverse.examples import COMPLETE, EXAMPLES, Example
@@ -13,6 +14,7 @@ from gfdash.inverse.methods import METHODS
 from gfdash.inverse.problem import Problem
 from gfdash.inverse.sem import Schedule
 from gfdash.inverse.surrogate import AnySurrogate, Recipe
+from gfdash.study.fingerprint import code_fingerprint
 from gfdash.study.inverse.seeds import stream
 from gfdash.study.jobs import Report, run_locally, task
 from gfdash.study.schema.inverse import Trial
@@ -41,7 +43,7 @@ def solve_sample(
 
 
 def trial_payload(trial: Trial, seed: int) -> dict[str, Any]:
-    return {"trial": trial.model_dump(mode="json"), "seed": seed}
+    return {"trial": trial.model_dump(mode="json"), "seed": seed, "code": code_fingerprint()}
 
 
 @task("inverse-samples")
@@ -139,6 +141,18 @@ def run_samples(
     """At once, on every core."""
     parts = run_locally(sample_task, trial_payload(trial, seed), samples, progress)
     return tally_samples(trial, dict(enumerate(parts)))
+
+
+def samples_csv(tallies: Sequence[Tally]) -> str:
+    header = ["method", "sample", "mean_1", "mean_2", "sd_1", "sd_2", "calls", "wild"]
+    rows = [
+        [tally.method, number, *values, calls, int(wild)]
+        for tally in tallies
+        for number, values, calls, wild in zip(
+            tally.numbers, tally.values, tally.calls, tally.wild, strict=True
+        )
+    ]
+    return files.write_csv(header, rows)
 
 
 def example_answer(tally: Tally) -> dict[str, Any]:

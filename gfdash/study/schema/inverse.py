@@ -59,7 +59,6 @@ class Upload(Part):
 
 
 class Inverse(Part):
-    view: Literal["example", "samples", "simulator"] = "example"
     trial: Trial = Trial()
     samples: Annotated[Whole, Field(ge=2, le=MAX_REPLICATES)] = 20
     variables: Annotated[tuple[Variable, ...], Field(max_length=40)] = (

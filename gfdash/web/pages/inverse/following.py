@@ -1,0 +1,101 @@
+"""A background job that belongs to the study's present settings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dash import Input, State, ctx, dcc, html, set_props
+from dash.development.base_component import Component
+
+from gfdash.errors import InputError
+from gfdash.study.jobs import JobStatus
+from gfdash.study.jobs.tasks import Task
+from gfdash.web import controls as ui
+from gfdash.web.job_panel import job_panel, show_job
+from gfdash.web.reference import Ref
+from gfdash.web.services import services
+
+Parts = dict[int, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Follower:
+    """The job panel `name`. An `eager` job starts without being asked."""
+
+    name: str
+    task: Task
+    noun: str
+    eager: bool = False
+
+    def panel(self, label: str) -> Component:
+        return html.Div(
+            [job_panel(self.name, label), dcc.Store(id=f"{self.name}-key")], className="gf-inverse-job"
+        )
+
+    @property
+    def dependencies(self) -> list[Any]:
+        """For a callback that takes (ref, view, *state), and passes the state on to `follow`."""
+        return [
+            Input("study", "data"),
+            Input("inverse-view", "value"),
+            Input(f"{self.name}-poll", "n_intervals"),
+            Input(f"{self.name}-start", "n_clicks"),
+            Input(f"{self.name}-cancel", "n_clicks"),
+            State(f"{self.name}-key", "data"),
+        ]
+
+    def follow(
+        self, ref: Ref, state: tuple[Any, ...], payload: dict[str, Any], parts: int
+    ) -> tuple[Parts, Parts]:
+        """Obey the buttons and show the progress. Returns the finished parts, and the last reports."""
+        (polls, starts, cancels, previous), jobs = state, services().jobs
+        key, owner = jobs.key_of(self.task, payload, parts), _owner(ref)
+        if key != previous:
+            self._replace_key(ref, previous, key)
+        status = jobs.status(key, owner)
+        unasked = self.eager and (status is None or (previous and key != previous))
+        if cancels and f"{self.name}-cancel.n_clicks" in ctx.triggered_prop_ids:
+            jobs.cancel(key, owner)
+        elif unasked or (starts and f"{self.name}-start.n_clicks" in ctx.triggered_prop_ids):
+            jobs.submit(self.task, payload, parts, owner)
+        status = jobs.status(key, owner)
+        self._show(status, polls)
+        return jobs.results(key), status.snapshots if status else {}
+
+    def idle(self, ref: Ref, state: tuple[Any, ...]) -> None:
+        """There is nothing to run."""
+        self._replace_key(ref, state[-1], None)
+        show_job(self.name, None, 0)
+        set_props(f"{self.name}-start", {"disabled": True})
+
+    def results(self, payload: dict[str, Any], parts: int) -> Parts:
+        jobs = services().jobs
+        if not (finished := jobs.results(jobs.key_of(self.task, payload, parts))):
+            raise InputError("There is no result for these settings yet. Run it first.")
+        return finished
+
+    def _replace_key(self, ref: Ref, previous: str | None, key: str | None) -> None:
+        if previous:
+            services().jobs.cancel(previous, _owner(ref))  # nobody would see its result
+        set_props(f"{self.name}-key", {"data": key})
+
+    def _show(self, status: JobStatus | None, polls: int | None) -> None:
+        report = status.snapshots.get(0, {}) if status and status.state == "running" else {}
+        show_job(self.name, status, polls, self.noun, report.get("share"))
+        if status and status.state == "done":
+            set_props(f"{self.name}-start", {"disabled": True})
+        if status and status.total == 1 and (words := _stage(status, report)):
+            set_props(f"{self.name}-status", {"children": words})
+
+
+def _stage(status: JobStatus, report: dict[str, Any]) -> str:
+    """For a job of one part, which has nothing to count."""
+    words = {"running": f"{report.get('stage', 'Starting')}…", "done": "Finished.", "cancelled": "Cancelled."}
+    return words.get(status.state, "")
+
+
+def _owner(ref: Ref) -> str:
+    return str(ref["link"]) + (str(ref["tab"]) if ref.get("readOnly") else "")
+
+
+def cautions(messages: list[str]) -> list[Component]:
+    return [ui.caution(message) for message in messages]
