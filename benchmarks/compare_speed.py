@@ -1,0 +1,107 @@
+"""Four criteria on 100 truths, up to 20 sites on 50 x 50 cells; the cost of following that job; and the race.
+
+python -m benchmarks.compare_speed [--truths 100]
+"""
+
+import argparse
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import flask
+from playwright.sync_api import sync_playwright
+from threadpoolctl import threadpool_limits
+
+from gfdash.study.compare.background import Background
+from gfdash.study.compare.comparison import Comparison
+from gfdash.study.compare.summary import Summary
+from gfdash.study.config import Config, core_count
+from gfdash.study.examples import example
+from gfdash.study.jobs import Jobs
+from gfdash.study.parsing import with_changes
+from gfdash.study.replicates import run_replicates
+from gfdash.study.scenario import Scenario
+from gfdash.study.simulation import Simulation
+from gfdash.web.cache import ByteCache
+from gfdash.web.pages.compare import findings
+from tests.browser import actions
+from tests.server import Server, find_chromium, launch_chromium
+
+CRITERIA = ["mc-thres", "ic-thres", "tmmse", "timse"]
+SETTING = {"area.nx": 50, "area.ny": 50, "budget": 20, "compare.criteria": CRITERIA}
+RACE_BUDGET = 44
+
+
+def timed(work: Callable[[], object], repeats: int = 1) -> tuple[float, float]:
+    """Seconds on the clock, and of CPU in this process and the children that it has waited for."""
+    before = time.perf_counter(), sum(os.times()[:4])
+    for _ in range(repeats):
+        work()
+    return (time.perf_counter() - before[0]) / repeats, (sum(os.times()[:4]) - before[1]) / repeats
+
+
+def show(what: str, seconds: tuple[float, float], baseline: tuple[float, float]) -> None:
+    print(f"| {what} | {seconds[0]:.3g} | {seconds[1]:.3g} | {seconds[0] / baseline[0]:.2g} |", flush=True)
+
+
+def one_by_one(scenario: Scenario, truths: int) -> None:
+    for replicate in range(1, truths + 1):
+        simulation = Simulation(scenario, replicate)
+        for name in CRITERIA:
+            simulation.records(name)
+
+
+def in_the_queue(scenario: Scenario, folder: Path, baseline: tuple[float, float]) -> None:
+    config = Config(data_dir=folder)
+    job = Background(Comparison.of(scenario), Jobs(config), ByteCache(flask.Flask(__name__), config))
+
+    def finish() -> None:
+        job.start("benchmark")
+        while (status := job.status("benchmark")) and status.active:
+            time.sleep(0.2)
+        job.jobs.close()
+
+    show("the page's job", timed(finish), baseline)
+    show("one poll of its progress", timed(lambda: job.status("benchmark"), 200), baseline)
+    show("one redraw of its results", timed(lambda: findings.of(Summary(job.runs()), False), 10), baseline)
+
+
+def race_steps_per_second(scenario: Scenario, folder: Path) -> float:
+    """At the fastest setting, with nothing cached."""
+    study = with_changes(scenario.study, {"budget": RACE_BUDGET})
+    with Server(folder) as server, sync_playwright() as playwright:
+        page = launch_chromium(playwright).new_page(viewport={"width": 1366, "height": 768})
+        actions.visit(page, server, "compare", study.document())
+        actions.settled(page)
+        page.get_by_label("Speed").select_option(label="Fastest")
+        started = time.perf_counter()
+        page.get_by_role("button", name="Play").click()
+        page.get_by_text(f"After {RACE_BUDGET} sites").wait_for(timeout=600_000)
+        return (RACE_BUDGET - scenario.start_count) / (time.perf_counter() - started)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--truths", type=int, default=100)
+    truths = parser.parse_args().truths
+    scenario = Scenario(with_changes(example("random"), SETTING | {"compare.replicates": truths}))
+    print(f"| {truths} truths, {core_count()} cores | seconds | CPU seconds | time ÷ plain loop |")
+    print("| --- " * 4 + "|")
+    with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
+        baseline = timed(lambda: one_by_one(scenario, truths))
+        show("a plain loop on one core", baseline, baseline)
+        show(
+            "gfdash run --replicates",
+            timed(lambda: run_replicates(scenario, CRITERIA, truths).to_csv()),
+            baseline,
+        )
+        in_the_queue(scenario, Path(folder, "queue"), baseline)
+        if find_chromium():
+            speed = race_steps_per_second(scenario, Path(folder, "race"))
+            print(f"\nA race of {len(CRITERIA)} criteria in Chromium: {speed:.1f} steps a second.")
+
+
+if __name__ == "__main__":
+    main()

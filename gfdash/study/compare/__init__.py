@@ -1,0 +1,1 @@
+"""Comparing criteria over many paired runs: the work, its statistics and its verdict."""

@@ -1,0 +1,97 @@
+"""Compare: criteria in a race on one truth, and over many runs."""
+
+import dash_mantine_components as dmc
+from dash import Dash, Input, html
+from dash.development.base_component import Component
+
+from gfdash.design.space_filling import DESIGNS
+from gfdash.study.schema.compare import MOST_BASELINES, MOST_CRITERIA
+from gfdash.study.workspace import Opened
+from gfdash.web import controls as ui
+from gfdash.web import settings
+from gfdash.web.pages import Page
+from gfdash.web.pages.compare import many_runs, race
+from gfdash.web.scripts import on_change
+
+
+def _many_runs_controls() -> Component:
+    designs = ui.choices({key: design.name for key, design in DESIGNS.items()})
+    return html.Div(
+        [
+            ui.multi_setting(
+                "compare.baselines",
+                "Baselines: designs that ignore the values",
+                designs,
+                maxValues=MOST_BASELINES,
+                placeholder="Add a design…",
+            ),
+            ui.columns(
+                ui.number_setting("compare.replicates", "Runs"),
+                ui.number_setting(
+                    "compare.target_percent", "Target Q_area", placeholder="Automatic", rightSection="%"
+                ),
+            ),
+        ],
+        className="gf-stack gf-for-many",
+    )
+
+
+def layout(opened: Opened) -> list[Component]:
+    criteria = ui.multi_setting(
+        "compare.criteria",
+        f"Criteria, up to {MOST_CRITERIA}",
+        ui.criterion_choices(),
+        maxValues=MOST_CRITERIA,
+    )
+    panel = settings.side_panel(
+        settings.example_picker(),
+        criteria,
+        html.Div(ui.hint("Sites that you place in Explore join the race as “You”."), className="gf-for-race"),
+        _many_runs_controls(),
+        settings.budget_controls(),
+        settings.prior_controls(),
+        settings.truth_controls(),
+        settings.threshold_controls(),
+        settings.folded(),
+    )
+    mode = dmc.SegmentedControl(
+        id="compare-mode",
+        data=ui.choices({"race": "Race", "many": "Many runs"}),
+        value="race",
+        persistence=True,
+        persistence_type="session",
+        **{"aria-label": "Kind of comparison"},
+    )
+    export = ui.download_menu(
+        [
+            ("The race (CSV)", ui.action("download", "race.csv")),
+            ("Many runs, every site (CSV)", ui.action("download", "runs.csv")),
+        ]
+    )
+    toolbar = ui.row(
+        mode,
+        html.Div(className="gf-transport gf-for-race"),
+        html.Div(many_runs.tools(), className="gf-for-many gf-compare-tools"),
+        export,
+        className="gf-toolbar",
+    )
+    stage = [toolbar, race.stage(), many_runs.stage()]
+    widget = ui.attributes({"data-widget": "compare"})
+    return [panel, html.Main(stage, className="gf-main gf-compare", **widget)]
+
+
+def register(app: Dash) -> None:
+    on_change(
+        app, "compareView", "compare-mode", Input("compare-mode", "value"), Input("compare-layer", "value")
+    )
+    many_runs.register(app)
+
+
+PAGE = Page(
+    "compare",
+    "Compare",
+    "Which criterion is best here, and how many measurements will I need?",
+    20,
+    layout,
+    register,
+)

@@ -1,0 +1,220 @@
+"""The verdict, the charts and the table of many runs. They pass through plain JSON, which can be cached."""
+
+from typing import Any
+
+import numpy as np
+from dash import html, set_props
+from dash.development.base_component import Component
+
+from gfdash.design.criteria import REGISTRY
+from gfdash.field.arrays import Floats
+from gfdash.study.compare.comparison import Comparison, full_name, short_name
+from gfdash.study.compare.statistics import Band, enough_for
+from gfdash.study.compare.summary import SCORE_NAMES, Summary, listed
+from gfdash.study.wording import counted, quantity
+from gfdash.web import charts
+from gfdash.web import controls as ui
+
+Findings = dict[str, Any]
+_CHARTS = {
+    "curves": "Mean score against the number of sites, with confidence bands",
+    "differences": "Paired differences from the leader, with confidence bands",
+    "reached": "The share of runs that have reached the target",
+}
+_DASHES = "dash", "dot", "dashdot"
+_PROVISIONAL = "So far. A verdict that is watched as it forms can mislead: wait for the last run."
+
+
+def symbol(score: str) -> list[Any]:
+    letter, index = SCORE_NAMES[score][1].split("_")
+    return [letter, html.Sub(index)]
+
+
+def places() -> list[Component]:
+    cards = [
+        ui.card(html.H2(id=f"compare-{name}-title"), charts.chart(f"compare-{name}", description, 200))
+        for name, description in _CHARTS.items()
+    ]
+    table = html.Div(id="compare-table", className="gf-card", tabIndex=0)
+    results = [html.Div(cards, className="gf-trio"), table, html.Div(id="compare-notes")]
+    return [
+        html.Div(id="compare-verdict", className="gf-card"),
+        html.Div(results, id="compare-results", className="gf-many-results", hidden=True),
+    ]
+
+
+def _style(summary: Summary, row: int) -> dict[str, Any]:
+    """Baselines are grey, and told apart by their dashes."""
+    name = summary.names[row]
+    if name in REGISTRY:
+        return {"color": REGISTRY[name].colour, "width": 2, "dash": "solid"}
+    earlier = sum(other not in REGISTRY for other in summary.names[:row])
+    return {"color": charts.GREY, "width": 1.5, "dash": _DASHES[earlier % len(_DASHES)]}
+
+
+def _line(summary: Summary, row: int, values: Floats, hover: str = "", **more: Any) -> dict[str, Any]:
+    shown = values[summary.first_count :]
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": short_name(summary.names[row]),
+        "x": list(range(summary.first_count, len(values))),
+        "y": [float(f"{value:.6g}") if np.isfinite(value) else None for value in shown],
+        "line": _style(summary, row),
+        "hovertemplate": f"%{{y:.3~g}}{hover}",
+    } | more
+
+
+def _banded(summary: Summary, bands: dict[int, Band]) -> list[dict[str, Any]]:
+    areas, lines = [], []
+    for row, (mean, margin, count) in bands.items():
+        edge = {"line": {"width": 0}, "hoverinfo": "skip", "hovertemplate": None, "name": "band"}
+        fill = {"fill": "tonexty", "fillcolor": charts.faded(_style(summary, row)["color"], 0.14)}
+        areas += [_line(summary, row, mean - margin) | edge, _line(summary, row, mean + margin) | edge | fill]
+        undefined = summary.runs.count - count[summary.first_count :]
+        gaps = [f", no score in {counted(int(runs), 'run')}" if runs else "" for runs in undefined]
+        lines.append(_line(summary, row, mean, "%{text}", text=gaps))
+    return areas + lines
+
+
+def _figures(summary: Summary) -> dict[str, tuple[str, charts.Figure]]:
+    """Each chart's title and figure."""
+    rows, order, scenario = range(len(summary.names)), summary.ranking.order, summary.runs.comparison.scenario
+    x = charts.axis(
+        f"{summary.noun.capitalize()}s",
+        showgrid=False,
+        range=[summary.first_count, scenario.budget + 0.25],
+        **({"dtick": 1} if scenario.budget - summary.first_count < 6 else {}),
+    )
+    unit = f", {charts.plain(summary.unit)}" if summary.unit else ""
+    words, notation = SCORE_NAMES[summary.score]
+    label = notation.replace("_", "<sub>") + "</sub>"
+
+    def figure(traces: list[dict[str, Any]], title: str, **y: Any) -> charts.Figure:
+        return charts.figure(
+            traces, x, charts.axis(title, **y), showlegend=False, hovermode="x", dragmode=False
+        )
+
+    curves = _banded(summary, {row: summary.curve(row) for row in rows})
+    gaps = _banded(summary, {row: summary.difference(row) for row in order[1:]})
+    reached = [
+        _line(summary, row, summary.share_on_target(row), "%", line=_style(summary, row) | {"shape": "hv"})
+        for row in rows
+    ]
+    leader = short_name(summary.names[order[0]]) if order else "the leader"
+    zero = {
+        "zeroline": True,
+        "zerolinewidth": 2,
+        "zerolinecolor": order and _style(summary, order[0])["color"],
+    }
+    return {
+        "curves": (f"{words}, mean", figure(curves, label + unit, rangemode="tozero")),
+        "differences": (
+            f"Behind {leader}, run by run",
+            figure(gaps, f"Difference in {label}{unit}", rangemode="tozero", **zero)
+            if gaps
+            else charts.empty("Nothing to compare with"),
+        ),
+        "reached": (
+            f"Runs down to {quantity(100 * summary.target)}% misclassified",
+            figure(reached, "Share of runs, %", range=[-2, 102]),
+        ),
+    }
+
+
+def _cells(summary: Summary, row: int) -> list[str]:
+    ranking, total, budget = summary.ranking, summary.runs.count, summary.runs.comparison.scenario.budget
+    mean = gap = "–"
+    if row in ranking.order:
+        mean, behind = summary.amount(ranking.means[row]), ranking.behind
+        gap = quantity(behind.mean[row], digits=2)
+        gap += f" ± {quantity(behind.margin[row], digits=2)}" if np.isfinite(behind.margin[row]) else ""
+        gap = "leads" if row == ranking.order[0] else gap
+    needed = (enough_for(summary.needed[row], share) for share in (0.5, 0.9))
+    lost = {"undefined": summary.undefined(row), "failed": len(summary.runs.problems(summary.names[row]))}
+    return [
+        mean,
+        gap,
+        *(f"{sites:,.0f}" if np.isfinite(sites) else f"over {budget:,}" for sites in needed),
+        f"{np.isinf(summary.needed[row]).sum()} of {total}",
+        ", ".join(f"{count} {how}" for how, count in lost.items() if count) or "none",
+    ]
+
+
+def of(summary: Summary, running: bool) -> Findings:
+    runs, order = summary.runs, summary.ranking.order
+    rows = [*order, *(row for row in range(len(summary.names)) if row not in order)]
+    goal, total = f"{quantity(100 * summary.target)}%", runs.comparison.replicates
+    caveat = (
+        f"This rests on {runs.count} of the {total} runs. Press Run for the rest."
+        if runs.count < total
+        else ""
+    )
+    bands = (
+        "Bands are 95% intervals at each number of sites. The table's ± hold together with 95% confidence."
+    )
+    return {
+        "count": runs.count,
+        "verdict": summary.verdict(),
+        "answer": summary.answer(),
+        "caveat": _PROVISIONAL if running else caveat,
+        "failures": runs.failures(),
+        "figures": _figures(summary),
+        "header": [
+            f"After {counted(runs.comparison.scenario.budget, summary.noun)}",
+            "Mean",
+            "Behind the leader",
+            f"Sites to {goal}: median",
+            "9 runs in 10",
+            "Not reached",
+            "No score",
+        ],
+        "rows": [
+            [_style(summary, row), full_name(summary.names[row]), *_cells(summary, row)] for row in rows
+        ],
+        "notes": [bands, *summary.notes()],
+    }
+
+
+def waiting(comparison: Comparison, count: int, running: bool) -> Findings:
+    """Before there is anything to show."""
+    names = listed([*map(short_name, comparison.names)])
+    needs = "more samples your site needs" if len(comparison.scenario.sites) else "sites each needs"
+    first = (
+        "Use random truths or add start sites, then press Run. "
+        if comparison.nothing_varies
+        else "Press Run. "
+    )
+    return {
+        "count": count,
+        "verdict": "Waiting for the first runs…" if running else "A race can be won by luck.",
+        "answer": f"{'' if running else first}{comparison.replicates} paired runs of {names} will "
+        f"tell which is best here, and how many {needs}.",
+        "caveat": "",
+        "failures": [],
+    }
+
+
+def _named(style: dict[str, Any], name: str) -> Component:
+    line = html.I(className=f"gf-line-sample gf-{style['dash']}", style={"color": style["color"]})
+    return html.Span([line, name])
+
+
+def show(found: Findings) -> None:
+    """In a callback."""
+    verdict = [
+        html.P(found["verdict"], className="gf-sentence gf-verdict"),
+        html.P(found["answer"], className="gf-sentence"),
+        *([ui.hint(found["caveat"])] if found["caveat"] else []),
+        *map(ui.problem, found["failures"]),
+    ]
+    set_props("compare-verdict", {"children": verdict})
+    set_props("compare-results", {"hidden": "figures" not in found})
+    if "figures" not in found:
+        return
+    for name, (title, figure) in found["figures"].items():
+        set_props(f"compare-{name}-title", {"children": title})
+        set_props(f"compare-{name}", {"figure": figure})
+    rows = [[_named(style, name), *cells] for style, name, *cells in found["rows"]]
+    set_props("compare-table", {"children": ui.table(found["header"], rows)})
+    set_props("compare-notes", {"children": ui.notes_list(found["notes"])})

@@ -1,0 +1,164 @@
+"""Many runs: starting, following and cancelling the job."""
+
+import json
+import secrets
+from dataclasses import replace
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
+from dash.development.base_component import Component
+
+from gfdash.errors import InputError
+from gfdash.study.compare.background import Background, milestone
+from gfdash.study.compare.comparison import Comparison, with_other_variation
+from gfdash.study.compare.summary import SCORE_NAMES, Summary
+from gfdash.study.jobs import JobStatus
+from gfdash.study.workspace import Opened
+from gfdash.web import controls as ui
+from gfdash.web.downloads import download
+from gfdash.web.job_panel import job_panel, show_job
+from gfdash.web.pages.compare import findings
+from gfdash.web.reference import Ref
+from gfdash.web.services import commit, guarded, notify, opened, services
+
+_FEWEST_SHOWN = 2
+
+
+def _background(study: Opened) -> Background:
+    return Background(Comparison.of(study.scenario), services().jobs, services().cache)
+
+
+def _owner(ref: Ref, visitor: str) -> str:
+    """Visitors who share a view-only link must not cancel each other's job."""
+    return f"{ref['link']}/{visitor}" if ref.get("readOnly") else ref["link"]
+
+
+@download("runs.csv")
+def _runs(study: Opened) -> str:
+    runs = _background(study).runs()
+    if runs.count < _FEWEST_SHOWN:
+        raise InputError("There are no runs to export yet. Open Many runs and press Run.")
+    return runs.table().to_csv()
+
+
+def tools() -> list[Component]:
+    return [
+        job_panel("compare", "Run"),
+        dcc.Store(id="compare-visitor", storage_type="session", data=secrets.token_hex(8)),
+        dcc.Store(id="compare-asked"),
+        dcc.Store(id="compare-drawn"),
+    ]
+
+
+def stage() -> Component:
+    score = dmc.SegmentedControl(
+        id="compare-score",
+        data=[
+            {"value": key, "label": html.Span(findings.symbol(key), title=words)}
+            for key, (words, _) in SCORE_NAMES.items()
+        ],
+        value="q_area",
+        persistence=True,
+        persistence_type="session",
+        **{"aria-label": "The score to judge by"},
+    )
+    switch = html.Fieldset(ui.button("Use random truths", id="compare-vary"), className="gf-editing")
+    varies = ui.row(
+        html.P(id="compare-varies"), switch, html.Span("Judge by"), score, className="gf-compare-varies"
+    )
+    return html.Div(
+        [varies, ui.problem_slot("compare-problem"), *findings.places()], className="gf-many gf-for-many"
+    )
+
+
+def _show_variation(comparison: Comparison) -> None:
+    tone = "gf-message gf-caution" if comparison.nothing_varies else "gf-hint"
+    set_props("compare-varies", {"children": comparison.what_varies(), "className": tone})
+    back = "Use the study's truth" if comparison.sets_truth_aside else "Keep one truth"
+    label = back if comparison.truths_vary else "Use random truths"
+    set_props(
+        "compare-vary", {"children": label, "variant": "filled" if comparison.nothing_varies else "default"}
+    )
+
+
+def _findings(background: Background, score: str, running: bool) -> findings.Findings:
+    runs = background.runs()
+    if runs.count < _FEWEST_SHOWN:
+        return findings.waiting(background.comparison, runs.count, running)
+    return findings.of(Summary(runs, score), running)
+
+
+def _at_rest(status: JobStatus | None, done: int, total: int) -> JobStatus | None:
+    """The status as the results bear it out: they may come from earlier jobs."""
+    if done == total:
+        return JobStatus("done", done, total)
+    return replace(status, done=done) if status and status.state != "done" else None
+
+
+def register(app: Dash) -> None:
+    @app.callback(
+        Output("compare-asked", "data"),
+        Input("compare-start", "n_clicks"),
+        Input("compare-cancel", "n_clicks"),
+        State("study", "data"),
+        State("compare-visitor", "data"),
+        prevent_initial_call=True,
+    )
+    @guarded("compare-problem")
+    def start_or_cancel(starts: int | None, cancels: int | None, ref: Ref, visitor: str) -> Any:
+        if not (starts or cancels):
+            return no_update
+        background = _background(opened(ref))
+        act = background.start if ctx.triggered_id == "compare-start" else background.cancel
+        act(_owner(ref, visitor))
+        return [starts, cancels]
+
+    @app.callback(Input("compare-vary", "n_clicks"), State("study", "data"), prevent_initial_call=True)
+    @guarded("compare-problem")
+    def vary(clicks: int | None, ref: Ref) -> None:
+        if clicks:
+            commit(ref, with_other_variation)
+
+    @app.callback(
+        Output("compare-drawn", "data"),
+        Input("study", "data"),
+        Input("compare-mode", "value"),
+        Input("compare-score", "value"),
+        Input("compare-poll", "n_intervals"),
+        Input("compare-asked", "data"),
+        State("compare-visitor", "data"),
+        State("compare-drawn", "data"),
+    )
+    @guarded("compare-problem")
+    def follow(
+        ref: Ref, mode: str, score: str, polls: int, _asked: Any, visitor: str, drawn: str | None
+    ) -> Any:
+        # `drawn` is set while a job is under way, which is then followed behind the race too.
+        if (mode != "many" and not drawn) or score not in SCORE_NAMES:
+            return no_update
+        study, owner = opened(ref), _owner(ref, visitor)
+        background = _background(study)
+        comparison, status, mark = background.comparison, background.status(owner), None
+        if background.stop_earlier(owner):
+            notify(
+                "The settings changed, so the comparison under way was stopped. Press Run again.", "yellow"
+            )
+        if status and status.active:
+            target = study.study.compare.target_percent
+            mark = f"compare/findings/{comparison.key}/{milestone(status)}/{score}/{target}"
+            show_job("compare", status, polls)
+            if mark == drawn:
+                return no_update
+            # Everyone who watches this job gets the same drawing.
+            found = json.loads(
+                services().cache.get_or_compute(
+                    mark, lambda: json.dumps(_findings(background, score, True)).encode()
+                )
+            )
+        else:
+            found = _findings(background, score, False)
+            show_job("compare", _at_rest(status, found["count"], comparison.replicates), polls)
+        _show_variation(comparison)
+        findings.show(found)
+        return mark

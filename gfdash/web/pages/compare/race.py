@@ -1,0 +1,38 @@
+"""The race's places on the page. assets/51-compare.js fills and plays them."""
+
+import dash_mantine_components as dmc
+from dash import html
+from dash.development.base_component import Component
+
+from gfdash.study.compare.race import race_table
+from gfdash.study.layers import LAYERS
+from gfdash.study.workspace import Opened
+from gfdash.web import controls as ui
+from gfdash.web.downloads import download
+from gfdash.web.services import services
+
+_EXPORT_SECONDS = 20
+
+
+@download("race.csv")
+def _race(opened: Opened) -> str:
+    return race_table(opened.simulation, services().cache, _EXPORT_SECONDS).to_csv()
+
+
+def stage() -> Component:
+    layer = dmc.SegmentedControl(
+        id="compare-layer",
+        data=ui.choices({name: LAYERS[name][0] for name in ("mean", "criterion", "error")}),
+        value="mean",
+        persistence=True,
+        persistence_type="session",
+        **{"aria-label": "What the maps show"},
+    )
+    scale = "Units differ, so each runs from its lowest (0%) to its highest (100%)."
+    header = ui.row(layer, html.P(scale, className="gf-hint gf-race-scale"))
+    maps = ui.card(header, html.Div(className="gf-race-maps"), tools=html.Div(className="gf-key"))
+    scores = [html.Div(className="gf-card gf-race-ranking"), html.Div(className="gf-curves")]
+    return html.Div(
+        [maps, html.Div(className="gf-story"), html.Div(scores, className="gf-race-scores")],
+        className="gf-race gf-for-race",
+    )
