@@ -11,7 +11,6 @@ from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.robust.loss import Area, Design
 from gfdash.design.robust.search import Search, require_few_enough
 from gfdash.design.situation import Candidates, Situation
-from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.model import TREND_TERMS
 
@@ -21,9 +20,9 @@ _VALUE_ENTRIES = 4_000_000  # and this many cells times sites
 _STAND_INS = {"known": "the prior mean", "constant": "a constant"}
 
 
-def search_for(situation: Situation, added: int = 1) -> Search:
-    """The search among designs with `added` more sites, shared by the choice, the map and the notes."""
-    sites = len(situation.posterior.sites) + added
+def search_for(situation: Situation) -> Search:
+    """The search among designs with one more site, shared by the choice, the map and the notes."""
+    sites = len(situation.posterior.sites) + 1
     if (Search, sites) not in situation.memo:
         situation.memo[Search, sites] = Search(Assumptions.of(situation), sites)
     return situation.memo[Search, sites]
@@ -61,14 +60,11 @@ class Robust(Criterion):
         cautions.require_trend(situation.posterior.model, sites)
         cautions.require_meaningful(area, situation.measured.sites)
         design = Design(area, sites)
-        if not design.unmeasured:
-            raise InputError(
-                "Every cell has a site, and the robust loss is about the others. Use fewer sites."
-            )
+        cautions.require_unmeasured(design)
         return design.worst_case().loss
 
     def objective(self, situation: Situation) -> Callable[[Floats], float]:
-        """The value, on thinned cells, as a function of sites (k, 2) to add: quick enough for an optimiser.
+        """The value on thinned cells, as a function of sites (k, 2) to add: quick enough for a plan's swaps.
 
         It is infinite for a design that cannot determine the trend.
         """
@@ -80,22 +76,6 @@ class Robust(Criterion):
             return loss if terms == TREND_TERMS[situation.posterior.model.trend] else np.inf
 
         return loss_with
-
-    def fixed_design(
-        self, situation: Situation, count: int, candidates: Candidates | None = None, spacing: float = 0.0
-    ) -> Floats:
-        """The locally optimal `count` sites (count, 2) to add: a greedy start, then the best swaps."""
-        # Imported here because choosing needs the registry, which needs this module.
-        from gfdash.design.choosing import choose_sites
-        from gfdash.design.robust.fixed import swap_until_settled
-
-        search, fixed = search_for(situation, count), situation.posterior.sites
-        cautions.require_meaningful(search.area, situation.measured.sites)
-        offer = Candidates.of_grid(situation.grid) if candidates is None else candidates
-        start = choose_sites(situation, self, count, offer, spacing)
-        sites = swap_until_settled(search, fixed, start, offer, spacing)
-        cautions.require_trend(situation.posterior.model, np.vstack([fixed, sites]))
-        return sites
 
     def notes(self, situation: Situation) -> list[str]:
         search, sites = search_for(situation), situation.posterior.sites

@@ -53,8 +53,17 @@ def require_meaningful(area: Area, measured: Floats) -> None:
             "add measurements, or choose a simpler trend.",
             "robust.theta",
         )
+    require_reachable(area)
+
+
+def require_reachable(area: Area) -> None:
     if caution := remote_threshold(area):
         raise InputError(caution, "threshold")
+
+
+def require_unmeasured(design: Design) -> None:
+    if not design.unmeasured:
+        raise InputError("Every cell has a site, and the robust loss is about the others. Use fewer sites.")
 
 
 def require_trend(model: Model, sites: Floats) -> None:

@@ -25,6 +25,15 @@ class Terms(NamedTuple):
     bb: Floats
 
 
+def relative_error(chance: Floats, estimate: Floats) -> Floats:
+    """(z − ẑ)² / z² for one estimate: what the loss is the expectation of.
+
+    >>> relative_error(np.array([0.5, 0.0]), np.array([0.25, 0.02])).tolist()
+    [0.25, 4.0]
+    """
+    return ((chance - estimate) / np.maximum(chance, Z_FLOOR)) ** 2
+
+
 def _density(x: Floats) -> Floats:
     return np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
 

@@ -6,6 +6,7 @@ import pytest
 
 from gfdash.design.choosing import choose_sites, distance_to_nearest, untaken
 from gfdash.design.criteria import criterion_named
+from gfdash.design.fixed.planning import plan_design
 from gfdash.design.robust.patches import Patches
 from gfdash.design.sequential import Experiment, Run
 from gfdash.design.situation import Candidates
@@ -78,19 +79,14 @@ def test_a_survey_can_start_from_nothing_and_fill_the_area(trend):
 
 def test_no_single_swap_improves_the_fixed_design():
     situation = situation_of(SQUARE, None, theta=[1, 1, 1])
-    sites, loss = ROBUST.fixed_design(situation, 5), ROBUST.objective(situation)
+    sites = plan_design(situation, ROBUST, 5, np.random.default_rng(0), "best-swap").sites
+    loss = ROBUST.objective(situation)
     free = untaken(SQUARE.grid, Candidates.of_grid(SQUARE.grid), sites).points
     swaps = [loss(np.vstack([*kept, point])) for kept in combinations(sites, 4) for point in free]
-    assert loss(sites) <= min(swaps) * (1 + 1e-4)
+    assert loss(sites) <= min(swaps) * (1 + 1e-8)
     assert loss(sites) <= loss(choose_sites(situation, ROBUST, 5))
     assert loss(sites) == pytest.approx(ROBUST.value(situation_of(SQUARE, sites, theta=[1, 1, 1])))
     assert loss(SEVEN[:3]) == np.inf
-
-
-def test_the_fixed_design_keeps_its_spacing_from_measurements_too():
-    sites = ROBUST.fixed_design(situation_of(SQUARE, THREE, theta=[1, 1, 1]), 2, spacing=0.5)
-    assert distance_to_nearest(sites, THREE).min() >= 0.5
-    assert np.linalg.norm(sites[0] - sites[1]) >= 0.5
 
 
 @pytest.mark.parametrize(
@@ -124,7 +120,7 @@ def test_a_design_without_meaning_is_refused_but_a_survey_goes_on(sites, options
 )
 def test_bad_settings_name_their_key(options, key):
     with pytest.raises(InputError) as caught:
-        ROBUST.fixed_design(situation_of(SQUARE, None, **options), 4)
+        plan_design(situation_of(SQUARE, None, **options), ROBUST, 4, np.random.default_rng(0))
     assert caught.value.key == key
 
 
