@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gfdash import files
 from gfdash.field.arrays import Floats
+from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
+from gfdash.files.crs import as_rasterio
+from gfdash.study.schema.measurements import Site
+
+_TRUE_TO_SCALE = 0.02
 
 
 @dataclass(frozen=True)
@@ -17,6 +23,39 @@ class Frame:
 
     crs: str | None = None
     degrees: bool = False
+
+    @property
+    def user_crs(self) -> str | None:
+        return files.WGS84 if self.degrees else self.crs
+
+    @property
+    def metres(self) -> float | None:
+        """The length of the area's unit, which is not always a metre.
+
+        >>> round(Frame("EPSG:2263").metres, 4), Frame("EPSG:2263").unit, Frame().metres
+        (0.3048, 'ft', None)
+        """
+        return float(as_rasterio(self.crs).linear_units_factor[1]) if self.crs else None
+
+    @property
+    def unit(self) -> str:
+        if self.crs is None:
+            return ""
+        name = as_rasterio(self.crs).linear_units
+        return "m" if self.metres == 1 else "ft" if "foot" in name.lower() else name
+
+    def stretch(self, point: Floats) -> float:
+        """Lengths in these coordinates ÷ lengths on the ground, near `point` (2,). 1 if about true.
+
+        >>> round(Frame("EPSG:3857").stretch(np.array([0.0, 8_399_738.0])), 2)
+        2.0
+        """
+        if self.crs is None:
+            return 1.0
+        corner = files.transform_points(point + np.array([[0, 0], [1, 0], [0, 1]]), self.crs, files.WGS84)
+        ground = files.transform_points(corner, files.WGS84, files.local_crs(corner))
+        stretch = (self.metres or 1.0) / float(np.sqrt(abs(np.linalg.det(ground[1:] - ground[0]))) or 1.0)
+        return stretch if abs(stretch - 1) > _TRUE_TO_SCALE else 1.0
 
     def to_area(self, points: Floats) -> Floats:
         """The user's coordinates (n, 2) as the area's."""
@@ -36,8 +75,7 @@ class Frame:
         return Frame(files.local_crs(points), True) if geographic else Frame(crs)
 
     def adopting_map(self, found: files.MapFile) -> Frame:
-        corners = np.array([[x, y] for x in found.raster.x[[0, -1]] for y in found.raster.y[[0, -1]]])
-        return self.adopting(found.crs, found.geographic, corners)
+        return self.adopting(found.crs, found.geographic, corners(found.raster))
 
     def aligned_map(self, found: files.MapFile) -> Raster:
         """A map in this frame. One that names no coordinate system is taken to be in it already."""
@@ -48,8 +86,21 @@ class Frame:
 
     def aligned_sites(self, table: files.SiteTable) -> Floats:
         """A table's points (n, 2) in the user's coordinates."""
-        source = table.crs or (files.WGS84 if table.geographic else None)
-        target = files.WGS84 if self.degrees else self.crs
-        if source is None or target is None or source == target:
-            return table.points
-        return files.transform_points(table.points, source, target)
+        return moved(table.points, table.crs, self.user_crs)
+
+
+def corners(lattice: Raster | Grid) -> Floats:
+    """The centres (4, 2) of the corner cells, in order round the edge."""
+    return np.column_stack([lattice.x[[0, -1, -1, 0]], lattice.y[[0, 0, -1, -1]]])
+
+
+def moved(points: Floats, source: str | None, target: str | None) -> Floats:
+    """Points (n, 2) in another system, or as they are if either is unknown."""
+    if source is None or target is None or source == target or not len(points):
+        return points
+    return files.transform_points(points, source, target)
+
+
+def site_points(sites: Iterable[Site]) -> Floats:
+    """The sites' own coordinates (n, 2)."""
+    return np.array([(site.x, site.y) for site in sites]).reshape(-1, 2)

@@ -9,8 +9,8 @@ from gfdash.errors import InputError
 from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
 from gfdash.study.frame import Frame
+from gfdash.study.layering import stretched
 from gfdash.study.layers import MapLayer
-from gfdash.study.loading import stretched
 from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study

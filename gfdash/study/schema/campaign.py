@@ -1,7 +1,33 @@
-"""The settings of the Campaign page."""
+"""The settings and the state of a field campaign."""
 
-from gfdash.study.schema.base import Part
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from gfdash.design.criteria import criterion_named
+from gfdash.limits import MAX_MEASUREMENTS
+from gfdash.study.schema.base import Label, NonNegative, Number, Part, Whole
+from gfdash.study.schema.measurements import Measurement, Pending, RoundNumber, Sentence, Site
+
+
+class Skipped(Part):
+    """A row of an upload that gave no measurement."""
+
+    round: RoundNumber = 0
+    text: Sentence
 
 
 class Campaign(Part):
-    pass
+    """While the threshold equals `assumed_threshold`, it only stands in for a limit not yet given."""
+
+    quantity: Label = ""
+    criterion: Annotated[str, AfterValidator(lambda name: criterion_named(name).id)] = "auto"
+    count: Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)] = 10
+    spacing: NonNegative = 0.0
+    confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.9
+    reject_radius: NonNegative | None = None
+    assumed_threshold: Number | None = None
+    pending: Annotated[tuple[Pending, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    rejected: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    skipped: Annotated[tuple[Skipped, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    removed: Annotated[tuple[Measurement, ...], Field(max_length=2 * MAX_MEASUREMENTS)] = ()

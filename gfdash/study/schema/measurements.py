@@ -1,9 +1,14 @@
 """Real measurements, and the places where more may be taken."""
 
-from pydantic import field_validator
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
 
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
-from gfdash.study.schema.base import Label, Number, Part
+from gfdash.study.schema.base import Label, Number, Part, Whole
+
+RoundNumber = Annotated[Whole, Field(ge=0, le=1_000_000)]
+Sentence = Annotated[str, Field(max_length=1000)]
 
 
 class Site(Part):
@@ -14,14 +19,31 @@ class Site(Part):
     name: Label = ""
 
 
+class Pending(Site):
+    """A site that awaits its result. `reason` is about this site, and `aim` is its criterion's."""
+
+    round: RoundNumber = 1
+    reason: Sentence = ""
+    aim: Sentence = ""
+
+
 class Measurement(Site):
+    """`detection_limit` marks a non-detect. `planned` is the site that this result answered."""
+
     value: Number
+    round: RoundNumber = 0
+    detection_limit: Number | None = None
+    planned: Pending | None = None
 
 
 class Measurements(Part):
-    sites: tuple[Measurement, ...] = ()
+    """`dropped` keeps the non-detects that the rule leaves out, so that the rule can be changed back."""
 
-    @field_validator("sites", mode="before")
+    sites: tuple[Measurement, ...] = ()
+    non_detect: Literal["half", "limit", "zero", "drop"] = "half"
+    dropped: tuple[Measurement, ...] = ()
+
+    @field_validator("sites", "dropped", mode="before")
     @classmethod
     def _within_the_limit(cls, sites: object) -> object:
         if isinstance(sites, list | tuple):

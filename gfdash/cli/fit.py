@@ -1,0 +1,16 @@
+import json
+from pathlib import Path
+
+import click
+
+from gfdash.cli._shared import open_scenario, print_notes, study_argument
+from gfdash.study.campaign.checking import fit_summary
+
+
+@click.command("fit")
+@study_argument
+def command(study: Path) -> None:
+    """Fit the covariance by REML, and print it with its leave-one-out error."""
+    summary, notes = fit_summary(open_scenario(study))
+    print_notes(notes)
+    click.echo(json.dumps(summary, indent=1))

@@ -1,0 +1,82 @@
+"""The campaign as files for a GPS, a GIS and a spreadsheet."""
+
+import numpy as np
+
+from gfdash import files
+from gfdash.errors import InputError
+from gfdash.field.raster import Raster
+from gfdash.study.campaign.answer import Answer
+from gfdash.study.campaign.next_sites import full_reason, sites_table
+from gfdash.study.campaign.records import all_measurements
+from gfdash.study.campaign.starting import has_limit, is_simulation
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema.measurements import Pending
+
+
+def _waiting(scenario: Scenario) -> tuple[Pending, ...]:
+    if not scenario.study.campaign.pending:
+        raise InputError("No site is waiting to be visited. Choose the next sites first.")
+    return scenario.study.campaign.pending
+
+
+def final_answer(scenario: Scenario) -> Answer:
+    """The answer, once there is one to hand over."""
+    if is_simulation(scenario.study) or not len(scenario.sites):
+        raise InputError("There is no map yet. Add measurements first.")
+    if not has_limit(scenario.study):
+        raise InputError("Give the limit first: the maps depend on it.", "threshold")
+    return Answer.of(scenario)
+
+
+def sites_csv(scenario: Scenario) -> str:
+    return sites_table(_waiting(scenario)).to_csv()
+
+
+def sites_geojson(scenario: Scenario) -> str:
+    sites = _waiting(scenario)
+    table = sites_table(sites)
+    columns = {name: table[name] for name in ("order", "name", "reason")}
+    return files.write_sites_geojson(scenario.points_of(sites), scenario.frame.crs, columns)
+
+
+def sites_gpx(scenario: Scenario) -> str:
+    sites = _waiting(scenario)
+    names, reasons = [site.name for site in sites], [full_reason(site) for site in sites]
+    return files.write_gpx(scenario.points_of(sites), scenario.frame.crs, names, reasons)
+
+
+def measurements_csv(scenario: Scenario) -> str:
+    """It reads back as the same measurements, non-detects included."""
+    axes = ["longitude", "latitude"] if scenario.study.degrees else ["x", "y"]
+    rows = [
+        (
+            one.name,
+            one.x,
+            one.y,
+            one.value if one.detection_limit is None else f"<{one.detection_limit!r}",
+            one.round,
+        )
+        for one in all_measurements(scenario.study)
+    ]
+    return files.write_csv(["name", *axes, "value", "round"], rows)
+
+
+def maps_geotiff(scenario: Scenario) -> bytes:
+    answer = final_answer(scenario)
+    bands = {
+        "estimate": scenario.scale.to_user(answer.mean),
+        "p_exceed": answer.above,
+        "zone": answer.zones,
+        "sd_log" if scenario.scale.log else "sd": np.sqrt(answer.variance),
+    }
+    rasters = {name: Raster.on_grid(scenario.grid, values) for name, values in bands.items()}
+    return files.write_geotiff(rasters, scenario.frame.crs)
+
+
+def line_geojson(scenario: Scenario) -> str:
+    pieces, study = final_answer(scenario).line.pieces(), scenario.study
+    if not pieces:
+        raise InputError("The estimate does not cross the limit anywhere, so there is no level line.")
+    return files.write_lines_geojson(
+        pieces, scenario.frame.crs, {"level": study.threshold, "unit": study.units.value}
+    )

@@ -1,0 +1,211 @@
+"""What an uploaded or pasted file does to the campaign. The preview and the edit are the same call."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from gfdash import files
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.field.grid import Grid
+from gfdash.study.areas import read_area, vertices_of
+from gfdash.study.campaign.ground import with_area, with_zones
+from gfdash.study.campaign.place import whereabouts
+from gfdash.study.campaign.records import Row, as_rows
+from gfdash.study.campaign.results import Merged, merge
+from gfdash.study.campaign.starting import campaign_of, has_place
+from gfdash.study.checks import check_field
+from gfdash.study.layering import aligned_area, aligned_polygons, aligned_rows
+from gfdash.study.parsing import with_changes
+from gfdash.study.reframing import could_be_degrees, footprint, frame_of, overlap, span, with_crs
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema import Study
+from gfdash.study.wording import counted, quantity
+
+Kind = Literal["measurements", "area", "zones", "allowed"]
+_Layer = TypeVar("_Layer", files.SiteTable, files.Outline, files.MapFile | files.Outline)
+_MOST_SKIPPED = 500  # listed for one upload
+_LOOSE_MARGIN = 5  # diagonals: without a boundary, later samples may well lie beyond the first
+_STRAY = 20  # times the usual distance from the middle
+
+
+@dataclass(frozen=True)
+class Upload:
+    """`crs` is the user's word on the file's system, and `study_crs` on that of the data already there."""
+
+    kind: Kind
+    data: bytes
+    name: str
+    options: files.ReadOptions = field(default_factory=files.ReadOptions)
+    crs: str = ""
+    study_crs: str = ""
+
+
+@dataclass(frozen=True)
+class Intake:
+    """The study with the file in it, and what to tell the user first."""
+
+    study: Study
+    summary: str
+    notes: list[str]
+    cautions: list[str] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+    columns: dict[str, str] = field(default_factory=dict)  # as chosen for x, y and value
+    changes_nothing: bool = False
+
+
+def column_names(upload: Upload) -> tuple[str, ...]:
+    """The columns to choose from, if the file is a table."""
+    try:
+        return files.read_table(upload.data, upload.name, upload.options).names
+    except InputError:
+        return ()
+
+
+def take_in(study: Study, upload: Upload) -> Intake:
+    """On a simulation, the result is a new and clean study."""
+    study = campaign_of(study)
+    if upload.study_crs.strip() and study.crs is None and has_place(study):
+        study = with_crs(study, files.parse_crs(upload.study_crs))
+    take = {"measurements": _measurements, "area": _area, "zones": _zones, "allowed": _allowed}[upload.kind]
+    intake = take(study, upload)
+    scenario = Scenario(intake.study)
+    check_field(scenario)
+    if scenario.frame.crs is None and _looks_like_degrees(footprint(intake.study)):
+        intake.cautions.append(
+            "These coordinates could be degrees, but nothing says so. If x is the longitude and y the "
+            "latitude, give 4326 as the file's coordinate system."
+        )
+    elif scenario.frame.crs != study.crs:
+        sentence, cautions = whereabouts(scenario)
+        intake.notes.append(sentence)
+        intake.cautions.extend(cautions)
+    return intake
+
+
+def _looks_like_degrees(points: Floats) -> bool:
+    return could_be_degrees(points) and bool(np.ptp(points, axis=0).max() < min(np.abs(points).max() / 4, 10))
+
+
+def _stated(found: _Layer, upload: Upload) -> _Layer:
+    return replace(found, crs=files.parse_crs(upload.crs)) if upload.crs.strip() else found
+
+
+def _require_overlap(study: Study, points: Floats, name: str) -> None:
+    """`points` (n, 2) are in the area's coordinates."""
+    own, shown = footprint(study), frame_of(study).to_user
+    if not len(own) or (study.area is None and not np.ptp(own, axis=0).any()):
+        return
+    if not (overlap(own, points) if study.area else overlap(own, points, _LOOSE_MARGIN)):
+        raise InputError(
+            f"{name} ({span(shown(points))}) does not overlap the study ({span(shown(own))}). "
+            "Check that x and y are not swapped, and give the coordinate system of each if they differ.",
+            None if study.crs else "crs",
+        )
+
+
+def _read_sites(study: Study, upload: Upload) -> files.SiteTable:
+    options, need_value = upload.options, upload.kind == "measurements"
+    if need_value and not options.value and study.campaign.quantity in column_names(upload):
+        options = replace(options, value=study.campaign.quantity)
+    return _stated(files.read_sites(upload.data, upload.name, options, need_value), upload)
+
+
+def _sites(study: Study, upload: Upload) -> tuple[Study, files.SiteTable, Intake]:
+    """What measurements and allowed sites have in common. The intake lacks its study and summary."""
+    table = _read_sites(study, upload)
+    study, rows = aligned_rows(study, table, upload.name)
+    points = frame_of(study).to_area(np.array([(row["x"], row["y"]) for row in rows]))
+    _require_overlap(study, points, upload.name)
+    cautions = [f"Line {line} of {upload.name} is left out: {reason}." for line, reason in table.skipped]
+    if len(cautions) > _MOST_SKIPPED:
+        cautions[_MOST_SKIPPED:] = [f"{len(cautions) - _MOST_SKIPPED:,} more lines are left out."]
+    columns = {"x": table.x_column, "y": table.y_column, "value": table.value_column}
+    # The readers always count a non-detect as half; the study's own rule is applied later.
+    notes = [note for note in table.notes if "below a detection limit" not in note]
+    return study, table, Intake(study, "", notes, cautions, rows, columns)
+
+
+def _measurements(study: Study, upload: Upload) -> Intake:
+    study, table, intake = _sites(study, upload)
+    merged, campaign = merge(study, intake.rows), study.campaign
+    changes: dict[str, Any] = {}
+    if merged.added:
+        skipped = [{"round": merged.round, "text": text[:1000]} for text in intake.cautions]
+        changes["campaign.skipped"] = [*as_rows(campaign.skipped), *skipped][-10 * _MOST_SKIPPED :] or None
+        changes["units.value"] = study.units.value or table.unit[:200] or None
+        named = not table.value_column.startswith("Column ") and table.value_column.lower() != "value"
+        changes["campaign.quantity"] = campaign.quantity or (table.value_column[:200] if named else None)
+    cautions = [*_doubts(study, table, merged), *intake.cautions]
+    notes = list(intake.notes)
+    if flagged := int(np.isfinite(table.non_detects).sum()):
+        notes.append(
+            f"{counted(flagged, 'non-detect')}, flagged. The rule for them can be changed at any time."
+        )
+    return replace(
+        intake,
+        study=with_changes(merged.study, changes),
+        summary=_told(study, merged),
+        notes=notes,
+        cautions=cautions,
+        changes_nothing=not merged.added,
+    )
+
+
+def _told(study: Study, merged: Merged) -> str:
+    if not merged.added:
+        return "Nothing new: all these results are in the study already."
+    told = [f"{counted(merged.added, 'new measurement')}."]
+    if merged.known:
+        told.append(f"Already in the study, and not counted again: {merged.known:,}.")
+    if study.campaign.pending:
+        told.append(f"Waiting sites answered: {merged.answered:,} of {len(study.campaign.pending):,}.")
+    return " ".join(told)
+
+
+def _doubts(study: Study, table: files.SiteTable, merged: Merged) -> list[str]:
+    doubts, unit = [], study.units.value
+    if unit and table.unit and unit.casefold() != table.unit.casefold():
+        doubts.append(
+            f"The file's values are in {table.unit}, but the study's in {unit}. Nothing is converted."
+        )
+    if merged.repeats:
+        doubts.append(
+            f"Places measured before that get another value: {merged.repeats:,}. Both values count. If the "
+            "file corrects earlier results, undo their round first."
+        )
+    offsets = np.hypot(*(table.points - np.median(table.points, axis=0)).T)
+    if offsets.max() > _STRAY * np.quantile(offsets, 0.75) > 0:
+        x, y = table.points[offsets.argmax()]
+        doubts.append(f"The site at {x:.10g}, {y:.10g} lies far from all the others. Check its coordinates.")
+    return doubts
+
+
+def _allowed(study: Study, upload: Upload) -> Intake:
+    study, _, intake = _sites(study, upload)
+    summary = f"{counted(len(intake.rows), 'allowed site')}. New sites are chosen among these alone."
+    return replace(intake, study=with_changes(study, {"allowed_sites": intake.rows}), summary=summary)
+
+
+def _area(study: Study, upload: Upload) -> Intake:
+    found = _stated(read_area(upload.data, upload.name, upload.options), upload)
+    current: Grid | None = Scenario(study).grid if has_place(study) else None
+    notes = list(found.notes)
+    if isinstance(found, files.MapFile) and not found.georeferenced:
+        placed = "is stretched over the present area" if current else "has cells of size 1"
+        notes.append(f"The matrix has no coordinates, so it {placed}, with its first row to the north.")
+    study, area = aligned_area(study, found, upload.name, current)
+    study, grid = with_area(study, area, upload.name), area.grid()
+    cell = quantity(grid.spacing[0], study.units.distance)
+    return Intake(study, f"An area of {counted(grid.size, 'cell')}, each {cell} wide.", notes)
+
+
+def _zones(study: Study, upload: Upload) -> Intake:
+    if not has_place(study):
+        raise InputError("Add the measurements or the boundary first, and then the zones within it.")
+    found = _stated(files.read_outline(upload.data, upload.name, upload.options), upload)
+    study, polygons = aligned_polygons(study, found, upload.name)
+    _require_overlap(study, vertices_of(polygons), upload.name)
+    summary = f"{counted(len(polygons), 'zone')}: still part of the map, but no site is proposed there."
+    return Intake(with_zones(study, polygons), summary, list(found.notes))

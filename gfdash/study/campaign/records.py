@@ -1,0 +1,117 @@
+"""The list of measurements: its rounds, its non-detects, and corrections to it."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gfdash.errors import InputError
+from gfdash.study.campaign.starting import with_stand_in_limit
+from gfdash.study.campaign.typing_in import typed_number, typed_result
+from gfdash.study.parsing import with_changes
+from gfdash.study.schema import Study
+from gfdash.study.schema.base import Part
+from gfdash.study.schema.measurements import Measurement
+
+Row = dict[str, Any]
+NON_DETECT_RULES = {"half": "Half the limit", "limit": "The limit", "zero": "Zero", "drop": "Left out"}
+_SHARES = {"half": 0.5, "limit": 1.0, "zero": 0.0, "drop": 0.5}
+
+
+@dataclass(frozen=True)
+class RoundCount:
+    number: int
+    measured: int
+    pending: int
+
+    @property
+    def title(self) -> str:
+        return f"Round {self.number}" if self.number else "First data"
+
+
+def as_rows(parts: Iterable[Part]) -> list[Row]:
+    return [part.model_dump(exclude_unset=True, exclude_none=True) for part in parts]
+
+
+def all_measurements(study: Study) -> tuple[Measurement, ...]:
+    return study.measurements.sites + study.measurements.dropped
+
+
+def as_written(site: Measurement) -> str:
+    """The result as the laboratory gave it."""
+    return f"{site.value:.12g}" if site.detection_limit is None else f"<{site.detection_limit:.12g}"
+
+
+def rounds_of(study: Study) -> list[RoundCount]:
+    measured = Counter(site.round for site in all_measurements(study))
+    pending = Counter(site.round for site in study.campaign.pending)
+    return [RoundCount(number, measured[number], pending[number]) for number in sorted(measured | pending)]
+
+
+def with_measurements(study: Study, rows: Sequence[Row], rule: str | None = None) -> Study:
+    """The study with just these measurements, and non-detects counted by its rule or a new one."""
+    rule = rule or study.measurements.non_detect
+    if rule not in _SHARES:
+        raise InputError(f"A non-detect counts as one of: {', '.join(_SHARES)}.", "measurements.non_detect")
+    sites: list[Row] = []
+    dropped: list[Row] = []
+    for row in sorted(rows, key=lambda row: row.get("round", 0)):
+        if "detection_limit" in row:
+            (dropped if rule == "drop" else sites).append(
+                row | {"value": row["detection_limit"] * _SHARES[rule]}
+            )
+        else:
+            sites.append(row)
+    changes = {"sites": sites, "dropped": dropped or None, "non_detect": rule}
+    return with_stand_in_limit(
+        with_changes(study, {f"measurements.{key}": to for key, to in changes.items()})
+    )
+
+
+def with_non_detect_rule(study: Study, rule: str) -> Study:
+    return with_measurements(study, as_rows(all_measurements(study)), rule)
+
+
+def correct(study: Study, index: int, column: str, text: object) -> Study:
+    """Change one cell of the table: the name, x, y or the value."""
+    rows = as_rows(all_measurements(study))
+    if not 0 <= index < len(rows) or column not in ("name", "x", "y", "value"):
+        raise InputError("That measurement is no longer in the table. Make the change again.")
+    if column == "value":
+        rows[index].pop("detection_limit", None)
+        rows[index] |= typed_result(text, "the result")
+    else:
+        rows[index][column] = (
+            str(text or "") if column == "name" else typed_number(text, column, study.degrees)
+        )
+    return with_measurements(study, rows)
+
+
+def remove(study: Study, indices: Iterable[int]) -> Study:
+    """Take measurements out, keeping them for `restore`. Their planned sites await a result again."""
+    chosen, sites = set(indices), all_measurements(study)
+    gone = [site for index, site in enumerate(sites) if index in chosen]
+    if not gone:
+        raise InputError("Tick the rows to remove first.")
+    kept = [site for index, site in enumerate(sites) if index not in chosen]
+    waiting = [*study.campaign.pending, *(site.planned for site in gone if site.planned)]
+    changes = {"campaign.removed": as_rows(gone), "campaign.pending": as_rows(waiting) or None}
+    return with_measurements(with_changes(study, changes), as_rows(kept))
+
+
+def undo_round(study: Study, number: int) -> Study:
+    """Take out the results of any one round."""
+    indices = [index for index, site in enumerate(all_measurements(study)) if site.round == number]
+    if not indices:
+        raise InputError(f"Round {number} has no results to undo.")
+    skipped = as_rows(row for row in study.campaign.skipped if row.round != number)
+    return with_changes(remove(study, indices), {"campaign.skipped": skipped or None})
+
+
+def restore(study: Study) -> Study:
+    """Put back what was last removed or undone."""
+    back = study.campaign.removed
+    answered = {site.planned for site in back}
+    waiting = as_rows(site for site in study.campaign.pending if site not in answered)
+    rest = with_changes(study, {"campaign.removed": None, "campaign.pending": waiting or None})
+    return with_measurements(rest, as_rows([*all_measurements(study), *back]))

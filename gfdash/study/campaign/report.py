@@ -1,0 +1,68 @@
+"""One HTML file that tells the campaign's story, to read or to print."""
+
+from datetime import date
+from pathlib import Path
+
+import jinja2
+
+from gfdash.design.criteria import criterion_named
+from gfdash.study.campaign.answer import limit_in_words
+from gfdash.study.campaign.checking import check_model, check_plots, model_facts
+from gfdash.study.campaign.exports import final_answer
+from gfdash.study.campaign.next_sites import marks_of
+from gfdash.study.campaign.pictures import map_picture, plot_picture
+from gfdash.study.campaign.place import axis_names, coordinate_digits, share_in_words, whereabouts
+from gfdash.study.campaign.progress import (
+    DRAWS,
+    extent_beyond,
+    extent_sentence,
+    history,
+    history_plot,
+    stopping_advice,
+)
+from gfdash.study.campaign.records import NON_DETECT_RULES, all_measurements, as_written
+from gfdash.study.scenario import Scenario
+from gfdash.study.wording import percent
+
+
+def report_html(scenario: Scenario) -> str:
+    """It has no scripts and loads nothing."""
+    answer, study = final_answer(scenario), scenario.study
+    check, (stages, forecast), (place, doubts) = check_model(scenario), history(answer), whereabouts(scenario)
+    digits = coordinate_digits(scenario)
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {
+        "area": lambda share: share_in_words(scenario, share),
+        "percent": percent,
+        "coordinate": lambda value: f"{value:.{digits}f}",
+        "as_written": as_written,
+    }
+    return pages.get_template("report.html").render(
+        study=study,
+        today=date.today().isoformat(),
+        limit=limit_in_words(scenario),
+        finding=extent_sentence(scenario, extent_beyond(answer)),
+        advice=stopping_advice(scenario, stages, forecast),
+        zone_shares=answer.zone_shares,
+        check=check,
+        facts=model_facts(scenario, check),
+        notes=[*check.notes, *doubts],
+        place=place,
+        main_map=map_picture(answer, "zones", (440, 440), with_pending=True),
+        maps=[map_picture(answer, name, (320, 300)) for name in ("estimate", "chance")],
+        plots=list(filter(None, map(plot_picture, check_plots(scenario, check)))),
+        stages=[*stages, *filter(None, [forecast])],
+        history=plot_picture(history_plot(scenario, stages, forecast)),
+        pending=list(zip(marks_of(study.campaign.pending), study.campaign.pending, strict=True)),
+        criterion=criterion_named(study.campaign.criterion),
+        measurements=all_measurements(study),
+        non_detect_rule=NON_DETECT_RULES[study.measurements.non_detect].lower(),
+        axes=axis_names(study),
+        draws=DRAWS,
+    )

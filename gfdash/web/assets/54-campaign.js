@@ -1,0 +1,124 @@
+/* The Campaign page: its steps, its commands, and drawing an outline on the map. */
+(() => {
+  "use strict";
+
+  const { actions, setProps, study } = gfdash;
+  const STEP_MAPS = {
+    data: "estimate",
+    model: "estimate",
+    answer: "zones",
+    sites: "zones",
+    results: "zones",
+  };
+  const QUESTIONS = {
+    discard: "Discard all the sites that are waiting for results?",
+    "no-zones": "Remove all the zones?",
+  };
+  const frame = () => document.getElementById("map-campaign");
+  const isBusy = () => document.getElementById("campaign-busy")?.hidden === false;
+
+  let shown = null;
+  let drawing = null; // { kind, corners, frame }
+  let running = null;
+
+  function redraw() {
+    if (drawing && drawing.frame !== frame()) drawing = null;
+    frame()?.classList.toggle("gf-clickable", Boolean(drawing));
+    frame()?.classList.toggle("gf-campaign-blank", !shown);
+    if (!shown) return;
+    const spec = { ...shown };
+    if (drawing?.corners.length) {
+      const { corners } = drawing;
+      const origin = corners[0];
+      const offsets = [...corners, origin].flatMap(([x, y]) => [x - origin[0], y - origin[1]]);
+      const [x, y] = [0, 1].map((axis) => corners.map((corner) => corner[axis]));
+      spec.lines = [...spec.lines, { kind: "move", origin, xy: gfdash.pack(new Float32Array(offsets)) }];
+      spec.points = [...spec.points, { kind: "next", x, y }];
+    }
+    gfdash.callbacks.showMap(spec, { name: "campaign" });
+  }
+
+  gfdash.callbacks.campaignMap = (spec) => {
+    shown = spec;
+    redraw();
+  };
+
+  /** One command at a time, after any setting that the same click has just committed. */
+  async function send(name, argument) {
+    const mine = JSON.stringify([name, argument]);
+    if (running === mine || (running && name === "reject")) return; // a double click, or a list about to change
+    while (running) await gfdash.sleep(30);
+    running = mine;
+    try {
+      await gfdash.sleep(60);
+      await study.settled();
+      setProps("campaign-command", { data: { name, argument, time: Date.now() } });
+      await gfdash.sleep(150);
+      while (isBusy()) await gfdash.sleep(30);
+    } finally {
+      running = null;
+    }
+  }
+
+  actions.campaign = async (text) => {
+    let [name, argument] = text.split(":");
+    if (name in QUESTIONS && !confirm(QUESTIONS[name])) return;
+    if (name === "remove") {
+      const grid = await dash_ag_grid.getApiAsync("campaign-table");
+      argument = grid.getSelectedRows().map((row) => row.index);
+      grid.deselectAll();
+    }
+    await send(name, argument);
+  };
+
+  document.addEventListener("keydown", (event) => {
+    const command = event.key === "Enter" && event.target.closest?.("[data-enter]")?.dataset.enter;
+    if (command) actions.campaign(command);
+    if (event.key === "Escape" && drawing) actions.campaignDraw("");
+  });
+
+  actions.campaignStep = (step) => {
+    for (const pane of document.querySelectorAll("[data-step]")) pane.hidden = pane.dataset.step !== step;
+    for (const tab of document.querySelectorAll(".gf-campaign-steps button")) {
+      const current = tab.dataset.argument === step;
+      tab.setAttribute("aria-current", current ? "step" : "false");
+      if (current) tab.focus();
+    }
+    actions.campaignDraw("");
+    setProps("campaign-problem", { children: null });
+    setProps("campaign-step", { data: step });
+    if (step in STEP_MAPS) setProps("campaign-layer", { value: STEP_MAPS[step] });
+  };
+
+  actions.campaignImport = (kind) => {
+    setProps("campaign-file", { contents: null, filename: null });
+    for (const name of ["paste", "file-crs", "study-crs"]) setProps(`campaign-${name}`, { value: "" });
+    setProps("campaign-import", { data: { kind, time: Date.now() } });
+  };
+
+  actions.campaignLog = () => study.edit({ kind: "settings", changes: { log: true } });
+  actions.campaignShare = () => document.getElementById("share").click();
+
+  actions.campaignDraw = (kind) => {
+    if (kind && !shown)
+      throw new Error("Add measurements or a boundary first, so that there is a map to draw on.");
+    drawing = kind ? { kind, corners: [], frame: frame() } : null;
+    gfdash.mapIn(frame()).onClick = ({ x, y }) => {
+      drawing?.corners.push([x, y]);
+      redraw();
+    };
+    redraw();
+  };
+
+  actions.campaignCorner = () => {
+    drawing.corners.pop();
+    redraw();
+  };
+
+  actions.campaignFinish = () => {
+    const { kind, corners } = drawing;
+    if (corners.length < 3) throw new Error("Click at least three corners on the map.");
+    actions.campaignDraw("");
+    return send(`draw-${kind}`, corners);
+  };
+})();

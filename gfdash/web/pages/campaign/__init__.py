@@ -1,0 +1,43 @@
+"""Campaign: from real measurements to the next sites, one step at a time."""
+
+from collections.abc import Callable
+
+from dash import Dash
+
+from gfdash.study.campaign import exports
+from gfdash.study.campaign.report import report_html
+from gfdash.study.scenario import Scenario
+from gfdash.web.downloads import Maker, download
+from gfdash.web.pages import Page
+from gfdash.web.pages.campaign import commands, importing, steps, views
+
+_EXPORTS: dict[str, Callable[[Scenario], str | bytes]] = {
+    "next-sites.csv": exports.sites_csv,
+    "next-sites.geojson": exports.sites_geojson,
+    "next-sites.gpx": exports.sites_gpx,
+    "measurements.csv": exports.measurements_csv,
+    "maps.tif": exports.maps_geotiff,
+    "level-line.geojson": exports.line_geojson,
+    "report.html": report_html,
+}
+
+
+def _maker(export: Callable[[Scenario], str | bytes]) -> Maker:
+    return lambda current: export(current.scenario)
+
+
+def register(app: Dash) -> None:
+    for name, export in _EXPORTS.items():
+        download(name)(_maker(export))
+    for part in views, commands, importing:
+        part.register(app)
+
+
+PAGE = Page(
+    "campaign",
+    "Campaign",
+    "I have real measurements. Where do I go next, and can I stop?",
+    40,
+    steps.layout,
+    register,
+)

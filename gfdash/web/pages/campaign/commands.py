@@ -1,0 +1,161 @@
+"""Every edit that is not a plain setting. A button sends its name, and one callback runs it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dash import ALL, Dash, Input, Output, State, ctx, html, set_props
+
+from gfdash.errors import InputError
+from gfdash.study.campaign import ground, next_sites, records, starting
+from gfdash.study.campaign.place import centre_on_earth, locate, whereabouts
+from gfdash.study.campaign.results import enter_results
+from gfdash.study.campaign.typing_in import typed_number
+from gfdash.study.parsing import with_changes
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema import Study
+from gfdash.web import controls as ui
+from gfdash.web.pages.campaign import tables
+from gfdash.web.reference import Ref
+from gfdash.web.services import commit, guarded, notify, opened, start_study
+
+BUSY = [(Output("campaign-busy", "hidden"), False, True)]
+
+
+@dataclass(frozen=True)
+class _Given:
+    """A button's `argument`, and the text of the page's `fields`."""
+
+    argument: Any
+    fields: dict[str, str]
+
+    @property
+    def number(self) -> int:
+        return int(typed_number(self.argument, "the row"))
+
+
+def save(ref: Ref, operation: Callable[[Scenario], Study]) -> None:
+    """Edit the campaign. Real data never goes into a simulation: it starts a study of its own."""
+    current = opened(ref)
+    if starting.is_simulation(current.study):
+        start_study(operation(current.scenario))
+    else:
+        commit(ref, operation)
+
+
+def _propose(scenario: Scenario, _: _Given) -> Study:
+    study, notes = next_sites.propose(scenario)
+    set_props("campaign-choice-notes", {"children": ui.notes_list(notes)})
+    return study
+
+
+def _reject(scenario: Scenario, given: _Given) -> Study:
+    study, told = next_sites.reject(scenario, given.number)
+    replaced = len(study.campaign.pending) == len(scenario.study.campaign.pending)
+    notify(told, "green" if replaced else "red")
+    return study
+
+
+def _enter(scenario: Scenario, given: _Given) -> Study:
+    places = range(len(scenario.study.campaign.pending))
+    typed: Any = [(i, *(given.fields.get(f"{part}/{i}") for part in ("x", "y", "result"))) for i in places]
+    return enter_results(scenario, typed)
+
+
+def _clearing(key: str) -> Callable[[Scenario, _Given], Study]:
+    return lambda scenario, _: with_changes(scenario.study, {key: None})
+
+
+def _drawn(kind: str) -> Callable[[Scenario, _Given], Study]:
+    return lambda scenario, given: ground.with_drawing(
+        scenario, kind, np.array(given.argument, dtype=float).reshape(-1, 2)
+    )
+
+
+_COMMANDS: dict[str, Callable[[Scenario, _Given], Study]] = {
+    "demonstration": lambda scenario, _: starting.demonstration(),
+    "adopt": lambda scenario, _: starting.without_simulation(scenario),
+    "limit": lambda scenario, given: starting.with_limit(
+        scenario.study, typed_number(given.fields.get("limit"), "the limit")
+    ),
+    "rule": lambda scenario, given: records.with_non_detect_rule(scenario.study, str(given.argument)),
+    "remove": lambda scenario, given: records.remove(scenario.study, given.argument),
+    "restore": lambda scenario, _: records.restore(scenario.study),
+    "undo": lambda scenario, given: records.undo_round(scenario.study, given.number),
+    "extent": lambda scenario, _: ground.with_area(scenario.study, None),
+    "draw-area": _drawn("area"),
+    "draw-zone": _drawn("zone"),
+    "last-zone": lambda scenario, _: ground.without_last_zone(scenario.study),
+    "no-zones": _clearing("no_sampling"),
+    "anywhere": _clearing("allowed_sites"),
+    "fit": lambda scenario, _: starting.with_automatic_fit(scenario.study),
+    "propose": _propose,
+    "reject": _reject,
+    "reachable": _clearing("campaign.rejected"),
+    "discard": _clearing("campaign.pending"),
+    "enter": _enter,
+}
+
+
+def register(app: Dash) -> None:
+    @app.callback(
+        Input("campaign-command", "data"),
+        State({"type": "campaign-field", "name": ALL}, "value"),
+        State("study", "data"),
+        prevent_initial_call=True,
+        running=BUSY,
+    )
+    def on_command(sent: dict[str, Any] | None, _: list[str], ref: Ref) -> None:
+        if sent and sent.get("name") in _COMMANDS:
+            fields = {box["id"]["name"]: box.get("value") for box in ctx.states_list[0]}
+            given = _Given(sent.get("argument"), fields)
+            guarded("campaign-problem")(save)(ref, lambda scenario: _COMMANDS[sent["name"]](scenario, given))
+
+    @app.callback(
+        Input("campaign-table", "cellValueChanged"),
+        State("study", "data"),
+        prevent_initial_call=True,
+        running=BUSY,
+    )
+    def on_correction(changes: list[dict[str, Any]] | None, ref: Ref) -> None:
+        def corrected(scenario: Scenario) -> Study:
+            study = scenario.study
+            for change in changes or ():
+                study = records.correct(study, change["data"]["index"], change["colId"], change.get("value"))
+            return study
+
+        if changes:
+            guarded("campaign-problem")(commit)(ref, corrected)
+            set_props("campaign-table", tables.grid_props(opened(ref).scenario))  # a refused cell goes back
+
+    @app.callback(
+        Output("campaign-crs-check", "children"),
+        Output("campaign-crs-apply", "disabled"),
+        Input("campaign-crs", "value"),
+        State("study", "data"),
+        prevent_initial_call=True,
+    )
+    def check_place(text: str | None, ref: Ref) -> tuple[Any, bool]:
+        if not text:
+            return None, True
+        try:
+            located = Scenario(locate(opened(ref).study, text))
+            (sentence, doubts), (lon, lat) = whereabouts(located), centre_on_earth(located)
+        except InputError as error:
+            return ui.problem(str(error)), True
+        address = f"https://www.openstreetmap.org/?mlat={lat:.5f}&mlon={lon:.5f}#map=13/{lat:.5f}/{lon:.5f}"
+        link = html.A("See that point on OpenStreetMap", href=address, target="_blank", rel="noreferrer")
+        found = html.Div(sentence, className="gf-message" + " gf-good" * (not doubts))
+        return [found, *map(ui.caution, doubts), link], False
+
+    @app.callback(
+        Input("campaign-crs-apply", "n_clicks"),
+        State("campaign-crs", "value"),
+        State("study", "data"),
+        prevent_initial_call=True,
+    )
+    def set_place(clicks: int | None, text: str, ref: Ref) -> None:
+        if clicks:
+            commit(ref, lambda scenario: locate(scenario.study, text))
+            set_props("campaign-crs-dialog", {"opened": False})

@@ -1,0 +1,74 @@
+"""The campaign's map and charts."""
+
+import numpy as np
+from dash.development.base_component import Component
+
+from gfdash.study.campaign.answer import Answer
+from gfdash.study.campaign.next_sites import marks_of, rejected_rings
+from gfdash.study.campaign.place import coordinate_digits
+from gfdash.study.campaign.plots import Plot, Series
+from gfdash.study.campaign.starting import has_limit
+from gfdash.study.layers import MapLayer
+from gfdash.study.scenario import Scenario
+from gfdash.web import charts
+from gfdash.web import controls as ui
+from gfdash.web.maps import Spec, line_spec, map_spec, points_spec, rings_spec
+
+
+def _plans(scenario: Scenario) -> tuple[list[Spec], list[Spec]]:
+    """Lines and points for the rejected and the pending sites."""
+    campaign, digits = scenario.study.campaign, coordinate_digits(scenario)
+    hover = [f"{site.name}: {site.x:.{digits}f}, {site.y:.{digits}f}" for site in campaign.pending]
+    marks = marks_of(campaign.pending)
+    return [rings_spec("zone", rejected_rings(scenario))], [
+        points_spec("rejected", scenario.points_of(campaign.rejected), "Rejected"),
+        points_spec("placed", scenario.points_of(campaign.pending), "To visit", text=marks, hover=hover),
+    ]
+
+
+def bare_map(scenario: Scenario) -> Spec:
+    """The area and its sites, before anything is estimated."""
+    blank = MapLayer("Area", np.zeros(scenario.grid.size), -1.5, 1.5, "zones")
+    return map_spec(scenario, blank, *_plans(scenario))
+
+
+def answer_map(answer: Answer, name: str) -> Spec:
+    scenario = answer.scenario
+    lines, points = _plans(scenario)
+    if has_limit(scenario.study):
+        lines.append(line_spec("estimate", answer.line.vertices, "Estimate = limit"))
+    return map_spec(scenario, answer.layer(name), lines, points)
+
+
+def _trace(series: Series) -> charts.Figure:
+    line = {"color": "#d55e00", "width": 2}
+    dots = {"color": charts.faded(charts.BLUE, 0.8), "size": 7 if len(series.x) < 40 else 4}
+    styles: dict[str, charts.Figure] = {
+        "line": {"mode": "lines", "line": line, "hoverinfo": "skip"},
+        "forecast": {"mode": "lines", "line": line | {"dash": "dot"}},
+        "dots": {"mode": "markers", "marker": dots, "cliponaxis": False},
+        "bars": {"type": "bar", "marker": {"color": charts.faded(charts.BLUE, 0.5)}},
+    }
+    hover = {} if series.kind == "line" else {"hovertemplate": "%{x:,.4~r}, %{y:,.3~r}<extra></extra>"}
+    return {
+        "name": series.kind,
+        "x": series.x.tolist(),
+        "y": series.y.tolist(),
+        **hover,
+        **styles[series.kind],
+    }
+
+
+def figure(plot: Plot) -> charts.Figure:
+    if not all(len(series.x) for series in plot.series):
+        return charts.empty("There are too few sites for this.")
+    scale = {"type": "log", "minorloglabels": "complete", "nticks": 6} if plot.log else {"nticks": 6}
+    x = charts.axis(charts.plain(plot.x_title), tickformat=",~r", **scale)
+    y = charts.axis(charts.plain(plot.y_title), rangemode="tozero" if plot.from_zero else "normal", **scale)
+    font = {"family": "Inter, system-ui, sans-serif", "size": 10}
+    return charts.figure(list(map(_trace, plot.series)), x, y, showlegend=False, bargap=0.1, font=font)
+
+
+def plot_card(number: int, plot: Plot) -> Component:
+    chart = charts.chart(f"campaign-plot-{number}", plot.title, 110, figure(plot))
+    return ui.card(plot.title, ui.hint(plot.caption), chart)

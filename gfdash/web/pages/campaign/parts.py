@@ -1,0 +1,51 @@
+"""The page's own small controls. assets/54-campaign.js runs their actions."""
+
+from typing import Any
+
+import dash_mantine_components as dmc
+from dash import html
+from dash.development.base_component import Component
+
+from gfdash.web import controls as ui
+
+
+def command(label: str, name: str, argument: object = "", icon: str = "", **props: Any) -> Component:
+    """A button that runs the command `name` of commands.py."""
+    return ui.button(label, icon, **ui.action("campaign", f"{name}:{argument}"), **props)
+
+
+def field(name: str, label: str | None, submits: str = "", **props: Any) -> Component:
+    """A box whose text goes with every command. Enter in it runs the command `submits`."""
+    wrapper = {"data-enter": f"{submits}:"} if submits else {}
+    box_id = {"type": "campaign-field", "name": name}
+    return dmc.TextInput(id=box_id, label=label, value="", autoComplete="off", wrapperProps=wrapper, **props)
+
+
+def opener(label: str, kind: str, **props: Any) -> Component:
+    """A button that opens the dialog of importing.py."""
+    return ui.button(label, "upload", **ui.action("campaignImport", kind), **props)
+
+
+def saver(label: str, name: str, **props: Any) -> Component:
+    return ui.button(label, "download", **ui.action("download", name), **props)
+
+
+def editing(*children: Any, className: str = "gf-stack", **props: Any) -> Component:
+    """Controls that a view-only link disables."""
+    return html.Fieldset(list(children), className=f"gf-editing {className}", **props)
+
+
+def group(title: str, *children: Any, **props: Any) -> Component:
+    return html.Section([html.H2(title), *children], className="gf-stack gf-tight gf-campaign-group", **props)
+
+
+def slot(name: str, className: str = "gf-stack gf-tight") -> Component:
+    """A place that views.py fills."""
+    return html.Div(id=f"campaign-{name}", className=f"gf-slot {className}")
+
+
+def scrolling(label: str, *children: Any, **props: Any) -> Component:
+    named = ui.attributes({"aria-label": label})
+    return html.Div(
+        list(children), className="gf-campaign-scroll", tabIndex=0, role="group", **named, **props
+    )

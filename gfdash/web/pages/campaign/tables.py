@@ -1,0 +1,134 @@
+"""The campaign's lists: measurements, sites to visit, results to type, and rounds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from gfdash.study.campaign.next_sites import marks_of
+from gfdash.study.campaign.place import axis_names, coordinate_digits
+from gfdash.study.campaign.records import Row, all_measurements, as_written, rounds_of
+from gfdash.study.scenario import Scenario
+from gfdash.study.schema import Study
+from gfdash.study.schema.measurements import Measurement
+from gfdash.web import controls as ui
+from gfdash.web.pages.campaign.parts import command, field, scrolling
+
+_PREVIEWED, _TYPED, _LISTED = 100, 40, 200
+
+
+def grid_props(scenario: Scenario) -> dict[str, Any]:
+    study, digits = scenario.study, max(coordinate_digits(scenario), 3)
+    number, (x, y) = {"type": "rightAligned"}, axis_names(study)
+    flag = {"gf-campaign-flag": "params.data.flagged"}
+    columns = [
+        {"field": "name", "headerName": "Name"},
+        {"field": "x", "headerName": x, "flex": 1.3, **number},
+        {"field": "y", "headerName": y, "flex": 1.3, **number},
+        {"field": "value", "headerName": "Result", "cellClassRules": flag, **number},
+        {"field": "round", "headerName": "Round", "editable": False, "flex": 0.7, **number},
+    ]
+    rows = [
+        {
+            "index": index,
+            "name": site.name,
+            "x": round(site.x, digits),
+            "y": round(site.y, digits),
+            "value": site.value if site.detection_limit is None else as_written(site),
+            "flagged": site.detection_limit is not None,
+            "round": site.round,
+        }
+        for index, site in enumerate(all_measurements(study))
+    ]
+    return {"columnDefs": columns, "rowData": rows}
+
+
+def preview(scenario: Scenario, rows: Sequence[Row]) -> Component:
+    """The first rows of an upload, as they were understood."""
+    measured = any("value" in row for row in rows)
+    lines = [
+        [row.get("name", number), f"{row['x']:.10g}", f"{row['y']:.10g}"]
+        + ([as_written(Measurement(**row))] if measured else [])
+        for number, row in enumerate(rows[:_PREVIEWED], 1)
+    ]
+    shown = ui.table(["Site", *axis_names(scenario.study), *["Result"] * measured], lines)
+    return scrolling("Preview", shown, *_more(len(rows) - _PREVIEWED, "rows"))
+
+
+def _more(count: int, what: str) -> list[Component]:
+    return [ui.hint(f"And {count:,} more {what}.")] if count > 0 else []
+
+
+def sites_list(scenario: Scenario) -> list[Component]:
+    pending, digits = scenario.study.campaign.pending, coordinate_digits(scenario)
+    if not pending:
+        return [ui.hint("No site is waiting. The ones you choose appear here, each with its reason.")]
+    items = [
+        html.Li(
+            [
+                html.Span(mark, className="gf-campaign-mark"),
+                html.Div(
+                    [
+                        html.Strong(site.name),
+                        f" {site.x:.{digits}f}, {site.y:.{digits}f}",
+                        ui.hint(site.reason),
+                    ]
+                ),
+                command(
+                    "Reject", "reject", index, size="compact-xs", **{"aria-label": f"Reject {site.name}"}
+                ),
+            ]
+        )
+        for index, (site, mark) in enumerate(zip(pending[:_LISTED], marks_of(pending), strict=False))
+    ]
+    aims = " Or: ".join(dict.fromkeys(site.aim for site in pending if site.aim))
+    lead = f"Why each site: {aims}. " if aims else ""
+    return [
+        ui.hint(f"{lead}Reject one that you cannot reach, and another takes its place."),
+        html.Ol(items, className="gf-campaign-sites"),
+        *_more(len(pending) - _LISTED, "in the exported files"),
+    ]
+
+
+def results_form(scenario: Scenario, link: str) -> list[Component]:
+    """What is typed stays in this browser until it is saved, even across a reload."""
+    study, digits = scenario.study, coordinate_digits(scenario)
+    pending = study.campaign.pending
+    if not pending:
+        return [ui.hint("No site is waiting for a result. See the answer, or choose more sites.")]
+    rows = []
+    for index, site in enumerate(pending[:_TYPED]):
+        name, kept = site.name or f"Site {index + 1}", {"persistence": f"{link[:8]} {site.x} {site.y}"}
+        boxes = zip(("result", "x", "y"), ("Result", *axis_names(study)), (None, site.x, site.y), strict=True)
+        rows.append(
+            [name]
+            + [
+                field(
+                    f"{part}/{index}",
+                    None,
+                    placeholder="" if planned is None else f"{planned:.{digits}f}",
+                    **kept,
+                    **{"aria-label": f"{label} of {name}"},
+                )
+                for part, label, planned in boxes
+            ]
+        )
+    result = f"Result, {study.units.value}".rstrip(", ")
+    return [
+        ui.hint("Type coordinates only if the sample was taken elsewhere. Write a non-detect as <0.5."),
+        ui.table(["Site", result, *axis_names(study)], rows),
+        *_more(len(pending) - _TYPED, "sites, which move up as you save; an upload takes all at once"),
+    ]
+
+
+def rounds(study: Study) -> Component:
+    def undo(number: int, title: str) -> Component:
+        return command("Undo", "undo", number, size="compact-xs", **{"aria-label": f"Undo {title.lower()}"})
+
+    rows = [
+        (one.title, one.measured, one.pending or "", undo(one.number, one.title) if one.measured else "")
+        for one in rounds_of(study)
+    ]
+    header = ["Round", "Results", "Waiting", html.Span("Undo", className="gf-hidden")]
+    return ui.table(header, rows) if rows else ui.hint("No round yet.")

@@ -1,0 +1,250 @@
+"""What each step shows of the study. Only the step in view is worked out."""
+
+from collections.abc import Callable
+from typing import Any
+
+from dash import Dash, Input, Output, html, set_props
+from dash.development.base_component import Component
+
+from gfdash.study.campaign import checking, progress
+from gfdash.study.campaign.answer import Answer
+from gfdash.study.campaign.next_sites import reject_radius
+from gfdash.study.campaign.place import share_in_words, whereabouts
+from gfdash.study.campaign.records import NON_DETECT_RULES, all_measurements
+from gfdash.study.campaign.starting import has_limit, has_place
+from gfdash.study.scenario import Scenario
+from gfdash.study.wording import counted, quantity
+from gfdash.web import charts
+from gfdash.web import controls as ui
+from gfdash.web.controls import setting_id
+from gfdash.web.pages.campaign import figures, tables
+from gfdash.web.pages.campaign.parts import command, editing, saver, scrolling
+from gfdash.web.reference import Ref
+from gfdash.web.scripts import on_change
+from gfdash.web.services import guarded, opened
+
+Slots = dict[str, Any]  # children, by the name of their `parts.slot`
+_VERDICTS = {"good": "gf-good", "caution": "gf-caution", "poor": "gf-problem"}
+
+
+def _lead_on(step: str, ready: bool) -> None:
+    """The way to the next step stands out only once this one is done."""
+    set_props(f"campaign-after-{step}", {"variant": "filled" if ready else "default"})
+
+
+def _restore(scenario: Scenario) -> Component | None:
+    removed = scenario.study.campaign.removed
+    return command(f"Put {len(removed):,} back", "restore", icon="undo") if removed else None
+
+
+def _non_detects(scenario: Scenario) -> list[Component]:
+    flagged = sum(site.detection_limit is not None for site in all_measurements(scenario.study))
+    rule = scenario.study.measurements.non_detect
+    buttons = [
+        command(
+            name,
+            "rule",
+            key,
+            size="compact-xs",
+            variant="light" if key == rule else "default",
+            **ui.attributes({"aria-pressed": "true" if key == rule else "false"}),
+        )
+        for key, name in NON_DETECT_RULES.items()
+    ]
+    told = ui.hint(f"{counted(flagged, 'result')} below a detection limit, each counted as:")
+    return [told, html.Div(buttons, className="gf-campaign-rules")] if flagged else []
+
+
+def _data(scenario: Scenario, _: Ref) -> Slots:
+    study, placed = scenario.study, has_place(scenario.study)
+    set_props("campaign-table", tables.grid_props(scenario))
+    set_props("campaign-limit", {"hidden": not has_limit(study)})
+    _lead_on("data", placed and has_limit(study))
+    values = [site.value for site in study.measurements.sites]
+    count = "None yet."
+    if values:
+        count = f"{len(values):,}, from {quantity(min(values), digits=6)} to {quantity(max(values), study.units.value, 6)}."
+    area = [ui.hint("None yet.")]
+    if placed:
+        size = share_in_words(scenario, 1)
+        area = [
+            ui.hint(f"{size}." if study.area else f"{size} around the sites. Add a boundary if you have one.")
+        ]
+    if study.area and (values or study.allowed_sites):
+        area = [
+            ui.row(
+                *area,
+                command("Use the data's extent", "extent", size="compact-xs", variant="subtle"),
+                className="gf-campaign-apart",
+            )
+        ]
+    place, doubts = whereabouts(scenario)
+    zones, allowed, skipped = len(study.no_sampling), len(study.allowed_sites), study.campaign.skipped
+    left_out = [
+        html.Summary(f"{counted(len(skipped), 'row')} left out"),
+        scrolling("Rows left out", ui.notes_list(row.text for row in skipped)),
+    ]
+    return {
+        "count": ui.hint(count),
+        "non-detects": _non_detects(scenario),
+        "area": area,
+        "zones": [
+            ui.hint(f"{counted(zones, 'zone')}."),
+            ui.columns(command("Remove the last", "last-zone"), command("Remove all", "no-zones")),
+        ]
+        * bool(zones),
+        "allowed": [
+            ui.hint(f"{counted(allowed, 'allowed site')}."),
+            command("Allow sites anywhere", "anywhere"),
+        ]
+        * bool(allowed),
+        "place": [ui.hint(place), *map(ui.caution, doubts)],
+        "restore": _restore(scenario),
+        "skipped": html.Details(left_out) if skipped else None,
+    }
+
+
+def _model(scenario: Scenario, _: Ref) -> Slots:
+    if not len(scenario.sites):
+        told = (
+            "There is nothing to check until the first results are in. The first sites are simply spread out."
+        )
+        return {"verdict": ui.hint(told), "facts": None, "refit": None, "plots": None}
+    check, given = checking.check_model(scenario), scenario.covariance_settings
+    verdict: list[Component] = [
+        html.Div(check.verdict.sentence, className=f"gf-message {_VERDICTS[check.verdict.level]}")
+    ]
+    if check.suggests_log:
+        use = ui.button("Use the log transform", primary=True, **ui.action("campaignLog"))
+        verdict += [ui.caution(checking.LOG_ADVICE), editing(use)]
+    _lead_on("model", not check.suggests_log)
+    facts = [
+        html.Tr([html.Th(label, scope="row"), html.Td(text)])
+        for label, text in checking.model_facts(scenario, check)
+    ]
+    return {
+        "verdict": [*verdict, ui.notes_list(check.notes)],
+        "refit": ui.hint("The model is fitted again whenever the data changes.")
+        if given.fit
+        else command("Fit the model", "fit", primary=True),
+        "facts": html.Table(html.Tbody(facts), className="gf-table"),
+        "plots": [
+            figures.plot_card(*numbered) for numbered in enumerate(checking.check_plots(scenario, check))
+        ],
+    }
+
+
+def _answer(scenario: Scenario, _: Ref) -> Slots:
+    if not (len(scenario.sites) and has_limit(scenario.study)):
+        told = (
+            "Give the limit first."
+            if len(scenario.sites)
+            else "There is no answer until the first results are in."
+        )
+        set_props("campaign-history", {"figure": charts.empty(told)})
+        return {"finding": ui.hint(told), "zone-table": None, "advice": None, "history-caption": None}
+    answer = Answer.of(scenario)
+    course, verdict = progress.history(answer), checking.check_model(scenario).verdict
+    plot = progress.history_plot(scenario, *course)
+    set_props("campaign-history", {"figure": figures.figure(plot)})
+    zones = [
+        (name, share_in_words(scenario, share), f"{share:.0%}") for name, share in answer.zone_shares.items()
+    ]
+    finding = html.P(
+        progress.extent_sentence(scenario, progress.extent_beyond(answer)), className="gf-sentence"
+    )
+    return {
+        "finding": [finding, None if verdict.level == "good" else ui.caution(verdict.sentence)],
+        "zone-table": ui.table(["Zone", "Area", "Share"], zones),
+        "advice": [html.P(progress.stopping_advice(scenario, *course)), html.H3(plot.title)],
+        "history-caption": ui.hint(plot.caption),
+    }
+
+
+def _gps(scenario: Scenario, primary: bool) -> list[Component]:
+    if scenario.frame.crs:
+        return [saver("Sites for a GPS (GPX)", "next-sites.gpx", primary=primary)]
+    ask = ui.button(
+        "Prepare them for a GPS…", "pin", primary=primary, **ui.action("dialog", "campaign-crs-dialog")
+    )
+    return [editing(ask), ui.hint("A GPS or a GIS needs to know your coordinate system.")]
+
+
+def _sites(scenario: Scenario, _: Ref) -> Slots:
+    campaign, unit = scenario.study.campaign, scenario.study.units.distance
+    waiting, rejected = bool(campaign.pending), len(campaign.rejected)
+    _lead_on("sites", False)
+    set_props("campaign-take", {"hidden": not waiting})
+    set_props("campaign-discard", {"disabled": not waiting})
+    set_props(setting_id("campaign.spacing", "number"), {"rightSection": unit})
+    radius = {"rightSection": unit, "placeholder": quantity(reject_radius(scenario))}
+    set_props(setting_id("campaign.reject_radius", "number"), radius)
+    label = f"Choose {counted(campaign.count, 'more site' if waiting else 'site')}"
+    return {
+        "propose": command(label, "propose", primary=not waiting),
+        "list": tables.sites_list(scenario),
+        "gps": _gps(scenario, True),
+        "rejected": command(f"Allow {counted(rejected, 'rejected site')} again", "reachable")
+        if rejected
+        else None,
+    }
+
+
+def _results(scenario: Scenario, ref: Ref) -> Slots:
+    waiting = bool(scenario.study.campaign.pending)
+    _lead_on("results", not waiting)
+    set_props("campaign-enter", {"disabled": not waiting})
+    return {
+        "rounds": [tables.rounds(scenario.study), _restore(scenario)],
+        "form": tables.results_form(scenario, ref["link"]),
+    }
+
+
+def _handover(scenario: Scenario, _: Ref) -> Slots:
+    if not scenario.study.campaign.pending:
+        return {"gps-again": ui.hint("No site is waiting to be visited.")}
+    return {
+        "gps-again": [
+            *_gps(scenario, False),
+            ui.columns(saver("Sites (CSV)", "next-sites.csv"), saver("GeoJSON", "next-sites.geojson")),
+        ]
+    }
+
+
+_VIEWS: dict[str, Callable[[Scenario, Ref], Slots]] = {
+    "data": _data,
+    "model": _model,
+    "answer": _answer,
+    "sites": _sites,
+    "results": _results,
+    "handover": _handover,
+}
+
+
+def register(app: Dash) -> None:
+    on_change(app, "campaignMap", "campaign-map", Input("campaign-map", "data"))
+
+    @app.callback(Output("campaign-ask", "hidden"), Input("study", "data"), Input("campaign-step", "data"))
+    @guarded("campaign-view-problem")
+    def show_step(ref: Ref, step: str) -> bool:
+        scenario = opened(ref).scenario
+        for name, children in _VIEWS.get(step, _data)(scenario, ref).items():
+            set_props(f"campaign-{name}", {"children": children or None})
+        return has_limit(scenario.study)
+
+    @app.callback(
+        Output("campaign-map", "data"),
+        Output("campaign-map-title", "children"),
+        Output("campaign-layer", "disabled"),
+        Output("campaign-empty", "children"),
+        Input("study", "data"),
+        Input("campaign-layer", "value"),
+    )
+    def show_map(ref: Ref, name: str) -> tuple[Any, str, bool, Any]:
+        scenario = opened(ref).scenario
+        if not has_place(scenario.study):
+            return None, "Map", True, ui.hint("The map appears once you add measurements or a boundary.")
+        if not len(scenario.sites):
+            return figures.bare_map(scenario), "The area: nothing is measured yet", True, None
+        spec = figures.answer_map(Answer.of(scenario), name)
+        return spec, spec["layer"]["title"], not has_limit(scenario.study), None
