@@ -47,7 +47,7 @@ def main() -> None:
     with threadpool_limits(1):
         for reach in RANGES:
             situation = Scenario(with_changes(example("ellipse"), {"covariance.range": reach})).situation()
-            for name in "mc-thres", "ic-thres", "mc-exc", "ic-exc":
+            for name in "mc-thres", "ic-thres":
                 print(f"| {reach} | {' | '.join(experiment(situation, name, given.starts))} |", flush=True)
 
 

@@ -17,6 +17,7 @@ from gfdash.field.grid import Grid
 from gfdash.field.kernels import Covariance
 from gfdash.field.model import Model
 from gfdash.field.posterior import Posterior
+from gfdash.field.raster import Raster
 from tests.dense import awkward_case, krige
 
 PAIR = ["mc-thres", "ic-thres"]
@@ -90,7 +91,7 @@ def test_every_swap_has_the_value_of_dense_kriging(name, optimizer, measured, co
 def test_best_swap_finds_what_trying_every_cell_finds(name, measured, kernel):
     situation, criterion = case(measured, kernel=kernel, trend="linear"), REGISTRY[name]
     free = untaken(situation.grid, Candidates.of_grid(situation.grid), situation.measured.sites)
-    layout, _ = weighted_layout(situation, criterion, free.points[[3, 70, 150]], free)
+    layout, _ = weighted_layout(situation, criterion, free.points[[3, 70, 150]], 0.0, free)
     for slot in range(3):
         values = layout.values(np.full(len(layout.offer), slot), layout.offer)
         assert_allclose(
@@ -147,6 +148,20 @@ def test_a_plan_is_the_same_in_any_units_and_survives_a_very_smooth_field(name, 
 
     assert_array_equal(cells(1e3, 1e-6, 0.3), cells(1e5, 1e5, 0.3))
     assert len(set(cells(1e3, 1.0, 2.0))) == 25
+
+
+@pytest.mark.parametrize("name", PAIR)
+def test_thinning_keeps_a_narrow_band_of_weight(name, monkeypatch):
+    grid = Grid.regular((0, 1), (0, 1), 60, 60)
+    steep = Raster.on_grid(grid, 120 * (grid.points[:, 0] - grid.x[31]))
+    situation = Situation.of(Posterior(Model(grid, Covariance("matern32", 1.0, 0.2), steep)), Target(0.0))
+    monkeypatch.setattr(evaluation, "_FEWEST_CELLS", 400)
+    monkeypatch.setattr(evaluation, "_MOST_CELLS", 400)
+    design = plan(situation, name, 4, "best-swap")
+    found = compare_with_baselines(situation, REGISTRY[name], design, np.random.default_rng(0))
+    assert found.cells <= 400
+    assert_allclose([found.plan, found.start], [design.value, design.start_value], rtol=1e-3)
+    assert design.value < 0.9 * design.start_value
 
 
 def test_baselines_are_scored_around_the_pinned_sites_and_lose_to_the_plan():

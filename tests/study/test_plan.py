@@ -12,7 +12,7 @@ from gfdash.errors import InputError
 from gfdash.study.parsing import parse_study, with_changes
 from gfdash.study.plan import exports
 from gfdash.study.plan.design import points_of
-from gfdash.study.plan.editing import click_plan, replan
+from gfdash.study.plan.editing import click_plan, replan, type_plan
 from gfdash.study.plan.review import review_plan, shown_sites
 from gfdash.study.scenario import Scenario
 from tests.dense import krige
@@ -111,6 +111,16 @@ def test_a_click_changes_one_site_and_the_command_prints_what_the_page_shows(gfd
     only_pins = Scenario(with_changes(scenario.study, {"plan.count": 2}))
     assert review_plan(only_pins, Memory()).sites == again[:2]
     assert_array_equal(points_of(shown_sites(Scenario(replan(scenario, keep_pins=False)), Memory())), first)
+
+
+def test_typing_does_what_a_click_does():
+    scenario = scenario_of()
+    shown = shown_sites(scenario, Memory())
+    assert type_plan(scenario, shown, " 12; 790") == clicked(scenario, 12, 790).study
+    assert type_plan(scenario, shown, "2", True) == clicked(scenario, shown[1].x, shown[1].y, True).study
+    for text in "", "0", "5", "1.5", "nan 3", "0,5 0,3", "here":
+        with pytest.raises(InputError, match="from 1 to 4"):
+            type_plan(scenario, shown, text)
 
 
 def test_plans_and_clicks_keep_to_the_places_that_may_be_sampled():

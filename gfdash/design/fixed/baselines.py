@@ -71,7 +71,7 @@ def compare_with_baselines(
     count = len(design.sites) - pinned
     offered = Candidates.of_grid(base.grid) if candidates is None else candidates
     free = untaken(base.grid, offered, base.posterior.sites)
-    objective = objective_for(base, criterion, design.sites[pinned:])
+    objective = objective_for(base, criterion, design.sites[pinned:], design.value)
     draws = int(np.clip(objective.affordable, _FEWEST_RANDOM, RANDOM_DESIGNS))
     spread = {
         name: objective.of(_spread(name, base, free, count, rng)) for name in DESIGNS if name != "random"

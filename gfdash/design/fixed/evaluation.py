@@ -7,8 +7,9 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from gfdash.design.criteria.base import Criterion
+from gfdash.design.criteria.weighted import MaxCriterion
 from gfdash.design.situation import Situation
-from gfdash.field.arrays import Floats, Ints
+from gfdash.field.arrays import Bools, Floats, Ints
 from gfdash.field.posterior import Posterior
 
 _MOST_CELLS, _FEWEST_CELLS = 12_000, 1_000
@@ -34,15 +35,24 @@ def value_with(situation: Situation, criterion: Criterion, sites: Floats) -> flo
     return criterion.value(with_sites(situation, sites))
 
 
-def thinned(situation: Situation, most: int) -> tuple[Situation, Ints]:
-    """The same moment on at most `most` cells, and those cells' numbers in the situation's own grid."""
-    if situation.grid.size <= most:
-        return situation, np.arange(situation.grid.size)
-    grid, kept = situation.grid.thinned(most)
-    fine = situation.measured
-    measured = Posterior(replace(fine.model, grid=grid), fine.sites, fine.values)
+def _mattering(situation: Situation, criterion: Criterion, value: float) -> Bools:
+    """The cells (N,) that can affect the criterion in designs that are about as good as `value`."""
+    surface, posterior = criterion.surface(situation), situation.posterior
+    keep = surface > (0.5 * value if isinstance(criterion, MaxCriterion) else 1e-4 * surface.mean())
+    # Sites only lower c, unless they bring a trend into use.
+    return keep if keep.any() and posterior.trend == posterior.model.trend else np.ones_like(keep)
+
+
+def thinned(situation: Situation, criterion: Criterion, value: float, most: int) -> tuple[Situation, Ints]:
+    """The same moment on at most `most` of the cells that matter, and those cells' numbers."""
+    grid, fine = situation.grid, situation.measured
+    if grid.size <= most:
+        return situation, np.arange(grid.size)
+    keep = _mattering(situation, criterion, value)
+    few, kept = replace(grid, mask=grid.to_image(keep, outside=0) > 0).thinned(most)
+    measured = Posterior(replace(fine.model, grid=few), fine.sites, fine.values)
     coarse = replace(situation, measured=measured, posterior=measured, memo={})
-    return with_sites(coarse, situation.posterior.sites[len(fine.sites) :]), kept
+    return with_sites(coarse, situation.posterior.sites[len(fine.sites) :]), np.flatnonzero(keep)[kept]
 
 
 @runtime_checkable
@@ -64,25 +74,25 @@ class Objective:
 def search_size(situation: Situation, count: int) -> int:
     """The most cells on which designs of `count` sites are quick to compare."""
     sites = len(situation.posterior.sites) + count
-    return max(_FEWEST_CELLS, min(_MOST_CELLS, 4_000_000 // sites, 100_000_000 // count**2))
+    return max(_FEWEST_CELLS, min(_MOST_CELLS, 4_000_000 // sites))
 
 
-def objective_for(situation: Situation, criterion: Criterion, like: Floats) -> Objective:
-    """For designs of the size of `like` (k, 2). Those that cannot determine its trend are infinite."""
+def objective_for(situation: Situation, criterion: Criterion, like: Floats, value: float) -> Objective:
+    """For rivals of the design `like` (k, 2) with this `value`. Those that lose its trend are infinite."""
     if isinstance(criterion, _HasObjective):
         sites = len(situation.posterior.sites) + len(like)
         return Objective(criterion.objective(situation), situation.grid.size, _ENTRIES // (1000 * sites))
-    coarse, kept = thinned(situation, search_size(situation, len(like)))
+    coarse, kept = thinned(situation, criterion, value, search_size(situation, len(like)))
     trend = with_sites(coarse, like).posterior.trend
 
-    def value(added: Floats) -> float:
+    def value_of(added: Floats) -> float:
         planned = with_sites(coarse, added)
         # Sites in a row would drop a linear trend, and with it that part of the variance.
         return criterion.value(planned) if planned.posterior.trend == trend else np.inf
 
     # The rows of the sites already there are reused, so those cost far less.
     effort = len(kept) * (len(like) + len(situation.posterior.sites) // 8)
-    return Objective(value, len(kept), _ENTRIES // effort)
+    return Objective(value_of, len(kept), _ENTRIES // effort)
 
 
 def efficiency(value: float, best: float) -> float | None:

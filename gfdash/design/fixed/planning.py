@@ -21,6 +21,7 @@ from gfdash.limits import MAX_MEASUREMENTS, require_at_most
 MAX_SWAPPED = 200  # sites; a larger plan keeps its greedy start
 
 _MOST_OFF_GRID = 2_000  # places that best-swap has to score one by one
+_SWAP_ENTRIES = 100_000_000  # cells times sites squared, which is what a kept swap costs
 _RECOMPUTED_TRIES = 1_500
 
 
@@ -64,16 +65,21 @@ def greedy_sites(
 
 
 def weighted_layout(
-    situation: Situation, criterion: MaxCriterion | SumCriterion, start: Floats, free: Candidates
+    situation: Situation,
+    criterion: MaxCriterion | SumCriterion,
+    start: Floats,
+    value: float,
+    free: Candidates,
 ) -> tuple[Layout, int]:
     """The sites `start` (k, 2) ready to move among the `free` places, and the number of cells that judge."""
-    coarse, kept = thinned(situation, search_size(situation, len(start)))
+    most = min(search_size(situation, len(start)), _SWAP_ENTRIES // len(start) ** 2)
+    coarse, kept = thinned(situation, criterion, value, most)
     if coarse is not situation and len(free) > _MOST_OFF_GRID:
         on_coarse = (
             np.zeros(0, dtype=int) if free.cells is None else np.flatnonzero(np.isin(free.cells, kept))
         )
-        enough = len(on_coarse) > _MOST_OFF_GRID // 4
-        free = free.take(on_coarse if enough else np.arange(0, len(free), len(free) // _MOST_OFF_GRID + 1))
+        spread = np.arange(0, len(free), len(free) // _MOST_OFF_GRID + 1)
+        free = free.take(on_coarse if len(on_coarse) > _MOST_OFF_GRID // 4 else np.union1d(on_coarse, spread))
     weight, lattice = situation.weight(criterion.weight)[kept], None if free.cells is None else situation.grid
     kind = SumLayout if isinstance(criterion, SumCriterion) else MaxLayout
     return kind(coarse.posterior, weight, free.points, start, lattice), len(kept)
@@ -96,9 +102,9 @@ def improved(
     if count > MAX_SWAPPED:
         return replace(unchanged, notes=(f"Swaps are limited to {MAX_SWAPPED} sites, so none were tried.",))
     if isinstance(criterion, MaxCriterion | SumCriterion):
-        layout, cells = weighted_layout(situation, criterion, start, free)
+        layout, cells = weighted_layout(situation, criterion, start, start_value, free)
     else:
-        objective = objective_for(situation, criterion, start)
+        objective = objective_for(situation, criterion, start, start_value)
         layout, cells = RecomputedLayout(objective.of, free.points, start), objective.cells
         tries = int(np.clip(objective.affordable, 20, _RECOMPUTED_TRIES))
         if len(free) * count > tries // 2:
@@ -121,7 +127,7 @@ def improved(
         if tries > MOST_SEARCHES:
             tries = MOST_SEARCHES
             notes.append(f"The search stopped after {tries:,} moves were weighed, while some still helped.")
-    value = value_with(situation, criterion, sites)
+    value = start_value if sites is start else value_with(situation, criterion, sites)
     if value > start_value:
         notes.append("The swaps did not hold up when checked in full, so the greedy design stands.")
         return replace(unchanged, steps=tries, notes=tuple(notes))

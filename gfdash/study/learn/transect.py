@@ -56,12 +56,14 @@ def _with(sites: Sequence[float], x: float) -> list[float]:
     return [*sites, x]
 
 
-def with_click(sites: Sequence[float], x: float) -> list[float]:
+def with_click(sites: Sequence[float], x: object) -> list[float]:
     """The sites with one more at `x`, or without those that are there already.
 
     >>> with_click([1.0, 4.0], 2.0), with_click([1.0, 4.0], 4.05)
     ([1.0, 4.0, 2.0], [1.0])
     """
+    if not isinstance(x, int | float) or not _GRID.x[0] <= x <= _GRID.x[-1]:
+        raise InputError(f"Give an x from {_GRID.x[0]:g} to {_GRID.x[-1]:g}.")
     others = [site for site in sites if abs(site - x) > _CLICK_REACH]
     return others if len(others) < len(sites) else _with(sites, x)
 

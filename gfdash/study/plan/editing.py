@@ -1,5 +1,6 @@
 """Changing a plan by hand. An edit moves no other site until the plan is optimised again."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -38,7 +39,7 @@ def _added(scenario: Scenario, shown: Sequence[PlannedSite], point: tuple[float,
     if scenario.study.allowed_sites:
         offer = offer.take(np.hypot(*(offer.points - point).T).argsort()[:1])
     elif (cell := grid.cell_of(np.array([point]))[0]) < 0:
-        raise InputError("That point is outside the area. Click inside the coloured cells.")
+        raise InputError("That point is outside the area. Choose one of the coloured cells.")
     else:
         offer = offer.take(np.flatnonzero(offer.cells == cell))
     if not len(offer):
@@ -48,22 +49,40 @@ def _added(scenario: Scenario, shown: Sequence[PlannedSite], point: tuple[float,
     return PlannedSite(x=offer.points[0, 0], y=offer.points[0, 1])
 
 
+def _edited(scenario: Scenario, shown: Sequence[PlannedSite], place: int, remove: bool) -> Study:
+    sites = list(shown)
+    if not remove:
+        sites[place] = sites[place].model_copy(update={"pinned": not sites[place].pinned})
+    elif len(sites) > 1:
+        del sites[place]
+    else:
+        raise InputError("A plan needs at least one site. Add another before removing this one.")
+    return _holding(scenario.study, sites, len(sites))
+
+
 def click_plan(
     scenario: Scenario, shown: Sequence[PlannedSite], x: float, y: float, reach: float, remove: bool = False
 ) -> Study:
     """Pin, unpin or `remove` the site within `reach` of a click, or add a pinned one on empty ground."""
-    sites, grid = list(shown), scenario.grid
-    distances = np.hypot(*(points_of(sites) - (x, y)).T)
-    nearest = int(distances.argmin())
-    hit = distances[nearest] <= max(reach, 0.5 * min(grid.spacing))
-    if remove and not hit:
-        raise InputError("There is no planned site there. Click one of the numbered sites to remove it.")
-    if remove and len(sites) == 1:
-        raise InputError("A plan needs at least one site. Add another before removing this one.")
+    distances = np.hypot(*(points_of(shown) - (x, y)).T)
+    if distances.min() <= max(reach, 0.5 * min(scenario.grid.spacing)):
+        return _edited(scenario, shown, int(distances.argmin()), remove)
     if remove:
-        del sites[nearest]
-    elif hit:
-        sites[nearest] = sites[nearest].model_copy(update={"pinned": not sites[nearest].pinned})
-    else:
-        sites.append(_added(scenario, sites, (x, y)))
-    return _holding(scenario.study, sites, len(sites))
+        raise InputError("There is no planned site there. Choose one of the numbered sites to remove it.")
+    return _holding(scenario.study, [*shown, _added(scenario, shown, (x, y))], len(shown) + 1)
+
+
+def type_plan(scenario: Scenario, shown: Sequence[PlannedSite], text: str, remove: bool = False) -> Study:
+    """The same as a click, from a site's number or from x and y in the user's coordinates."""
+    try:
+        numbers = [float(word) for word in re.split(r"[,;\s]+", text.strip().replace("−", "-"))]
+    except ValueError:
+        numbers = []
+    if len(numbers) == 1 and numbers[0] in range(1, len(shown) + 1):
+        return _edited(scenario, shown, int(numbers[0]) - 1, remove)
+    if len(numbers) != 2 or not all(abs(number) < 1e15 for number in numbers):
+        raise InputError(
+            f"Type a site's number, from 1 to {len(shown)}, or two coordinates such as 12.5, 40."
+        )
+    x, y = scenario.frame.to_area(np.array([numbers]))[0]
+    return click_plan(scenario, shown, x, y, 0.0, remove)

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from gfdash.design.fixed.baselines import compare_with_baselines
-from gfdash.design.fixed.evaluation import efficiency, objective_for, value_with, with_sites
+from gfdash.design.fixed.evaluation import efficiency, objective_for, with_sites
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.design.space_filling import DESIGNS
 from gfdash.field.arrays import Floats
@@ -40,6 +40,7 @@ class Found(Part):
 
     sites: tuple[tuple[float, float], ...]
     start: tuple[tuple[float, float], ...]
+    value: float
     start_value: float
     moves: tuple[Move, ...]
     steps: int
@@ -68,6 +69,7 @@ def _find(scenario: Scenario) -> Found:
         {
             "sites": design.sites.tolist(),
             "start": design.start.tolist(),
+            "value": design.value,
             "start_value": design.start_value,
             "moves": [
                 {"step": step, "site": slot + 1, "old": old.tolist(), "new": new.tolist(), "value": value}
@@ -137,12 +139,12 @@ def review_plan(scenario: Scenario, cache: Cache) -> Review:
     name, values = OPTIMIZERS[plan.optimizer].name, dict(found.rivals)
     if plan.by_hand:
         name = "Your plan"
-        values[name] = objective_for(situation, criterion, np.array(found.sites)).of(points)
+        values[name] = objective_for(situation, criterion, np.array(found.sites), found.value).of(points)
     best = min(*values.values(), *found.random)
     rivals = {key: efficiency(values[key], best) for key in sorted(values, key=values.__getitem__)}
     random = [efficiency(value, best) for value in found.random]
-    before, after = (criterion.surface(moment) for moment in (situation, with_sites(situation, points)))
-    value = value_with(situation, criterion, points)
+    planned = with_sites(situation, points)
+    before, after = criterion.surface(situation), criterion.surface(planned)
     return Review(
         sites=sites,
         by_hand=bool(plan.by_hand),
@@ -154,7 +156,7 @@ def review_plan(scenario: Scenario, cache: Cache) -> Review:
         name=name,
         rivals={key: share for key, share in rivals.items() if share is not None},
         random=np.array([share for share in random if share is not None]),
-        sentence=_verdict(scenario, found, value, values[name]),
+        sentence=_verdict(scenario, found, criterion.value(planned), values[name]),
         notes=[*design_notes(scenario, plan_criterion(scenario), points), *found.notes],
     )
 

@@ -94,6 +94,13 @@ def _transect() -> Component:
                 ui.button("Measure next", primary=True, id="learn-next"),
                 ui.button("Start again", "undo", id="learn-reset"),
             ),
+            ui.row(
+                dmc.NumberInput(
+                    id="learn-x", label="Or at x", value=7.5, min=0, max=10, step=0.5, hideControls=True
+                ),
+                ui.button("Measure here", id="learn-here", style={"flex": "none"}),
+                className="gf-bottom",
+            ),
             html.P(id="learn-sentence", role="status"),
             ui.problem_slot("learn-problem"),
             dcc.Store(id="learn-sites", data=list(FIRST_SITES)),
@@ -161,17 +168,20 @@ def register(app: Dash) -> None:
         Output("learn-sites", "data"),
         Output("learn-transect", "clickData"),  # cleared, so that the same place can be clicked again
         Input("learn-transect", "clickData"),
-        Input("learn-next", "n_clicks"),
-        Input("learn-reset", "n_clicks"),
+        *(Input(f"learn-{name}", "n_clicks") for name in ("next", "here", "reset")),
         Input("learn-criterion", "value"),
+        State("learn-x", "value"),
         State("learn-sites", "data"),
     )
     @guarded("learn-problem")
-    def measure(click: Any, _next: Any, _reset: Any, criterion: str, sites: list[float]) -> tuple[Any, ...]:
+    def measure(*arguments: Any) -> tuple[Any, ...]:
+        click, *_, criterion, typed, sites = arguments
         if ctx.triggered_id == "learn-reset":
             sites = list(FIRST_SITES)
         elif ctx.triggered_id == "learn-next":
             sites = with_next_site(sites, criterion)
+        elif ctx.triggered_id == "learn-here":
+            sites = with_click(sites, typed)
         elif click:
             sites = with_click(sites, click["points"][0]["x"])
         shown = transect(sites, criterion)
@@ -189,4 +199,4 @@ def register(app: Dash) -> None:
         return figures.two_lines(shown), *lengths, f"{shown.quality.q_area:.1%}"
 
 
-PAGE = Page("learn", "Learn", "What do these weights and scores mean?", 60, layout, register)
+PAGE = Page("learn", "Learn", "What do these weights and scores mean?", 70, layout, register)

@@ -11,7 +11,7 @@ from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.errors import InputError
 from gfdash.study.plan import exports
 from gfdash.study.plan.design import plan_criterion
-from gfdash.study.plan.editing import click_plan, replan
+from gfdash.study.plan.editing import click_plan, replan, type_plan
 from gfdash.study.plan.review import review_plan, shown_sites
 from gfdash.study.playback import Cache
 from gfdash.study.scenario import Scenario
@@ -76,9 +76,22 @@ def _toolbar() -> Component:
     return ui.row(tools, ui.download_menu([*files, *images]), className="gf-plan-tools")
 
 
-def _listing(title: str, name: str) -> Component:
+def _typing() -> list[Component]:
+    box = dmc.TextInput(
+        id="plan-typed", label="Site number, or x, y", value="", autoComplete="off", style={"flex": 1}
+    )
+    controls = [box, ui.button("Pin or add", id="plan-pin"), ui.button("Remove", id="plan-remove")]
+    return [
+        html.Fieldset(controls, className="gf-row gf-bottom gf-wrap gf-editing"),
+        ui.problem_slot("plan-typed-problem"),
+    ]
+
+
+def _listing(title: str, name: str, *above: Component) -> Component:
     label = ui.attributes({"aria-label": title})
-    return ui.card(title, html.Div(id=name, className="gf-plan-list", tabIndex=0, role="group", **label))
+    return ui.card(
+        title, *above, html.Div(id=name, className="gf-plan-list", tabIndex=0, role="group", **label)
+    )
 
 
 def layout(_: Opened) -> list[Component]:
@@ -101,7 +114,7 @@ def layout(_: Opened) -> list[Component]:
         ),
         html.Div(graphs, className="gf-trio"),
         html.Div(
-            [_listing("Sites", "plan-sites"), _listing("Swaps", "plan-swaps")],
+            [_listing("Sites", "plan-sites", *_typing()), _listing("Swaps", "plan-swaps")],
             className="gf-pair gf-plan-lists",
         ),
     ]
@@ -131,6 +144,8 @@ def register(app: Dash) -> None:
         set_props("plan-about", {"children": OPTIMIZERS[plan.optimizer].description})
         set_props("plan-again", {"disabled": all(site.pinned for site in plan.by_hand)})
         set_props("plan-reset", {"disabled": not plan.sites})
+        for slot in "plan-edit-problem", "plan-typed-problem":
+            set_props(slot, {"children": None})
         try:
             review = review_plan(scenario, services().cache)
         except InputError:
@@ -167,6 +182,21 @@ def register(app: Dash) -> None:
             )
         elif given:
             commit(ref, lambda scenario: replan(scenario, keep_pins=source == "plan-again"))
+
+    @app.callback(
+        Input("plan-pin", "n_clicks"),
+        Input("plan-remove", "n_clicks"),
+        Input("plan-typed", "n_submit"),
+        State("plan-typed", "value"),
+        State("study", "data"),
+        prevent_initial_call=True,
+    )
+    @guarded("plan-typed-problem")
+    def edit_typed(*arguments: Any) -> None:
+        *presses, text, ref = arguments
+        typed = text or "", ctx.triggered_id == "plan-remove"
+        if any(presses):
+            commit(ref, lambda scenario: type_plan(scenario, shown_sites(scenario, services().cache), *typed))
 
 
 PAGE = Page("plan", "Plan", "Where do I put k fixed sensors?", 30, layout, register)

@@ -114,7 +114,7 @@ def histogram(review: Review, colour: str) -> charts.Figure:
 def sites_table(scenario: Scenario, review: Review) -> Component:
     points = scenario.frame.to_user(points_of(review.sites))
     rows = [
-        (number, _place(point), "Pinned" if site.pinned else "")
+        (number, _place(point), "Pinned" if site.pinned else "Free")
         for number, (site, point) in enumerate(zip(review.sites, points, strict=True), 1)
     ]
     return ui.table(["Site", "Longitude, latitude" if scenario.study.degrees else "x, y", "State"], rows)
@@ -126,9 +126,10 @@ def swaps_table(review: Review) -> list[Component]:
         return [ui.hint("No swap was made.")]
     rows = [
         (f"{move.step:,}", move.site, _place(move.old), _place(move.new), quantity(move.value, digits=5))
-        for move in moves[-_LISTED_SWAPS:]
+        for move in reversed(moves[-_LISTED_SWAPS:])
     ]
-    told = f"{counted(len(moves), 'swap')} in {'the optimiser’s own search' if review.by_hand else 'all'}."
+    whose = "the optimiser's own search" if review.by_hand else "all"
+    told = f"{counted(len(moves), 'swap')} in {whose}, latest first."
     if len(moves) > _LISTED_SWAPS:
         told += f" These are the last {_LISTED_SWAPS}; Export has every one."
     return [ui.hint(told), ui.table(["Step", "Site", "From", "To", "Criterion"], rows)]

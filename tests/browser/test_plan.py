@@ -1,0 +1,75 @@
+import numpy as np
+from numpy.testing import assert_allclose
+from playwright.sync_api import expect
+
+from gfdash.study.parsing import parse_study
+from gfdash.study.plan.design import plan_table
+from gfdash.study.scenario import Scenario
+from tests.browser import actions as do
+from tests.dense import krige
+
+STUDY = {
+    "format": 1,
+    "area": {"x": [0, 1100], "y": [0, 900], "nx": 12, "ny": 10},
+    "covariance": {"kernel": "matern52", "variance": 0.5, "range": 250},
+    "threshold": 1,
+    "measurements": {"sites": [{"x": 330, "y": 440, "value": 1.4}]},
+    "criterion": "ic-var",
+    "plan": {"count": 4, "optimizer": "best-swap"},
+}
+
+
+def sites(page, kind="site"):
+    trace = do.plotted(page, "plan-after")[kind]
+    return list(zip(trace["x"], trace["y"], strict=True))
+
+
+def shows(page, planned, pinned):
+    page.wait_for_function(
+        """(wanted) => String(document.querySelector('#map-plan-after .gf-plot')?.data
+            ?.slice(-2).map((trace) => trace.x.length)) === wanted""",
+        arg=f"{planned},{pinned}",
+    )
+
+
+def test_a_plan_is_made_edited_optimised_again_and_exported(page, server):
+    do.visit(page, server, "plan", STUDY)
+    shows(page, 4, 0)
+    first = sites(page)
+    variance = krige(Scenario(parse_study(STUDY)).model, np.array([(330, 440), *first]), np.zeros(5))[
+        1
+    ].diagonal()
+    assert_allclose(np.ravel(do.plotted(page, "plan-after")["map"]["z"]), variance, atol=1e-4)
+    page.wait_for_selector("#plan-trace .scatterlayer .trace", state="attached")
+    trace = page.evaluate("document.querySelector('#plan-trace .js-plotly-plot').data[1].y")
+    assert trace[0] > trace[-1]
+    assert_allclose(trace[-1], variance.sum(), rtol=1e-6)
+    expect(page.locator("#plan-swaps tbody tr")).to_have_count(len(trace) - 2)
+    expect(page.locator("#plan-rivals .point")).to_have_count(12)
+    expect(page.locator("#plan-random")).to_contain_text("200 random designs")
+
+    do.click_map(page, "plan-after", *first[1])
+    shows(page, 3, 1)
+    do.click_map(page, "plan-before", 10, 890)
+    shows(page, 3, 2)
+    page.get_by_text("Removes", exact=True).click()
+    do.click_map(page, "plan-after", *first[0])
+    shows(page, 2, 2)
+    assert (sites(page), sites(page, "pinned")) == (first[2:], [first[1], (0, 900)])
+    expect(page.locator("#plan-sentence")).to_contain_text("above the optimiser's own plan")
+
+    page.get_by_label("Site number, or x, y").fill("600, 0")
+    page.keyboard.press("Enter")
+    shows(page, 2, 3)
+    page.get_by_role("button", name="Optimise around the pins").click()
+    expect(page.locator("#plan-sentence")).to_contain_text("With this plan of 5 sites")
+    assert sites(page, "pinned") == [first[1], (0, 900), (600, 0)]
+    again = plan_table(Scenario(parse_study(do.study_file(page))))
+    assert do.export(page, "Sites (CSV)").decode() == again.to_csv()
+
+    do.type_in(page, "Sites to place", 500)
+    expect(page.get_by_role("alert")).to_contain_text("room for only 119")
+    expect(page.locator("#plan-results")).to_be_hidden()
+    do.type_in(page, "Sites to place", 6)
+    shows(page, 3, 3)
+    expect(page.locator("#map-plan-after .heatmaplayer image")).to_be_visible()
