@@ -17,7 +17,7 @@ class Band(NamedTuple):
 
     mean: Floats
     margin: Floats
-    count: Ints
+    runs: Ints
 
 
 def band(values: Floats, confidence: float = CONFIDENCE) -> Band:

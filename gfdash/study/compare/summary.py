@@ -189,7 +189,7 @@ class Summary:
             notes.append(f"{symbol} is undefined where the truth or the estimate has no level line.")
         if ranking.order and (paired := int(ranking.shared.sum())) < total:
             notes.append(
-                f"The means in the table and the verdict use the {paired} of {total} runs in which every ranked "
-                "criterion has a score. That flatters one which often has none."
+                f"The means in the table and the verdict use the {paired} of {total} runs in which every "
+                "ranked criterion has a score. That flatters one which often has none."
             )
         return notes

@@ -11,6 +11,7 @@ import numpy as np
 
 from gfdash.design.choosing import Round, distance_to_nearest
 from gfdash.design.criteria import criterion_named
+from gfdash.design.scores import Quality
 from gfdash.design.sequential import Run
 from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
@@ -82,8 +83,8 @@ def _baseline(payload: dict[str, Any], simulation: Simulation, design: str) -> R
     return Run(experiment, criterion_named("mc-var"), dict(enumerate(sites)))  # left with nothing to choose
 
 
-def _outcome(simulation: Simulation, run: Run, report: Report) -> Outcome:
-    records = [[np.nan] * 3 + list(simulation.scorer.quality(run.posterior.mean))]
+def _outcome(simulation: Simulation, run: Run, before: Quality, report: Report) -> Outcome:
+    records = [[np.nan, np.nan, np.nan, *before]]
     problem, notes = "", []
     # Notes on the first and the last choice of one replicate stand for them all.
     choices = run.experiment.round_ends[:-1] if simulation.replicate == 1 else []
@@ -113,4 +114,5 @@ def run_part(payload: dict[str, Any], part: int, report: Report) -> dict[str, An
     runs = (
         _baseline(payload, simulation, name) if name in DESIGNS else simulation.run(name) for name in names
     )
-    return {name: _outcome(simulation, run, report) for name, run in zip(names, runs, strict=True)}
+    before = simulation.scorer.quality(simulation.scenario.posterior().mean)
+    return {name: _outcome(simulation, run, before, report) for name, run in zip(names, runs, strict=True)}
