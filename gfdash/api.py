@@ -32,10 +32,9 @@ def _scenario(source: StudyLike, **changes: Any) -> Scenario:
     return Scenario(load_study(source, **{key: value for key, value in changes.items() if value is not None}))
 
 
-def read(file: str | Path, kind: Literal["sites", "map"], **options: str) -> Result:
+def read(file: str | Path, kind: Literal["sites", "map"], **options: Any) -> Result:
     """x, y and value of a file. `options` are the flags of `gfdash read`, such as value="zinc"."""
-    given: dict[str, Any] = options
-    return read_file(Path(file), kind, files.ReadOptions(**given))
+    return read_file(Path(file), kind, files.ReadOptions(**options))
 
 
 def predict(study: StudyLike, criterion: str | None = None) -> Result:

@@ -1,4 +1,4 @@
-"""A real server in a process of its own, and the system's Chromium: shared by browser tests and benchmarks."""
+"""A real server in a process of its own, and the system's Chromium, for browser tests and benchmarks."""
 
 import os
 import shutil

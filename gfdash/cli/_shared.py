@@ -20,7 +20,7 @@ _READING = {
     "decimal": "The decimal mark: point or comma.",
     "sheet": "The workbook's sheet.",
     "encoding": "The text encoding, such as cp1252.",
-    "layout": "How a table holds a map: matrix, headed, numbered, axes or list.",
+    "layout": "How a table holds a map: matrix, headed, indexed, numbered, axes or list.",
     "band": "The raster's band.",
     "non-detect": "What '<L' counts as: half, limit, zero or drop.",
     "nodata": "The code for a missing value.",
@@ -32,7 +32,9 @@ def reading_options(*names: str) -> Callable[[Any], Any]:
 
     def decorate(function: Any) -> Any:
         for name in reversed(names or tuple(_READING)):
-            function = click.option(f"--{name}", help=_READING[name])(function)
+            function = click.option(
+                f"--{name}", type=float if name == "nodata" else str, help=_READING[name]
+            )(function)
         return function
 
     return decorate

@@ -14,4 +14,4 @@ from gfdash.web.app import serve_dashboard
 )
 def command(study: Path | None, host: str, port: int) -> None:
     """Serve the dashboard, and print its address. With STUDY, visitors start from their own copy of it."""
-    serve_dashboard(study and open_scenario(study).study, host, port, click.echo)
+    serve_dashboard(open_scenario(study).study if study else None, host, port, click.echo)

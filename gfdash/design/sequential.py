@@ -94,6 +94,8 @@ class Run:
 
     def measure(self, site: Floats) -> None:
         """Take one measurement. The covariance is refitted when it ends a round."""
+        if self.experiment.refit is None and self.posterior.keeps_rows:
+            self.posterior.prepare_rows()
         posterior = self.posterior.add(site, self.experiment.measure(site, self.count))
         self.count += 1
         self._adopt(self._refitted(posterior) if self.count in self.experiment.round_ends else posterior)
@@ -103,7 +105,6 @@ class Run:
         new = sites[self.count :]
         if self.experiment.refit is None and self.posterior.keeps_rows:
             # Row by row, so that the arithmetic is the same as in an unbroken run.
-            self.posterior.cells  # noqa: B018
             for site in new:
                 self.measure(site)
         elif len(new):

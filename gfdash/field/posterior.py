@@ -106,6 +106,10 @@ class Posterior:
         rows = self._rows.array[: len(self.distinct_sites)]
         return np.einsum("ij,ij->j", rows, rows)
 
+    def prepare_rows(self) -> None:
+        """Compute V now, so that `add` extends it and does not leave each child to compute it afresh."""
+        self._explained  # noqa: B018
+
     @cached_property
     def cells(self) -> Prediction:
         """The prediction at every cell. Needs `keeps_rows`."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from gfdash.errors import InputError
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
+from gfdash.study.reframing import span
 from gfdash.study.scenario import Scenario
 
 _FAR = 5  # prior standard deviations
@@ -18,9 +19,8 @@ def check_field(scenario: Scenario) -> None:
         gap = np.hypot(*(sites - np.clip(sites, low, high)).T).min()
         if gap > min(max(model.covariance.range, grid.extent / 4), 2 * grid.extent):
             raise InputError(
-                f"The measurements (x from {sites[:, 0].min():,.7g} to {sites[:, 0].max():,.7g}) do not overlap "
-                f"the area (x from {low[0]:,.7g} to {high[0]:,.7g}). Check that both use the same coordinates, "
-                "and that x and y are not swapped.",
+                f"The measurements ({span(sites)}) do not overlap the area ({span(np.array([low, high]))}). "
+                "Check that both use the same coordinates, and that x and y are not swapped.",
                 "measurements",
             )
 
@@ -49,7 +49,7 @@ def check_simulation(scenario: Scenario) -> None:
 
 
 def check_threshold(scenario: Scenario) -> None:
-    """Refuse a threshold that the simulated field cannot cross. With real data, any limit is a fair question."""
+    """Refuse a threshold that the simulated field cannot cross. Of real data, any limit may be asked."""
     known, fixed = scenario.known_values, scenario.fixed_truth is not None
     if not fixed and (len(scenario.sites) or scenario.study.robust.theta is not None):
         return
@@ -58,7 +58,7 @@ def check_threshold(scenario: Scenario) -> None:
     if not low < scenario.target.threshold < high:
         first, last = scenario.scale.to_user(np.array([low, high]))
         raise InputError(
-            f"The threshold {scenario.study.threshold:g} is outside the field's range, {first:.4g} to {last:.4g}, "
-            "so there is no level line to find.",
+            f"The threshold {scenario.study.threshold:g} is outside the field's range, "
+            f"{first:.4g} to {last:.4g}, so there is no level line to find.",
             "threshold",
         )

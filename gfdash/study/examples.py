@@ -88,6 +88,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "robust": {"tau2": 0.25, "kappa": 0, "theta": [1, 1, 1]},
         "start": {"design": "maximin", "count": 3},
         "budget": 7,
+        "seed": 1,
     },
 }
 

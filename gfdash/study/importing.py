@@ -1,5 +1,6 @@
 """Making an uploaded map the study's prior or truth."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,10 +9,11 @@ from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
-from gfdash.study.frame import Frame
+from gfdash.study.frame import Frame, corners, moved
 from gfdash.study.layering import stretched
 from gfdash.study.layers import MapLayer
 from gfdash.study.parsing import with_changes
+from gfdash.study.reframing import admit, overlap
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Area, Layer
@@ -47,19 +49,22 @@ def import_map(scenario: Scenario, role: Role, found: files.MapFile, name: str, 
     """With `adapt`, the area, the threshold and the covariance start from values that suit the file."""
     study = scenario.study
     anchored = bool(study.measurements.sites or study.allowed_sites or study.no_sampling)
-    own_frame = adapt and found.georeferenced and not anchored and not _is_map(_other(study, role))
-    frame = (Frame() if own_frame else scenario.frame).adopting_map(found)
-    if anchored and frame.degrees != study.degrees:
-        raise InputError(
-            f"{name} is in degrees, but the study's coordinate system is unknown. Set that first."
-        )
-    raster = frame.aligned_map(found) if found.georeferenced else stretched(found.raster, scenario.grid)
+    if not found.georeferenced:
+        frame, raster = scenario.frame, stretched(found.raster, scenario.grid)
+    elif adapt and not anchored and not _in_the_same_place(scenario, role, found):
+        frame = Frame().adopting_map(found)
+        raster = frame.aligned_map(found)
+    else:
+        stated = found.crs or (files.WGS84 if found.geographic else None)
+        study, crs = admit(study, stated, corners(found.raster), name)
+        scenario = Scenario(study)
+        frame, raster = scenario.frame, scenario.frame.aligned_map(replace(found, crs=crs))
     changes: dict[str, Any] = {
         role: Layer.of(raster, name),
         "crs": frame.crs,
         "degrees": frame.degrees or None,
+        "area": study.area or Area.of(scenario.grid),
     }
-    changes["area"] = study.area or Area.of(scenario.grid)
     if not adapt:
         return with_changes(study, changes)
     grid = raster.grid
@@ -71,7 +76,7 @@ def import_map(scenario: Scenario, role: Role, found: files.MapFile, name: str, 
         raise InputError(f"{name} has fewer than 2 cells with data in the area.")
     changes |= _suited(scenario, role, raster, grid, name)
     if found.georeferenced and not anchored:
-        changes["units.distance"] = "m" if frame.degrees else None
+        changes["units.distance"] = frame.unit or None
     return with_changes(study, changes)
 
 
@@ -79,8 +84,16 @@ def _other(study: Study, role: Role) -> Layer | float | None:
     return study.truth if role == "prior_mean" else study.prior_mean
 
 
-def _is_map(layer: Layer | float | None) -> bool:
-    return isinstance(layer, Layer) and layer.packed is not None
+def _in_the_same_place(scenario: Scenario, role: Role, found: files.MapFile) -> bool:
+    """Whether the study's other map lies under the new one, so that the study's coordinates should stay."""
+    other = _other(scenario.study, role)
+    if not (isinstance(other, Layer) and other.packed and scenario.frame.crs):
+        return False
+    stated = found.crs or (files.WGS84 if found.geographic else None)
+    try:
+        return overlap(corners(scenario.grid), moved(corners(found.raster), stated, scenario.frame.crs))
+    except InputError:  # too far away to be projected at all
+        return False
 
 
 def _belongs_with(layer: Layer | float | None, grid: Grid, low: float, high: float) -> bool:

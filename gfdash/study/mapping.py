@@ -33,7 +33,7 @@ def posterior_notes(posterior: Posterior) -> list[str]:
 
 
 def map_table(scenario: Scenario, criterion: str | None = None) -> Result:
-    """x, y, mean, variance, p_exceed and, for a criterion, score: a row for each cell, on the model's scale."""
+    """x, y, mean, variance, p_exceed and a criterion's score at each cell, on the model's scale."""
     check_field(scenario)
     rule = None if criterion is None else criterion_named(criterion)
     situation, grid = scenario.situation(), scenario.grid
@@ -48,9 +48,10 @@ def map_table(scenario: Scenario, criterion: str | None = None) -> Result:
     }
     notes = scenario.notes() + posterior_notes(posterior)
     if rule is not None and score is not None:
-        cells = grid.cell_of(posterior.sites)
-        offsets = np.abs(grid.points[cells] - posterior.sites) / grid.spacing
-        score[cells[(cells >= 0) & (offsets < 1e-6).all(axis=1)]] = np.nan
+        if rule.acting(situation).looks_ahead:
+            cells = grid.cell_of(posterior.sites)
+            offsets = np.abs(grid.points[cells] - posterior.sites) / grid.spacing
+            score[cells[(cells >= 0) & (offsets < 1e-6).all(axis=1)]] = np.nan
         columns["score"] = np.where(np.isfinite(score), score, np.nan)
         notes += rule.notes(situation)
     return Result(columns, notes)

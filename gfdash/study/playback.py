@@ -7,9 +7,8 @@ import json
 import logging
 import time
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from gfdash.design.sequential import Run
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
+from gfdash.study.caching import Cache
 from gfdash.study.layers import MapLayer, Moment, layer_of
 from gfdash.study.mapping import posterior_notes
 from gfdash.study.results import Result
@@ -25,14 +25,6 @@ from gfdash.study.simulation import YOU, Simulation, run_table
 from gfdash.study.wording import counted, site_facts, site_reason
 
 _log = logging.getLogger(__name__)
-
-
-class Cache(Protocol):
-    def get(self, key: str) -> bytes | None: ...
-
-    def set(self, key: str, value: bytes) -> None: ...
-
-    def get_or_compute(self, key: str, compute: Callable[[], bytes]) -> bytes: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +43,7 @@ class Step:
 
 
 class Playback:
-    """The run of the criterion `name`, or of `YOU`. `records` holds `Simulation.record` for each site so far."""
+    """The run of the criterion `name`, or of `YOU`. `records` has a `Simulation.record` for each site."""
 
     def __init__(self, simulation: Simulation, name: str, cache: Cache) -> None:
         self.simulation, self.name, self._cache = simulation, name, cache
@@ -149,7 +141,8 @@ class Playback:
         scenario, number = self.simulation.scenario, run.count + 1
         if not len(sites):
             wrong = self.simulation.scorer.q_area(run.posterior.mean)
-            return f"The budget is spent. After {counted(run.count, 'site')}, {wrong:.1%} of the area is misclassified."
+            after = counted(run.count, "site")
+            return f"The budget is spent. After {after}, {wrong:.1%} of the area is misclassified."
         if run.count in run.placed:
             return f"You placed site {number} here: {site_facts(scenario, run.situation, sites[0])}."
         reason = site_reason(scenario, run.situation, run.criterion, sites[0])

@@ -22,7 +22,9 @@ from gfdash.field.kernels import Covariance
 from gfdash.field.model import Model, Scale
 from gfdash.field.posterior import Posterior
 from gfdash.field.raster import Raster
+from gfdash.study.caching import Cache
 from gfdash.study.fingerprint import code_fingerprint
+from gfdash.study.fit_cache import cached_fit
 from gfdash.study.frame import Frame
 from gfdash.study.presets import PRESETS, unit_coordinates
 from gfdash.study.schema import CovarianceSettings, Study
@@ -38,8 +40,8 @@ _NAMES = {"prior_mean": "prior mean", "truth": "truth"}
 class Scenario:
     """Everything is worked out on first use and never changes, so requests can share one."""
 
-    def __init__(self, study: Study) -> None:
-        self.study = study
+    def __init__(self, study: Study, cache: Cache | None = None) -> None:
+        self.study, self.cache = study, cache
         self.scale = Scale(study.transform == "log")
 
     @cached_property
@@ -87,7 +89,8 @@ class Scenario:
         if self.scale.log and (least := np.nanmin(values, initial=1)) <= 0:
             raise InputError(
                 f"The log transform needs values above 0, but the {what} "
-                f"{'goes down to' if np.ndim(values) else 'is'} {least:g}. Correct that, or do without the transform.",
+                f"{'goes down to' if np.ndim(values) else 'is'} {least:g}. "
+                "Correct that, or do without the transform.",
                 key,
             )
         return self.scale.to_model(values)
@@ -155,7 +158,7 @@ class Scenario:
 
     @cached_property
     def known_values(self) -> Floats:
-        """What the study tells of the field's values, on the model's scale: a sample for scales and defaults."""
+        """A sample of the field's values on the model's scale, for colour scales and defaults."""
         if self.fixed_truth is not None:
             return self.fixed_truth.sample(self.grid.points)
         if isinstance(self.prior, Raster):
@@ -186,16 +189,20 @@ class Scenario:
         covariance = Covariance(kernel, variance, reach, given.noise, given.angle, given.ratio)
         return Model(self.grid, covariance, self.prior, self.study.trend)
 
-    def fitted_to(self, model: Model, sites: Floats, values: Floats) -> Fit:
+    @property
+    def _kernel_to_fit(self) -> str | None:
         kernel = self.covariance_settings.kernel
-        return fit_covariance(model, sites, values, None if kernel == "auto" else kernel)
+        return None if kernel == "auto" else kernel
+
+    def fitted_to(self, model: Model, sites: Floats, values: Floats) -> Fit:
+        return fit_covariance(model, sites, values, self._kernel_to_fit)
 
     @cached_property
     def fit(self) -> Fit | None:
         """The covariance fitted to the real measurements, when the study asks for that."""
         if not self.covariance_settings.fit or not len(self.sites):
             return None
-        return self.fitted_to(self.unfitted_model, self.sites, self.values)
+        return cached_fit(self.unfitted_model, self.sites, self.values, self._kernel_to_fit, self.cache)
 
     @property
     def refit(self) -> Refit | None:
@@ -271,7 +278,7 @@ class Scenario:
                 )
         if outside := int(np.count_nonzero(self.grid.cell_of(self.sites) < 0)):
             notes.append(
-                f"{outside} of {len(self.sites)} measurements lie outside the area. They still inform the map."
+                f"{outside} of {len(self.sites)} measurements lie outside the area, and still count."
             )
         return notes
 

@@ -30,7 +30,7 @@ _TRUTH, _START, _NOISE = range(3)
 
 
 class Simulation:
-    """Replicate number `replicate` (from 1) of a study. Every criterion meets the same truth, start and noise.
+    """One replicate of a study, counted from 1. Every criterion meets the same truth, start and noise.
 
     A random truth differs between replicates unless `same_truth`; the start and the noise always do.
     """
@@ -52,10 +52,10 @@ class Simulation:
         if not self._settings.trend_error:
             return truth
         size = self._settings.trend_error * np.sqrt(scenario.model.covariance.variance)
-        return Raster.on_grid(grid, truth.sample(grid.points) + size * self._bend())
+        return Raster.on_grid(grid, truth.sample(grid.points) + size * self.bend())
 
     def _drawn(self) -> Floats:
-        """A field from the model, or from one that is wrong by the study's factors, given real measurements."""
+        """A field given the real measurements, from the model with the truth's factors applied."""
         scenario, settings = self.scenario, self._settings
         nominal = scenario.model.covariance
         covariance = replace(
@@ -72,7 +72,7 @@ class Simulation:
             field += theta[0] - flat + scenario.grid.points[:, : len(theta) - 1] @ theta[1:]
         return field
 
-    def _bend(self) -> Floats:
+    def bend(self) -> Floats:
         """A smooth shape (N,) of unit size that no constant or linear trend can absorb."""
         grid = self.scenario.grid
         u, v = (grid.from_image(image) for image in unit_coordinates(grid))

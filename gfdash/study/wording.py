@@ -11,13 +11,11 @@ from gfdash.study.scenario import Scenario
 
 def quantity(value: float, unit: str = "", digits: int = 3) -> str:
     """
-    >>> quantity(1234.5, "m"), quantity(0.012345), quantity(150.5, digits=6)
-    ('1,230 m', '0.0123', '150.5')
+    >>> quantity(1234.5, "m"), quantity(0.012345), quantity(150.5, digits=6), quantity(432, digits=2)
+    ('1,230 m', '0.0123', '150.5', '430')
     """
     rounded = float(f"{value:.{digits}g}")
-    text = (
-        f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e12 and rounded.is_integer() else f"{rounded:.{digits}g}"
-    )
+    text = f"{rounded:,.15g}" if 1e-4 <= abs(rounded) < 1e12 else f"{rounded:.{digits}g}"
     return f"{text.replace('-', '−')} {unit}".strip()
 
 

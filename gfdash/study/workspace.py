@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+from gfdash.study.caching import Cache
 from gfdash.study.checks import check_field
 from gfdash.study.editing import check_edit
 from gfdash.study.parsing import parse_study
@@ -53,8 +54,8 @@ class Opened:
 
 
 class Workspace:
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, cache: Cache | None = None) -> None:
+        self.store, self._cache = store, cache
         self._recent: OrderedDict[str, _Prepared] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -70,7 +71,7 @@ class Workspace:
         return Opened(saved, prepared)
 
     def create(self, study: Study, disposable: bool = False) -> Opened:
-        scenario = Scenario(study)
+        scenario = Scenario(study, self._cache)
         check_field(scenario)
         return self._remember(
             self.store.create(study.document(), study.name, disposable=disposable), scenario
@@ -81,7 +82,7 @@ class Workspace:
         if (prepared := self._recent.get(saved.digest)) is not None:
             return self._remember(saved, prepared.scenario)
         saved = self.store.load(link)
-        return self._remember(saved, Scenario(parse_study(saved.document)))
+        return self._remember(saved, Scenario(parse_study(saved.document), self._cache))
 
     def edit(self, link: str, revision: int, writer: str, operation: Callable[[Scenario], Study]) -> Opened:
         """Apply `operation` to the latest study and save the result.
@@ -95,7 +96,7 @@ class Workspace:
                 raise ReadOnlyError("This link is view-only. Take your own copy to make changes.")
             if saved.revision != revision and not (saved.writer == writer and saved.writer_since <= revision):
                 break
-            after = Scenario(operation(before.scenario))
+            after = Scenario(operation(before.scenario), self._cache)
             if after.study == before.study:
                 return before
             check_edit(before.scenario, after)

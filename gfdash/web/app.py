@@ -31,7 +31,8 @@ _INDEX = """<!DOCTYPE html>
 {%metas%}<title>{%title%}</title><link rel="icon" href="assets/logo.svg">{%css%}
 <script>
   const scheme = localStorage.getItem("mantine-color-scheme-value");
-  const dark = scheme === "dark" || (scheme !== "light" && matchMedia("(prefers-color-scheme: dark)").matches);
+  const preferred = matchMedia("(prefers-color-scheme: dark)").matches;
+  const dark = scheme === "dark" || (scheme !== "light" && preferred);
   document.documentElement.dataset.mantineColorScheme = dark ? "dark" : "light";
 </script>
 </head>
@@ -43,12 +44,12 @@ def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
     """The dashboard. A visitor who comes without a link starts from a copy of `first_study`."""
     _set_react_version("19.2.4")  # Mantine needs it, and Dash still starts with React 18
     server = flask.Flask(__name__, static_folder=None)
-    server.extensions["gfdash"] = Services(
-        config, Workspace(Store(config)), ByteCache(server, config), Jobs(config), first_study or example()
-    )
+    cache = ByteCache(server, config)
+    workspace = Workspace(Store(config), cache)
+    server.extensions["gfdash"] = Services(config, workspace, cache, Jobs(config), first_study or example())
     app = dash.Dash(
         __name__,
-        server=server,
+        server=server,  # type: ignore[arg-type]
         title="gfdash",
         update_title=None,
         url_base_pathname=config.url_prefix,

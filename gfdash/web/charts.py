@@ -44,7 +44,7 @@ def axis(title: str = "", **more: Any) -> dict[str, Any]:
 
 
 def figure(traces: Sequence[dict[str, Any]] = (), x: Any = "", y: Any = "", **layout: Any) -> Figure:
-    """`x` and `y` are titles, or whole `axis` dictionaries. The style sheet recolours the text for the theme."""
+    """`x` and `y` are titles, or whole `axis` dictionaries. The style sheet colours the text."""
     base = {
         "xaxis": axis(x) if isinstance(x, str) else x,
         "yaxis": axis(y) if isinstance(y, str) else y,

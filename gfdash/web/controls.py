@@ -21,7 +21,9 @@ def attributes(given: Mapping[str, Any]) -> dict[str, Any]:
     return dict(given)
 
 
-def button(label: str, icon_name: str = "", primary: bool = False, **props: Any) -> Component:
+def button(label: str, icon_name: str = "", **props: Any) -> Component:
+    """Give `primary=True` to the one button that a user is most likely to want."""
+    primary = props.pop("primary", False)
     left = icon(icon_name) if icon_name else None
     return dmc.Button(
         label, leftSection=left, **{"variant": "filled" if primary else "default", "size": "xs"} | props

@@ -11,7 +11,7 @@ from gfdash.limits import MAX_UPLOAD_BYTES
 _HEADERS = {
     "Referrer-Policy": "no-referrer",  # a study's link is its only key
     "X-Content-Type-Options": "nosniff",
-    "Content-Security-Policy": "connect-src 'self' blob: data:; img-src 'self' blob: data:; object-src 'none'",
+    "Content-Security-Policy": "connect-src 'self' blob: data:; img-src 'self' blob: data:",
 }
 
 

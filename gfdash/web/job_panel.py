@@ -16,13 +16,13 @@ def job_panel(name: str, start_label: str) -> Component:
     """The buttons `{name}-start` and `{name}-cancel`, a progress bar, and the timer `{name}-poll`."""
     bar = dmc.Progress(id=f"{name}-progress", value=0, size="sm", **{"aria-label": "Progress"})
     status = html.Div([html.Span(id=f"{name}-status", role="status"), bar], className="gf-job-status")
-    return ui.row(
+    parts = [
         ui.button(start_label, "play", primary=True, id=f"{name}-start"),
         ui.button("Cancel", id=f"{name}-cancel", disabled=True),
         status,
         dcc.Interval(id=f"{name}-poll", interval=_POLL_MS, n_intervals=0, max_intervals=0),
-        className="gf-job",
-    )
+    ]
+    return html.Div(parts, className="gf-row gf-job", **ui.attributes({"data-poll": f"{name}-poll"}))
 
 
 def _in_words(status: JobStatus, noun: str) -> str:
@@ -40,7 +40,7 @@ def _in_words(status: JobStatus, noun: str) -> str:
 def show_job(
     name: str, status: JobStatus | None, polls: int | None, noun: str = "runs", share: float | None = None
 ) -> None:
-    """In the callback that `{name}-poll` drives: show the status, and allow one more poll while the job is active.
+    """In the callback that `{name}-poll` drives: show the status, and poll once more if the job is active.
 
     The next poll waits for this answer, because Dash drops an answer when its callback fires again first.
     `share` replaces the share of finished parts in the bar.

@@ -47,6 +47,17 @@ def grid_spec(grid: Grid, unit: str = "") -> Spec:
     }
 
 
+def _study_grid(scenario: Scenario, grid: Grid) -> Spec:
+    """For a study in degrees it adds the longitude and latitude at a lattice over the map, south first."""
+    spec = grid_spec(grid, scenario.study.units.distance)
+    if scenario.frame.degrees:
+        x, y = (spec[f"{a}0"] + spec[f"d{a}"] * (np.linspace(0, spec[f"n{a}"], 9) - 0.5) for a in "xy")
+        nodes = scenario.frame.to_user(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
+        nodes[:, 0] = np.unwrap(nodes[:, 0], period=360)
+        spec["degrees"] = nodes.reshape(9, 9, 2).round(7).tolist()
+    return spec
+
+
 def scale_spec(layer: MapLayer) -> Spec:
     return {
         name: getattr(layer, name) for name in ("title", "low", "high", "middle", "palette", "unit", "log")
@@ -82,12 +93,12 @@ def rings_spec(kind: str, polygons: Sequence[Sequence[Any]], label: str = "") ->
 
 
 def points_spec(kind: str, points: Floats, label: str = "", **more: Any) -> Spec:
-    """Points (n, 2). `more` may hold lists of `text` to write on them and of `hover` lines, and a `colour`."""
+    """Points (n, 2). `more` may hold a list of `text` to write on them, `hover` lines, and a `colour`."""
     return {"kind": kind, "label": label, "x": points[:, 0].tolist(), "y": points[:, 1].tolist(), **more}
 
 
 def base_map(scenario: Scenario) -> Spec:
-    """What every map of a study shows: its grid, outline and no-sampling zones, wells and real measurements."""
+    """What every map of a study shows: its grid, outline, no-sampling zones, wells and measurements."""
     study, lines, points = scenario.study, [], []
     if study.area and study.area.outline:
         lines.append(rings_spec("outline", study.area.outline))
@@ -101,7 +112,7 @@ def base_map(scenario: Scenario) -> Spec:
             f"{site.name} {site.value:g} {study.units.value}".strip() for site in study.measurements.sites
         ]
         points.append(points_spec("measured", scenario.sites, "Measured", hover=hover))
-    return {"grid": grid_spec(scenario.grid, study.units.distance), "lines": lines, "points": points}
+    return {"grid": _study_grid(scenario, scenario.grid), "lines": lines, "points": points}
 
 
 def map_spec(
@@ -114,7 +125,7 @@ def map_spec(
     """A whole map for a `map_panel`. Give `grid` when the layer is on a coarser one than the study's."""
     base, grid = base_map(scenario), grid or scenario.grid
     return {
-        "grid": grid_spec(grid, scenario.study.units.distance),
+        "grid": _study_grid(scenario, grid),
         "layer": layer_spec(grid, layer),
         "lines": [*base["lines"], *lines],
         "points": [*base["points"], *points],

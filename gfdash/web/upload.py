@@ -19,7 +19,7 @@ _ANSWERS = {"type": "map-answer", "option": ALL}
 
 
 def question(kind: str, error: AmbiguousFileError) -> Component:
-    """Asks what an ambiguous file means. The select's id is {"type": kind, "option": a field of ReadOptions}."""
+    """Asks what an ambiguous file means. Its id is {"type": kind, "option": a field of ReadOptions}."""
     control_id = {"type": kind, "option": error.option}
     return dmc.Select(
         id=control_id, label=str(error), data=list(dict.fromkeys(error.choices)), placeholder="Choose…"
@@ -43,7 +43,7 @@ def dialog() -> Component:
     ]
     body = [
         dcc.Store(id="upload-role"),
-        ui.drop_zone("map-upload", "Choose a file, or drop it here", _FORMATS),
+        ui.drop_zone("upload-file", "Choose a file, or drop it here", _FORMATS),
         html.Div([], id="upload-questions", className="gf-stack gf-slot"),
         html.Div(preview, id="upload-preview", className="gf-stack", hidden=True),
         ui.problem_slot("upload-problem"),
@@ -53,7 +53,7 @@ def dialog() -> Component:
 
 
 def register(app: Dash) -> None:
-    file = State("map-upload", "filename"), State(_ANSWERS, "id")
+    file = State("upload-file", "filename"), State(_ANSWERS, "id")
 
     @app.callback(
         Output(spec_id("upload"), "data"),
@@ -61,7 +61,7 @@ def register(app: Dash) -> None:
         Output("upload-apply", "disabled"),
         Output("upload-facts", "children"),
         Output("upload-problem", "children"),
-        Input("map-upload", "contents"),
+        Input("upload-file", "contents"),
         Input(_ANSWERS, "value"),
         *file,
         State("upload-questions", "children"),
@@ -69,7 +69,7 @@ def register(app: Dash) -> None:
         running=[(Output("upload-apply", "loading"), True, False)],
     )
     def preview(contents: str | None, answers: list[Any], name: str, ids: list[Any], asked: list[Any]) -> Any:
-        if "map-upload.contents" in ctx.triggered_prop_ids and asked:
+        if "upload-file.contents" in ctx.triggered_prop_ids and asked:
             ids, answers, asked = [], [], []
             set_props("upload-questions", {"children": []})
         if not name:
@@ -95,7 +95,7 @@ def register(app: Dash) -> None:
     @app.callback(
         Output("upload-dialog", "opened"),
         Input("upload-apply", "n_clicks"),
-        State("map-upload", "contents"),
+        State("upload-file", "contents"),
         State(_ANSWERS, "value"),
         *file,
         State("upload-role", "data"),

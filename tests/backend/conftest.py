@@ -10,7 +10,8 @@ from gfdash.study.jobs import Jobs
 
 def _service(variable):
     if not os.environ.get(variable):
-        pytest.skip(f"{variable} is not set (source .ci/services)")
+        stop = pytest.fail if os.environ.get("GFDASH_TEST_STRICT") else pytest.skip
+        stop(f"{variable} is not set (source .ci/services)")
     return os.environ[variable]
 
 

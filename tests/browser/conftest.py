@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.server import Server, find_chromium, launch_chromium
 
 NO_CHROMIUM = "NO CHROMIUM ON PATH: THE BROWSER TESTS DID NOT RUN. Install chromium and test again."
-PATIENCE_MS = 60_000
+PATIENCE_MS = int(os.environ.get("GFDASH_TEST_PATIENCE_MS", 60_000))
 
 
 def pytest_collection_modifyitems(items):

@@ -214,7 +214,7 @@ def test_bad_input_is_explained_beside_its_cause_and_changes_nothing(explore):
 def test_the_log_transform_refuses_values_of_zero_or_less(page, server):
     do.visit(page, server, study=gfdash.example("random").document())
     do.unfold(page, "Trend and transform")
-    page.get_by_text("Log transform").click()
+    page.get_by_label("Log transform").click()
     expect(page.locator(".mantine-Switch-root", has_text="Log transform")).to_contain_text("values above 0")
     expect(page.get_by_label("Log transform")).not_to_be_checked()
 

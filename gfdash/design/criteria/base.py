@@ -22,6 +22,7 @@ class Criterion(ABC):
     group: str = "Other"
     rank: int = 100  # place in lists
     weight: Weight = WEIGHTS["thres"]  # behind the weight and look-ahead maps
+    looks_ahead: bool = False  # the score is what is left after measuring, so a measured cell has none
 
     @abstractmethod
     def merit(self, situation: Situation, candidates: Candidates) -> Floats:

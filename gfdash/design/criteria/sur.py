@@ -105,6 +105,7 @@ def _require_rows(situation: Situation) -> None:
 CRITERIA = [
     Sur(
         id="sur",
+        looks_ahead=True,
         name="Level line, least doubt left (SUR)",
         description="Looks ahead to the site that best settles which side of the threshold cells are on.",
         formula="min over z of E[Σ p·(1 − p) | z measured]",

@@ -49,6 +49,8 @@ class MaxCriterion(Weighted):
 class SumCriterion(Weighted):
     """Takes the cell that leaves the smallest sum of c, which is seldom where c is largest."""
 
+    looks_ahead: bool = True
+
     def merit(self, situation: Situation, candidates: Candidates) -> Floats:
         posterior = situation.posterior
         if candidates.cells is None:

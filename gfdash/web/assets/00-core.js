@@ -82,14 +82,29 @@
   const OFFLINE =
     "The server is not answering. Everything saved so far is safe, and the page will carry on when it is back.";
   const isAway = (response) => [502, 503, 504].includes(response.status);
+  let retry = null;
+  function reportConnection(connected) {
+    gfdash.notify(connected ? "" : OFFLINE, "yellow", "connection");
+    if (connected) return;
+    // A job's next poll waits for the last one's answer, which has just been lost. See web/job_panel.py.
+    clearTimeout(retry);
+    retry = setTimeout(() => {
+      for (const panel of document.querySelectorAll(".gf-job")) {
+        const { max_intervals: allowed, n_intervals: made } = dash_component_api.getLayout(
+          panel.dataset.poll,
+        ).props;
+        if (allowed) gfdash.setProps(panel.dataset.poll, { max_intervals: made + 1 });
+      }
+    }, 200);
+  }
   const plainFetch = window.fetch.bind(window);
   window.fetch = async (...request) => {
     try {
       const response = await plainFetch(...request);
-      gfdash.notify(isAway(response) ? OFFLINE : "", "yellow", "connection");
+      reportConnection(!isAway(response));
       return response;
     } catch (error) {
-      if (error.name !== "AbortError") gfdash.notify(OFFLINE, "yellow", "connection");
+      if (error.name !== "AbortError") reportConnection(false);
       throw error;
     }
   };

@@ -86,7 +86,7 @@
 
   gfdash.actions.upload = (role) => {
     gfdash.setProps("upload-role", { data: role });
-    gfdash.setProps("map-upload", { contents: null, filename: null });
+    gfdash.setProps("upload-file", { contents: null, filename: null });
     gfdash.setProps("upload-adapt", { checked: !study.ref.measured });
     gfdash.setProps("upload-dialog", {
       opened: true,

@@ -48,8 +48,8 @@
     });
   }
 
-  function roundNumbers(low, high) {
-    const rough = (high - low) / 4;
+  function roundNumbers(low, high, count = 4) {
+    const rough = (high - low) / count;
     const power = 10 ** Math.floor(Math.log10(rough));
     const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * rough);
     const first = Math.ceil(low / step - 1e-9);
@@ -123,5 +123,5 @@
     }[kind];
   }
 
-  gfdash.mapStyles = { INK, colourScale, ticks, lineStyle, pointStyle };
+  gfdash.mapStyles = { INK, roundNumbers, colourScale, ticks, lineStyle, pointStyle };
 })();

@@ -37,7 +37,8 @@
       colorscale: styles.colourScale(layer),
       showscale: false,
       hoverongaps: false,
-      hovertemplate: `${zones ? "" : value}x %{x:,.8~r}, y %{y:,.8~r}<extra></extra>`,
+      text: grid.degrees && gfdash.degrees.cellLabels(grid),
+      hovertemplate: `${zones ? "" : value}${grid.degrees ? "%{text}" : "x %{x:,.8~r}, y %{y:,.8~r}"}<extra></extra>`,
     };
   }
 
@@ -123,6 +124,7 @@
         separatethousands: true,
         ticksuffix: grid.unit ? ` ${plain(grid.unit.slice(0, 12))}` : "",
         showticksuffix: "last",
+        ...(grid.degrees && gfdash.degrees.ticks(grid, name, shown, plot[name] / 90)),
       };
     };
     const l = margin.l + Math.floor((room.x - plot.x) / 2);

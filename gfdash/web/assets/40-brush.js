@@ -58,7 +58,10 @@
             tool === "raise" ? 1 : tool === "lower" ? 0 : tool === "smooth" ? around() : this.level;
           const pull = this.isMask
             ? 1
-            : Math.min(1, strength * (1 - squared) ** 2 * (tool === "raise" || tool === "lower" ? 0.4 : 1.5));
+            : Math.min(
+                1,
+                strength * (1 - squared) ** 2 * (tool === "raise" || tool === "lower" ? 0.45 : 1.5),
+              );
           const moved = old + (goal - old) * pull;
           this.values[j * nx + i] = this.isMask
             ? Math.round(moved)

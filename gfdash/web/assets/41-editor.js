@@ -22,7 +22,7 @@
   const HOLD_MS = 40; // a resting brush keeps painting, like an airbrush
 
   function slider(label, min, max, value) {
-    const input = element("input", { type: "range", min, max, value, step: "any" });
+    const input = element("input", { type: "range", step: "any", min, max, value });
     return { input, field: element("label", { class: "gf-field" }, label, input) };
   }
 

@@ -1,0 +1,118 @@
+"""One sequential step with 20 sites, against blocked dense NumPy and on ever larger grids.
+
+python -m benchmarks.engine
+"""
+
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gfdash.design.criteria import REGISTRY
+from gfdash.design.scores import Scorer
+from gfdash.design.sequential import Experiment, Run
+from gfdash.design.target import WEIGHTS, Target
+from gfdash.field.arrays import Floats
+from gfdash.field.grid import Grid
+from gfdash.field.kernels import Covariance
+from gfdash.field.model import Model, Scale
+from gfdash.field.posterior import Posterior
+from gfdash.field.random_fields import PosteriorSampler
+from gfdash.field.raster import Raster
+
+SITES, SEEDS, TARGET = 20, range(5), Target(0.3)
+
+
+def run_at_19_sites(side: int, criterion: str, seed: int) -> tuple[Run, Scorer, Floats]:
+    """A run, its scorer, and the site that will be its twentieth."""
+    rng, grid = np.random.default_rng(seed), Grid.regular((0, 1), (0, 1), side, side)
+    model = Model(grid, Covariance("matern32", 0.49, 0.25), 0.0, "constant")
+    truth, sites = PosteriorSampler(Posterior(model)).draw(rng)[0], rng.random((SITES, 2))
+    run = Run(Experiment(model, TARGET, Raster.on_grid(grid, truth), sites, SITES + 1), REGISTRY[criterion])
+    run.resume(sites[:-1])
+    return run, Scorer(grid, truth, TARGET, Scale()), sites[-1]
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.perf_counter()
+    result = work()
+    return time.perf_counter() - started, result
+
+
+def step(side: int, criterion: str, seed: int) -> tuple[float, Run, Floats]:
+    """Seconds to take in a measurement, update the maps, compute the Q scores and choose the next site."""
+    run, scorer, site = run_at_19_sites(side, criterion, seed)
+
+    def work() -> Floats:
+        run.measure(site)
+        scorer.quality(run.posterior.mean)
+        return run.next_sites()[0]
+
+    seconds, chosen = timed(work)
+    return seconds, run, chosen
+
+
+def dense_choice(run: Run) -> Floats:
+    """The look-ahead from all N² covariances, 200 rows at a time."""
+    cells, covariance = run.posterior.cells, run.posterior.model.covariance
+    weight, gains = run.situation.weight(WEIGHTS["thres"]), np.empty(len(cells.points))
+    for first in range(0, len(gains), 200):
+        rows = slice(first, first + 200)
+        block = covariance.between(cells.points[rows], cells.points)
+        block += cells.trend_rows[:, rows].T @ cells.trend_rows - cells.site_rows[:, rows].T @ cells.site_rows
+        gains[rows] = block**2 @ weight / cells.variance[rows]
+    return cells.points[gains.argmax()]
+
+
+def against_dense() -> None:
+    ours, theirs, same = [], [], 0
+    for seed in SEEDS:
+        repeats = [step(100, "ic-thres", seed) for _ in range(5)]
+        _, run, chosen = repeats[0]
+        seconds, dense = timed(lambda run=run: dense_choice(run))
+        ours.append(np.median([repeat[0] for repeat in repeats]))
+        theirs.append(seconds)
+        same += bool((dense == chosen).all())
+    print("| look-ahead, 100 x 100 cells | ms | times faster | same site |\n| --- | --- | --- | --- |")
+    print(f"| blocked dense NumPy, the choice alone | {1e3 * np.median(theirs):,.0f} | 1 | |")
+    ratio = np.median(theirs) / np.median(ours)
+    print(f"| gfdash, the whole step | {1e3 * np.median(ours):.1f} | {ratio:.0f} | {same} of {len(SEEDS)} |")
+
+
+def at_size(side: int) -> tuple[float, float, float]:
+    """In a process of its own: seconds for a max step and a look-ahead step, and the peak memory in MB."""
+    with threadpool_limits(1):
+        times = [
+            np.median([step(side, name, seed)[0] for seed in SEEDS]) for name in ("mc-thres", "ic-thres")
+        ]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return times[0], times[1], peak
+
+
+def main() -> None:
+    with threadpool_limits(1):
+        against_dense()
+    print("\n| cells | max step, ms | ÷ row above | look-ahead step, ms | ÷ row above | peak MB |")
+    print("| --- " * 6 + "|")
+    before = None
+    for side in 100, 316, 1000:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            *times, peak = pool.submit(at_size, side).result()
+        growth = (
+            [f"{now / then:.1f}" for now, then in zip(times, before, strict=True)] if before else ["", ""]
+        )
+        cells = " | ".join(
+            f"{1e3 * seconds:,.1f} | {ratio}" for seconds, ratio in zip(times, growth, strict=True)
+        )
+        print(f"| {side} x {side} | {cells} | {peak:,.0f} |")
+        before = times
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,110 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gfdash
+from gfdash.errors import InputError
+from gfdash.study.examples import EXAMPLES
+from gfdash.study.loading import study_from_upload, study_text
+from gfdash.study.schema import Study
+
+SMALL = {
+    "format": 1,
+    "threshold": 1,
+    "area": {"x": [0, 1], "y": [0, 1], "nx": 6, "ny": 5},
+    "criterion": "ic-thres",
+}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"covariance": {"rnage": 1}}, "Did you mean 'covariance.range'"),
+        ({"truth": {"fiel": "a.asc"}}, "Did you mean 'truth.file'"),
+        ({"covariance": {"range": 0}}, "'covariance.range' must be greater than 0"),
+        ({"covariance": {"kernel": "cubic"}}, "must be one of exponential"),
+        ({"threshold": True}, "must be a number"),
+        ({"threshold": float("nan")}, "'threshold'"),
+        ({"format": 2}, "newer gfdash"),
+        ({"criterion": "ic-tresh"}, "Did you mean 'ic-thres'"),
+        ({"area": {"x": [0, 1], "y": [0, 1], "nx": 10**5, "ny": 10**5}}, "limit of 1,000,000"),
+        ({"area": {"x": [1, 0], "y": [0, 1], "nx": 5, "ny": 5}}, "last x"),
+        ({"area": SMALL["area"] | {"mask": "not base64"}}, "damaged"),
+        ({"budget": 31}, "more than the 30 cells"),
+        ({"budget": 3, "start": {"count": 4}}, "includes the start"),
+        ({"transform": "log", "prior_mean": 0}, "values above 0"),
+        ({"transform": "log", "measurements": {"sites": [{"x": 0, "y": 0, "value": -1}]}}, "values above 0"),
+        ({"truth": {"preset": "ellipse"}, "threshold": 5}, "outside the field's range"),
+        ({"measurements": {"sites": [{"x": 500, "y": 0, "value": 1}]}}, "do not overlap"),
+    ],
+)
+def test_bad_studies_name_their_cause(change, words):
+    with pytest.raises(InputError, match=words):
+        gfdash.run(SMALL | change)
+
+
+def test_format_and_threshold_are_enough():
+    assert len(gfdash.run({"format": 1, "threshold": 3}, "mc-thres")["n"]) == 30
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_examples_survive_saving_and_have_a_level_line(name):
+    study = gfdash.example(name)
+    assert study_from_upload(study_text(study).encode(), "study.json") == study
+    result = gfdash.run(study, "mc-thres")
+    assert np.isfinite(result["q_dist"][-1])
+
+
+def test_files_are_relative_to_the_study_and_come_inline(tmp_path):
+    (tmp_path / "prior.csv").write_text("1,2,3\n4,5,6\n")
+    (tmp_path / "lab.csv").write_text("east;north;lead;zinc\n10;20;1;7,5\n")
+    document = {
+        "format": 1,
+        "threshold": 3,
+        "trend": "known",
+        "area": {"x": [10, 50], "y": [20, 30], "nx": 5, "ny": 2},
+        "covariance": {"kernel": "spherical", "variance": 1, "range": 1},
+        "prior_mean": {"file": "prior.csv"},
+        "measurements": {"file": "lab.csv", "value": "zinc"},
+    }
+    (tmp_path / "study.json").write_text(json.dumps(document))
+    alone = study_from_upload(study_text(gfdash.load_study(tmp_path / "study.json")).encode(), "study.json")
+    np.testing.assert_allclose(gfdash.predict(alone)["mean"], [7.5, 4.5, 5, 5.5, 6, 1, 1.5, 2, 2.5, 3])
+    with pytest.raises(InputError, match="names another file"):
+        study_from_upload(json.dumps(document).encode(), "study.json")
+
+
+KEYS = [
+    *Study.model_fields,
+    "x",
+    "y",
+    "nx",
+    "ny",
+    "range",
+    "variance",
+    "noise",
+    "count",
+    "sites",
+    "value",
+    "fit",
+    "random",
+]
+JSON = st.recursive(
+    st.none() | st.booleans() | st.integers(-2, 9) | st.floats() | st.text(max_size=4),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(KEYS), inner, max_size=3),
+    max_leaves=6,
+)
+
+
+@given(st.dictionaries(st.sampled_from(list(Study.model_fields)), JSON, max_size=2))
+def test_any_json_gives_finite_maps_or_a_clear_error(change):
+    try:
+        result = gfdash.predict(
+            study_from_upload(json.dumps(SMALL | change).encode(), "study.json"), "ic-thres"
+        )
+    except InputError:
+        return
+    assert np.isfinite(result["mean"]).all()
