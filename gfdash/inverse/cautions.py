@@ -8,18 +8,19 @@ from scipy.special import ndtr
 from gfdash.field.arrays import Bools, Floats
 from gfdash.inverse.estimate import Caution, Estimate
 from gfdash.inverse.linear import Tangents
-from gfdash.inverse.problem import Box, Problem
+from gfdash.inverse.problem import Box, Problem, robust_sd
 from gfdash.inverse.runs import Runs
 
 POOR_EXPLAINED = 0.9  # Q² below this, over the whole box
 POOR_ERROR = 0.25  # or an error above this share of the spread, where the inputs lie
 REACH = 0.05  # how far past the runs is still covered, as a share of their extent
+MOST_STRAYS = 0.1  # share of the observations; with more, it is the runs that are at fault
 WALL_BAND = 0.002  # share of the box's width
 WALL_SHARE = 0.025  # of the imputed inputs in that band, or of the fitted distribution past the wall
 LEAST_INFORMATION = 0.02  # share of what seeing the inputs would give
 
 
-def listed(numbers: Sequence[int], most: int = 12) -> str:
+def listed(numbers: Sequence[object], most: int = 12) -> str:
     """
     >>> listed([3, 5, 8, 13], most=2)
     '3, 5 and 2 more'
@@ -33,9 +34,7 @@ def _places(flagged: Bools) -> list[int]:
 
 
 def _observations(problem: Problem, flagged: Bools) -> str:
-    numbers = [problem.lines[row] if problem.lines else row + 1 for row in _places(flagged)]
-    where = ("line" if problem.lines else "number") + "s" * (len(numbers) > 1)
-    return f"{len(numbers)} of {len(flagged)} observations ({where} {listed(numbers)})"
+    return f"{flagged.sum()} of {len(flagged)} observations ({listed(problem.labels_of(flagged))})"
 
 
 def chain_cautions(problem: Problem, estimate: Estimate, keep: int, residuals: Floats) -> Iterator[Caution]:
@@ -94,6 +93,22 @@ def reach_cautions(
             f"The condition {name} lies beyond the runs ({extent}) in {_observations(problem, flagged)}, "
             "so the surrogate is guessing there. Add runs under those conditions.",
         )
+
+
+def without_strays(problem: Problem, runs: Runs) -> tuple[Problem, list[Caution]]:
+    """Leave out the few observations far from both the runs and the rest, which one typo can swamp."""
+    observed, box = problem.observations, Box.around(runs.outputs)
+    centred = observed - np.median(observed, axis=0)
+    far = (np.abs(observed - box.centre) > box.width) & (np.abs(centred) > 8 * robust_sd(centred))
+    strays = far.sum(axis=1) > 0
+    if not 0 < strays.mean() <= MOST_STRAYS:
+        return problem, []
+    names = " or ".join(problem.output_names[k] for k in _places(far.sum(axis=0) > 0))
+    message = (
+        f"Left out {_observations(problem, strays)}, where {names} lies far beyond anything the runs "
+        "produce. Check the values and their units, or add runs over a wider box."
+    )
+    return problem.subset(~strays), [Caution("beyond", message)]
 
 
 def _beyond(

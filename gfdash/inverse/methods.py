@@ -63,12 +63,14 @@ def invert(
     else:
         made = run_design(counted, problem, runs, rng, per_condition)
         surrogate, _ = choose_surrogate(made[made.succeeded], rng, per_condition)
-        estimate = kriging_sem(surrogate, problem, _numbered("d", problem.conditions.shape[1]), rng)
+        problem, left_out = cautions.without_strays(problem, surrogate.runs)
         if failed := (np.flatnonzero(~made.succeeded) + 1).tolist():
             message = (
                 f"{len(failed)} of {len(made)} runs failed and were left out: {cautions.listed(failed)}."
             )
-            estimate = replace(estimate, warnings=(Caution("failed-runs", message), *estimate.warnings))
+            left_out.append(Caution("failed-runs", message))
+        estimate = kriging_sem(surrogate, problem, _numbered("d", problem.conditions.shape[1]), rng)
+        estimate = replace(estimate, warnings=(*left_out, *estimate.warnings))
     return replace(estimate, calls=counted.calls)
 
 

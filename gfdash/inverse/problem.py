@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -87,7 +87,7 @@ class Problem:
     noise: Floats | None
     input_names: Sequence[str]
     output_names: Sequence[str]
-    lines: Sequence[int] = ()  # of each observation in its file, for messages
+    labels: Sequence[str] = ()  # what messages call each observation, if not by its number
 
     def __post_init__(self) -> None:
         count, inputs = len(self.observations), len(self.input_names)
@@ -120,6 +120,15 @@ class Problem:
             )
         if not (np.isfinite(noise) & (noise >= 0)).all():
             raise InputError("A noise variance must be zero or a positive number.")
+
+    def labels_of(self, rows: Bools) -> list[str]:
+        return [
+            self.labels[row] if self.labels else f"number {row + 1}" for row in np.flatnonzero(rows).tolist()
+        ]
+
+    def subset(self, rows: Bools) -> Problem:
+        kept = self.observations[rows], self.conditions[rows]
+        return replace(self, observations=kept[0], conditions=kept[1], labels=self.labels_of(rows))
 
     def input_driven_spread(self, response: Response, inputs: Floats) -> Floats:
         """How far each output (p,) varies once the conditions' effect at `inputs` (q,) is taken out."""

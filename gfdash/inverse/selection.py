@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats
 from gfdash.inverse.kriged import MAX_LIKELIHOOD_RUNS, TRENDS, trend_terms
 from gfdash.inverse.runs import Runs, require_run_count
@@ -35,7 +36,14 @@ def choose_surrogate(
     """The best surrogate of successful runs, and for each output the recipes tried, best first."""
     groups = split_by_condition(runs) if per_condition else [runs]
     sample = min(groups, key=len)
-    require_run_count(len(sample), sample.sites.shape[1])
+    try:
+        require_run_count(len(sample), sample.sites.shape[1])
+    except InputError as error:
+        if len(groups) == 1:
+            raise
+        raise InputError(
+            f"The runs are spread over {len(groups)} conditions. {error} Or use one surrogate for all."
+        ) from None
     can_log_sites = _spans_a_factor(runs.sites)[: sample.sites.shape[1]]
     sample = sample[rng.permutation(len(sample))[:MAX_LIKELIHOOD_RUNS]]
     rankings = []

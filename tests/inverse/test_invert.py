@@ -112,6 +112,14 @@ def test_runs_that_fail_are_left_out_and_listed():
     assert found.warnings[0].message.startswith("2 of 20 runs failed") and found.calls == 20
 
 
+def test_a_typo_is_left_out_and_named():
+    inputs, _, observed = observe(np.exp, [(0, 2)])
+    observed[6] *= 100
+    found = invert(np.exp, observed, [(0, 2)], runs=12, vectorized=True)
+    assert_recovers(found, np.delete(inputs, 6, axis=0))
+    assert "1 of 40 observations (number 7), where y1 lies far beyond" in found.warnings[0].message
+
+
 def test_one_surrogate_for_each_condition():
     def switched(x, d):
         return np.where(d == 1, x**2, -np.exp(x))

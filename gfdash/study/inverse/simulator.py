@@ -94,6 +94,7 @@ def estimation_task(payload: dict[str, Any], part: int, report: Report) -> dict[
     assert setup.runs and setup.observations
     surrogate, _ = _surrogate(setup, seed, _stage(report, "Choosing a surrogate", 0, 0.3))
     problem = problem_of(setup.observations, setup.variables, surrogate.runs)
+    problem, strays = cautions.without_strays(problem, surrogate.runs)
     sampling, iterations = (
         _stage(report, "Drawing the inputs", 0.35, 0.75),
         automatic_schedule(problem).iterations,
@@ -116,7 +117,7 @@ def estimation_task(payload: dict[str, Any], part: int, report: Report) -> dict[
         "sd_interval": intervals[1],
         "correlation": estimate.correlation,
         "noise": estimate.noise if problem.noise is None else problem.noise,
-        "warnings": [caution.message for caution in estimate.warnings] + left_out,
+        "warnings": [caution.message for caution in (*strays, *estimate.warnings)] + left_out,
     }
     return {
         "answer": answer,

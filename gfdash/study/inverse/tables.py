@@ -152,5 +152,5 @@ def problem_of(upload: Upload, variables: Sequence[Variable], runs: Runs) -> Pro
         None if None in noise else np.array(noise),
         names_of(variables, "input"),
         names_of(variables, "output"),
-        np.array(upload.lines)[complete].tolist(),
+        [f"line {line}" for line in np.array(upload.lines)[complete]],
     )

@@ -35,7 +35,7 @@ _MAPS = {"true": "Simulator H", "predicted": "Surrogate, and its runs", "error":
 
 
 def trial_controls() -> list[Component]:
-    examples = ui.choices({key: f"{example.title} ({key})" for key, example in EXAMPLES.items()})
+    examples = ui.choices({key: example.title for key, example in EXAMPLES.items()})
     about = (
         f"The simulator H turns two unseen inputs into two outputs. From {OBSERVATIONS} observed pairs, "
         "each method estimates the inputs' means and deviations."
@@ -96,7 +96,7 @@ def layout() -> list[Component]:
         ui.problem_slot("inverse-watch-problem"),
         ui.card(
             "Means and deviations",
-            charts.chart("inverse-traces", "The estimates at each iteration", 140),
+            charts.chart("inverse-traces", "The estimates at each iteration", 155),
             tools=html.Span(id="inverse-legend", className="gf-row gf-wrap gf-hint"),
         ),
         html.Div(middle, className="gf-inverse-split"),
@@ -122,7 +122,7 @@ def _table(example: Example, methods: Mapping[str, Progress], complete: list[flo
     rows = []
     for method, progress in {COMPLETE: {"values": complete, "acceptance": {}, "calls": 0}, **methods}.items():
         rates = ", ".join(
-            f"{rate:.{2 * (rate < 0.01)}%} {_PROPOSALS[name]}"
+            f"{100 * rate:.{0 if rate > 0.01 else 3}f}% {_PROPOSALS[name]}"
             for name, rate in progress["acceptance"].items()
         )
         values = [f"{value:.{example.decimals}f}" for value in progress["values"]]

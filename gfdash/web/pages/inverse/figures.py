@@ -108,7 +108,7 @@ def densities(example: Example, methods: Mapping[str, Progress]) -> Figure:
             }  # sem lies under kriging-sem
             lines.append(_line(x.tolist(), _density(x, *progress["values"][j::2]), method, style))
         panels.append((lines, axis(name), axis(visible=False)))
-    return _side_by_side(panels, 0.05)
+    return _side_by_side(panels, 0.1)
 
 
 def surrogate_maps(example: Example, maps: dict[str, Any], output: int, inputs: Floats) -> list[Figure]:
@@ -165,13 +165,13 @@ def distributions(example: Example, tallies: Sequence[Tally]) -> Figure:
             tickfont={"size": 10},
         )
         panels.append(([_line(span, [truth[place]] * 2, "truth", _TRUE_LINE), *boxes], x, axis(name)))
-    return _side_by_side(panels, 0.06)
+    return _side_by_side(panels, 0.07)
 
 
 def validation(output: dict[str, Any]) -> Figure:
     ends = _padded(output["run"])
     points = _dots([output["run"], output["predicted"]], "run", charts.faded(charts.BLUE, 0.75))
-    x, y = f"{plain(output['name'])} in the run", "Predicted from the other runs"
+    x, y = f"{plain(output['name'])} in the run", "From the other runs"
     return charts.figure([_line(ends, ends, "exact", _TRUE_LINE), points], x, y, showlegend=False)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dash import Input, State, ctx, dcc, html, set_props
+from dash import Input, State, dcc, html, set_props
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
@@ -28,7 +28,7 @@ class Follower:
 
     def panel(self, label: str) -> Component:
         return html.Div(
-            [job_panel(self.name, label), dcc.Store(id=f"{self.name}-key")], className="gf-inverse-job"
+            [job_panel(self.name, label), dcc.Store(id=f"{self.name}-seen")], className="gf-inverse-job"
         )
 
     @property
@@ -40,22 +40,21 @@ class Follower:
             Input(f"{self.name}-poll", "n_intervals"),
             Input(f"{self.name}-start", "n_clicks"),
             Input(f"{self.name}-cancel", "n_clicks"),
-            State(f"{self.name}-key", "data"),
+            State(f"{self.name}-seen", "data"),
         ]
 
     def follow(
         self, ref: Ref, state: tuple[Any, ...], payload: dict[str, Any], parts: int
     ) -> tuple[Parts, Parts]:
         """Obey the buttons and show the progress. Returns the finished parts, and the last reports."""
-        (polls, starts, cancels, previous), jobs = state, services().jobs
-        key, owner = jobs.key_of(self.task, payload, parts), _owner(ref)
-        if key != previous:
-            self._replace_key(ref, previous, key)
-        status = jobs.status(key, owner)
-        unasked = self.eager and (status is None or (previous and key != previous))
-        if cancels and f"{self.name}-cancel.n_clicks" in ctx.triggered_prop_ids:
+        (polls, starts, cancels, seen), jobs = state, services().jobs
+        key, owner, seen = jobs.key_of(self.task, payload, parts), _owner(ref), seen or {}
+        self._remember(ref, state, key)
+        unasked = self.eager and (seen.get("key", key) != key or jobs.status(key) is None)
+        # Clicks are counted, because Dash forgets what triggered a call when a newer call replaces it.
+        if cancels != seen.get("cancels"):
             jobs.cancel(key, owner)
-        elif unasked or (starts and f"{self.name}-start.n_clicks" in ctx.triggered_prop_ids):
+        elif unasked or starts != seen.get("starts"):
             jobs.submit(self.task, payload, parts, owner)
         status = jobs.status(key, owner)
         self._show(status, polls)
@@ -63,7 +62,7 @@ class Follower:
 
     def idle(self, ref: Ref, state: tuple[Any, ...]) -> None:
         """There is nothing to run."""
-        self._replace_key(ref, state[-1], None)
+        self._remember(ref, state, "")
         show_job(self.name, None, 0)
         set_props(f"{self.name}-start", {"disabled": True})
 
@@ -73,10 +72,11 @@ class Follower:
             raise InputError("There is no result for these settings yet. Run it first.")
         return finished
 
-    def _replace_key(self, ref: Ref, previous: str | None, key: str | None) -> None:
-        if previous:
-            services().jobs.cancel(previous, _owner(ref))  # nobody would see its result
-        set_props(f"{self.name}-key", {"data": key})
+    def _remember(self, ref: Ref, state: tuple[Any, ...], key: str) -> None:
+        _, starts, cancels, seen = state
+        if seen and seen["key"] not in ("", key):
+            services().jobs.cancel(seen["key"], _owner(ref))  # nobody would see its result
+        set_props(f"{self.name}-seen", {"data": {"key": key, "starts": starts, "cancels": cancels}})
 
     def _show(self, status: JobStatus | None, polls: int | None) -> None:
         report = status.snapshots.get(0, {}) if status and status.state == "running" else {}

@@ -47,7 +47,7 @@ def _validation(result: dict[str, Any], _: Inverse) -> list[Component]:
     panels = []
     for place, output in enumerate(result["outputs"]):
         tried = [(recipe, f"{error:.2%}") for recipe, error in output["ranking"]]
-        verdict = f": {max(output['explained'], 0):.2%} of its variance is predicted (Q²)"
+        verdict = f": {max(output['explained'], 0):.1%} of its variance is predicted (Q²)"
         parts = [
             html.P([html.Strong(output["name"]), verdict]),
             ui.hint(f"{tried[0][0]}."),

@@ -25,6 +25,7 @@ _TABLES = {
     "runs": ("2. Results of the runs", "Upload the results"),
     "observations": ("3. Observations", "Upload the observations"),
 }
+_CAPTIONS = {"lower": "from", "upper": "to", "noise": "noise variance"}
 _CELLS = {"type": "inverse-cell", "row": ALL, "field": ALL}
 _REMOVE, _ADD = {"type": "inverse-remove", "row": ALL}, {"type": "inverse-add", "role": ALL}
 
@@ -54,7 +55,9 @@ def _variable_row(row: int, variable: Variable) -> Component:
         return dmc.TextInput(
             id={"type": "inverse-cell", "row": row, "field": field},
             value=value if field == "name" else "" if value is None else repr(value).removesuffix(".0"),
-            placeholder=placeholder or editing.FIELDS[field],
+            placeholder=placeholder,
+            leftSection=_CAPTIONS.get(field),
+            leftSectionPointerEvents="none",
             debounce=True,
             autoComplete="off",
             size="xs",
@@ -62,11 +65,7 @@ def _variable_row(row: int, variable: Variable) -> Component:
             **{"aria-label": f"{editing.FIELDS[field]}, row {row + 1}"},
         )
 
-    numbers = (
-        [cell("noise", "Noise variance, or blank to estimate")]
-        if variable.role == "output"
-        else [cell("lower"), cell("upper")]
-    )
+    numbers = [cell("noise", "estimated")] if variable.role == "output" else [cell("lower"), cell("upper")]
     label = ui.attributes({"aria-label": f"Remove row {row + 1}"})
     remove = html.Button(
         ui.icon("trash"), id={"type": "inverse-remove", "row": row}, className="gf-button", **label
