@@ -1,6 +1,7 @@
-"""Robust designs against maximin: the published 25-cell experiment, and the coal cores.
+"""Robust designs against maximin: the published 25-cell experiment, wrong models, and the coal cores.
 
 python -m benchmarks.robust_experiments cells
+python -m benchmarks.robust_experiments wrong
 python -m benchmarks.robust_experiments coal --data DIR
 """
 
@@ -25,6 +26,10 @@ from gfdash.field.model import Model
 from gfdash.field.posterior import Posterior
 from gfdash.field.random_fields import FieldSampler
 from gfdash.field.raster import Raster
+from gfdash.study.examples import example
+from gfdash.study.parsing import with_changes
+from gfdash.study.robust.trials import trial_scores, worlds
+from gfdash.study.scenario import Scenario
 
 ROBUST = criterion_named("robust")
 SQUARE = Model(Grid.regular((0, 1), (0, 1), 5, 5), Covariance("gaussian", 1.0, 1.0, 0.01), 1.0, "linear")
@@ -96,6 +101,21 @@ def cells(replicates: int, rng: np.random.Generator) -> None:
         print_row([f"{tau2:g}", mean_and_error(losses[3:]), *losses[:3], *published])
 
 
+def wrong(replicates: int, seed: int) -> None:
+    """The Robust page's simulation, on the 25-cell example."""
+    scenario, names = (
+        Scenario(with_changes(example("robust"), {"seed": seed})),
+        ["robust", "maximin", "ic-thres"],
+    )
+    scores = np.array(
+        [trial_scores(scenario, names, field + 1, lambda _: None) for field in range(replicates)]
+    )
+    print_head("truth", "design", "mean of (z − ẑ)²/z²", "share on the wrong side of T")
+    for i, world in enumerate(worlds(scenario.study)):
+        for j, name in enumerate(names):
+            print_row([world.detail or "as the model says", name, *map(mean_and_error, scores[:, i, j].T)])
+
+
 def coal_cores(data: Path) -> tuple[Model, Floats]:
     """A model whose cells are the 208 cores, and their ash content (208,)."""
     x, y, ash = np.loadtxt(data / "coalash.csv", delimiter=",", skiprows=1, unpack=True)
@@ -138,14 +158,16 @@ def coal(data: Path, replicates: int, rng: np.random.Generator, first: int = 5, 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("experiment", choices=["cells", "coal"], nargs="?", default="cells")
+    parser.add_argument("experiment", choices=["cells", "wrong", "coal"], nargs="?", default="cells")
     parser.add_argument("--data", type=Path, help="the folder that holds coalash.csv")
-    parser.add_argument("--replicates", type=int, help="100 fields, or 20 starts among the cores")
+    parser.add_argument("--replicates", type=int, help="by default 100 fields, 400 fields, and 20 starts")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
     if options.experiment == "cells":
         cells(options.replicates or 100, rng)
+    elif options.experiment == "wrong":
+        wrong(options.replicates or 400, options.seed)
     elif options.data is None:
         parser.error("The coal experiment needs --data, the folder that holds coalash.csv.")
     else:

@@ -28,10 +28,14 @@ def search_for(situation: Situation) -> Search:
     return situation.memo[Search, sites]
 
 
+def _value_cells(sites: int) -> int:
+    return min(_VALUE_CELLS, _VALUE_ENTRIES // max(sites, 1))
+
+
 def fine_area(situation: Situation, sites: int) -> Area:
     """The cells over which one design of this many sites is judged."""
     require_few_enough(sites)
-    most = min(_VALUE_CELLS, _VALUE_ENTRIES // max(sites, 1))
+    most = _value_cells(sites)
     if (Area, most) not in situation.memo:
         situation.memo[Area, most] = Area(Assumptions.of(situation), most)
     return situation.memo[Area, most]
@@ -58,7 +62,7 @@ class Robust(Criterion):
         sites = situation.posterior.sites
         area = fine_area(situation, len(sites))
         cautions.require_trend(situation.posterior.model, sites)
-        cautions.require_meaningful(area, situation.measured.sites)
+        cautions.require_reachable(area)
         design = Design(area, sites)
         cautions.require_unmeasured(design)
         return design.worst_case().loss
@@ -69,7 +73,7 @@ class Robust(Criterion):
         It is infinite for a design that cannot determine the trend.
         """
         search, fixed = search_for(situation), situation.posterior.sites
-        cautions.require_meaningful(search.area, situation.measured.sites)
+        cautions.require_reachable(search.area)
 
         def loss_with(sites: Floats) -> float:
             loss, terms = search.score(np.vstack([fixed, sites]))
@@ -82,12 +86,14 @@ class Robust(Criterion):
         assumptions, model = search.assumptions, situation.posterior.model
         notes = [cautions.remote_threshold(search.area), _thinning(search, len(sites))]
         if assumptions.trend != model.trend:
-            shortfall = cautions.trend_shortfall(model, situation.measured.sites, "measurement")
             notes.append(
-                f"{shortfall} For now the robust loss takes {_STAND_INS[assumptions.trend]} as the trend."
+                f"{cautions.trend_shortfall(model, situation.measured.sites, 'measurement')} For now the "
+                f"robust loss takes {_STAND_INS[assumptions.trend]} as the true trend; θ (robust.theta) "
+                "can state another."
             )
-        elif shortfall := cautions.trend_shortfall(model, sites):
-            notes.append(f"{shortfall} For now the robust loss is that of kriging with a simpler trend.")
+        if shortfall := cautions.trend_shortfall(model, sites):
+            if assumptions.trend == model.trend:
+                notes.append(f"{shortfall} For now the robust loss is that of kriging with a simpler trend.")
         elif len(sites):
             design = Design(search.area, sites)
             notes.append(cautions.rough_expansion(design, design.worst_case()))
@@ -101,8 +107,13 @@ def _thinning(search: Search, sites: int) -> str | None:
     if patches < cells:
         parts.append(f"thins the {cells:,} cells to {patches} patches")
     if shortlist < cells - sites:
-        parts.append(f"scores at most {shortlist} candidates, spread out and then close round the best")
-    return f"To keep each step quick, the robust search {' and '.join(parts)}." if parts else None
+        parts.append(f"scores at most {shortlist} candidates, interpolating its map between them")
+    if not parts:
+        return None
+    note = f"To keep each step quick, the robust search {' and '.join(parts)}."
+    if cells > (most := _value_cells(sites)):
+        note += f" The loss of a whole design uses up to {most:,} patches."
+    return note
 
 
 CRITERIA = [

@@ -43,19 +43,6 @@ def rough_expansion(design: Design, worst: WorstCase) -> str | None:
     )
 
 
-def require_meaningful(area: Area, measured: Floats) -> None:
-    """Refuse to put a number on designs when θ is unknown or the threshold is out of reach."""
-    assumptions = area.assumptions
-    if assumptions.trend != assumptions.model.trend:
-        shortfall = trend_shortfall(assumptions.model, measured, "measurement")
-        raise InputError(
-            f"{shortfall} The robust loss depends on the trend: give its coefficients θ (robust.theta), "
-            "add measurements, or choose a simpler trend.",
-            "robust.theta",
-        )
-    require_reachable(area)
-
-
 def require_reachable(area: Area) -> None:
     if caution := remote_threshold(area):
         raise InputError(caution, "threshold")

@@ -20,8 +20,9 @@ from gfdash.design.situation import Situation
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.posterior import Posterior
+from gfdash.study.caching import Cache
 from gfdash.study.layers import MapLayer
-from gfdash.study.playback import Cache, Playback
+from gfdash.study.playback import Playback
 from gfdash.study.results import Result
 from gfdash.study.robust.designs import MAXIMIN, NAMES, ROBUST, finished_run
 from gfdash.study.simulation import Simulation
@@ -159,7 +160,7 @@ class Survey:
         designs = {name: Design(area, run.posterior.sites) for name, run in runs.items()}
         try:
             cautions.require_trend(model, designs[ROBUST].sites)
-            cautions.require_meaningful(area, judge.measured.sites)
+            cautions.require_reachable(area)
             cautions.require_unmeasured(designs[ROBUST])
         except InputError as error:
             return Curves(sizes.tolist(), {}, str(error), [])
@@ -172,7 +173,7 @@ class Survey:
         if settings.theta is None and (theta := area.assumptions.theta):
             notes.append(
                 f"The chart judges every design at θ = ({', '.join(map(quantity, theta))}), estimated from "
-                "the robust and the maximin sites together."
+                "the robust and the maximin sites together. The maps use the robust sites alone."
             )
         own = {name: curve[_OWN_TAU2 if settings.tau2 else 0] for name, curve in losses.items()}
         return Curves(sizes.tolist(), losses, _verdict(own, count, settings.tau2), notes)

@@ -111,7 +111,6 @@ def test_a_design_without_meaning_is_refused_but_a_survey_goes_on(sites, options
 @pytest.mark.parametrize(
     ("options", "key"),
     [
-        ({}, "robust.theta"),
         ({"theta": [1]}, "robust.theta"),
         ({"theta": [1, np.nan, 1]}, "robust.theta"),
         ({"tau2": -1}, "robust.tau2"),
@@ -122,6 +121,14 @@ def test_bad_settings_name_their_key(options, key):
     with pytest.raises(InputError) as caught:
         plan_design(situation_of(SQUARE, None, **options), ROBUST, 4, np.random.default_rng(0))
     assert caught.value.key == key
+
+
+def test_without_theta_or_measurements_a_plan_takes_the_prior_as_the_trend_and_says_so():
+    unknown, flat = (situation_of(SQUARE, None, theta=theta) for theta in (None, [1, 0, 0]))
+    for site in SEVEN:
+        unknown, flat = unknown.with_pending(site), flat.with_pending(site)
+    assert ROBUST.value(unknown) == pytest.approx(ROBUST.value(flat))
+    assert "takes the prior mean as the true trend" in ROBUST.notes(unknown)[0]
 
 
 def test_extreme_settings_stay_finite_and_a_poor_expansion_is_noted():

@@ -47,7 +47,7 @@ def _purpose() -> Component:
         "What it is for. ": "Estimating z, the chance that a field with this trend lies beyond T, when the "
         "trend and the covariance may both be wrong.",
         "What it is not for. ": "Drawing the level line. It divides errors by z and skips measured cells, so "
-        "it favours places where z is small.",
+        "it favours places where z is small, and may crowd its sites.",
     }
     return html.Div([ui.hint([html.Strong(lead), text]) for lead, text in uses.items()], className="gf-pair")
 
