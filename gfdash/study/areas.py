@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from gfdash import files
 from gfdash.errors import AmbiguousFileError, InputError
@@ -92,4 +93,4 @@ def _holds_outline(data: bytes, name: str, options: files.ReadOptions) -> bool:
     except InputError as error:
         return not isinstance(error, AmbiguousFileError)
     # Vertices can lie on a lattice too, but leave its inside empty.
-    return grid.size <= 4 or not (min(grid.shape) < 3 or grid.mask[1:-1, 1:-1].any())
+    return not ((grid.is_full and grid.size > 4) or ndimage.binary_erosion(grid.mask).any())

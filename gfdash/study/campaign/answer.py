@@ -90,19 +90,17 @@ class Answer:
         if name == "uncertainty":
             deviation, unit = np.sqrt(self.variance), "log scale" if scenario.scale.log else study.units.value
             top = float(deviation.max()) or 1.0
-            return MapLayer(
-                "Uncertainty: one standard deviation", deviation, 0.0, top, "uncertainty", unit=unit
-            )
+            return MapLayer("Uncertainty σ", deviation, 0.0, top, "uncertainty", unit=unit)
         title = f"Estimate: {study.campaign.quantity}".rstrip(": ")
         if not has_limit(study):
             low, high = scenario.value_range
             high = high if high > low else low + 1
             return MapLayer(title, self.mean, low, high, unit=study.units.value, log=scenario.scale.log)
-        limit = limit_in_words(scenario)
         if name == "chance":
+            limit = limit_in_words(scenario)
             title = f"Chance of {'exceeding' if study.side == 'above' else 'lying below'} {limit}"
             return MapLayer(title, 100 * self.beyond, 0.0, 100.0, "diverging", 50.0, "%")
         if name == "zones":
-            title = f"Above or below {limit}, at {100 * study.campaign.confidence:g}% confidence"
+            title = f"Zones at {100 * study.campaign.confidence:g}% confidence"
             return MapLayer(title, self.zones, -1.5, 1.5, "zones")
         return field_layer(scenario, title, self.mean)

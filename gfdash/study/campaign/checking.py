@@ -93,7 +93,7 @@ def check_plots(scenario: Scenario, check: ModelCheck) -> list[Plot]:
     return [
         Plot(
             "Variogram",
-            "How values differ with distance. The curve should follow the dots.",
+            "How values differ with distance. The curve should follow the first few dots.",
             f"Distance, {units.distance}".rstrip(", "),
             "Semivariance",
             [
@@ -111,8 +111,8 @@ def check_plots(scenario: Scenario, check: ModelCheck) -> list[Plot]:
             log=scenario.scale.log,
         ),
         Plot(
-            "Errors against the stated uncertainty",
-            "The bars should fill the curve.",
+            "Size of the errors",
+            "If the stated uncertainty is right, the bars fill the curve.",
             "Error ÷ stated standard deviation",
             "Sites",
             [Series("bars", edges[:-1] + 0.25, counts.astype(float)), Series("line", z, expected)],

@@ -29,19 +29,19 @@ def final_answer(scenario: Scenario) -> Answer:
 
 
 def sites_csv(scenario: Scenario) -> str:
-    return sites_table(_waiting(scenario)).to_csv()
+    return sites_table(scenario.study, _waiting(scenario)).to_csv()
 
 
 def sites_geojson(scenario: Scenario) -> str:
     sites = _waiting(scenario)
-    table = sites_table(sites)
+    table = sites_table(scenario.study, sites)
     columns = {name: table[name] for name in ("order", "name", "reason")}
     return files.write_sites_geojson(scenario.points_of(sites), scenario.frame.crs, columns)
 
 
 def sites_gpx(scenario: Scenario) -> str:
     sites = _waiting(scenario)
-    names, reasons = [site.name for site in sites], [full_reason(site) for site in sites]
+    names, reasons = [site.name for site in sites], [full_reason(scenario.study, site) for site in sites]
     return files.write_gpx(scenario.points_of(sites), scenario.frame.crs, names, reasons)
 
 

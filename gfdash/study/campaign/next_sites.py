@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gfdash.design.choosing import Round, distance_to_nearest
 from gfdash.design.criteria import criterion_named
-from gfdash.design.situation import Candidates
+from gfdash.design.criteria.base import Criterion
+from gfdash.design.situation import Candidates, Situation
 from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
+from gfdash.study.campaign.answer import limit_in_words
 from gfdash.study.campaign.records import all_measurements, as_rows, rounds_of
 from gfdash.study.campaign.starting import has_limit, has_place
 from gfdash.study.checks import check_field
@@ -21,7 +25,7 @@ from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Area
 from gfdash.study.schema.measurements import Pending, Site
 from gfdash.study.suggestions import round_to
-from gfdash.study.wording import site_facts
+from gfdash.study.wording import percent, quantity
 
 _SERIAL = re.compile(r"R\d+-(\d{1,9})")
 _REJECTED_SHARE = 0.025  # of the area's extent
@@ -62,6 +66,17 @@ def _open_round(study: Study) -> int:
     return max(1, last[0].number + bool(last[0].measured)) if last else 1
 
 
+def _why(scenario: Scenario, situation: Situation, criterion: Criterion, point: Floats) -> dict[str, Any]:
+    found = situation.measured.at(point[None])
+    chance = percent(float(scenario.target.probability(found.mean, found.variance)[0]))
+    gap = float(distance_to_nearest(point[None], situation.posterior.sites)[0])
+    return {
+        "chance": f"{chance} chance of lying {scenario.study.side} {limit_in_words(scenario)}",
+        "gap": gap if np.isfinite(gap) else None,
+        "aim": criterion.acting(situation).reason,
+    }
+
+
 def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tuple[list[Pending], list[str]]:
     """`count` sites for round `number`, with those that await results counted as taken, and notes."""
     check_field(scenario)
@@ -90,20 +105,32 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
         x, y = scenario.frame.to_user(point[None])[0].tolist()
         site = wells.get(tuple(point.tolist())) or Site(x=x, y=y)
         name = site.name or f"R{number}-{serial:02}"
-        why = {"reason": site_facts(scenario, now, point), "aim": criterion.acting(now).reason}
-        sites.append(Pending(x=site.x, y=site.y, name=name, round=number, **why))
+        sites.append(
+            Pending(x=site.x, y=site.y, name=name, round=number, **_why(scenario, now, criterion, point))
+        )
         if len(sites) < count:
             choosing.add(point)
     return sites, notes
 
 
-def full_reason(site: Pending) -> str:
-    return ", and ".join(filter(None, (site.reason, site.aim)))
+def own_reason(study: Study, site: Pending) -> str:
+    """The distance is put in words only now, since its unit may have been given after the choice."""
+    gap = (
+        site.gap is not None
+        and f"{quantity(site.gap, study.units.distance or 'units', 2)} from the nearest site"
+    )
+    return ", ".join(filter(None, (site.chance, gap or "")))
 
 
-def sites_table(sites: Sequence[Pending], notes: Sequence[str] = ()) -> Result:
+def full_reason(study: Study, site: Pending) -> str:
+    return ", and ".join(filter(None, (own_reason(study, site), site.aim)))
+
+
+def sites_table(study: Study, sites: Sequence[Pending], notes: Sequence[str] = ()) -> Result:
     """No column but x and y holds a quantity, so that the file can come back with a column of results."""
-    rows = [(order, site.x, site.y, site.name, full_reason(site)) for order, site in enumerate(sites, 1)]
+    rows = [
+        (order, site.x, site.y, site.name, full_reason(study, site)) for order, site in enumerate(sites, 1)
+    ]
     return Result.of_rows(["order", "x", "y", "name", "reason"], rows, notes)
 
 
@@ -115,7 +142,7 @@ def next_table(
     study = with_changes(
         study, {f"campaign.{key}": value for key, value in given.items() if value is not None}
     )
-    return sites_table(*choose_next(Scenario(study), study.campaign.count))
+    return sites_table(study, *choose_next(Scenario(study), study.campaign.count))
 
 
 def propose(scenario: Scenario) -> tuple[Study, list[str]]:
@@ -149,7 +176,7 @@ def reject(scenario: Scenario, index: int) -> tuple[Study, str]:
     return with_changes(study, {"campaign.pending": rows}), f"{other.name} replaces {site.name}."
 
 
-def rejected_rings(scenario: Scenario) -> list[list[np.ndarray]]:
+def rejected_rings(scenario: Scenario) -> list[list[Floats]]:
     """The circles that new sites keep out of, as polygons."""
     angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     circle = reject_radius(scenario) * np.column_stack([np.cos(angles), np.sin(angles)])

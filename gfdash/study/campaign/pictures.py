@@ -11,7 +11,7 @@ from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
 from gfdash.study.campaign.answer import ZONES, Answer
 from gfdash.study.campaign.next_sites import marks_of
-from gfdash.study.campaign.plots import Plot
+from gfdash.study.campaign.plots import Plot, round_numbers
 from gfdash.study.layers import MapLayer
 from gfdash.study.wording import quantity
 
@@ -60,23 +60,6 @@ def _image(grid: Grid, layer: MapLayer) -> str:
     sizes = [(count, max(1, int(count * zoom))) for count in grid.shape]
     rows, columns = (((np.arange(pixels) + 0.5) * count / pixels).astype(int) for count, pixels in sizes)
     return _png(_coloured(layer, grid.to_image(layer.values)[np.ix_(rows[::-1], columns)]))
-
-
-def round_numbers(low: float, high: float, log: bool = False) -> list[float]:
-    """
-    >>> round_numbers(0, 1700), round_numbers(90, 1800, log=True)
-    ([0.0, 500.0, 1000.0, 1500.0], [100.0, 200.0, 500.0, 1000.0])
-    """
-    if log and high > 6 * low:
-        decades = np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
-        numbers = np.outer(
-            10 ** decades[:: len(decades) // 7 + 1], [1] if high > 100 * low else [1, 2, 5]
-        ).ravel()
-    else:
-        steps = 10 ** np.floor(np.log10((high - low) / 5)) * np.array([1, 2, 5, 10])
-        step = steps[steps >= (high - low) / 5][0]
-        numbers = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1) + 0.0
-    return [number for number in numbers.tolist() if low <= number <= high]
 
 
 def _path(points: Floats) -> str:
@@ -161,10 +144,22 @@ def plot_picture(plot: Plot) -> Picture | None:
     if not all(len(one.x) for one in plot.series):
         return None
     xs, x_ticks = _axis([one.x for one in plot.series], plot.log, False, _PLOT_WIDTH)
+    slots = len(plot.x_labels) or len(plot.series[0].x)
+    if plot.x_labels:
+        xs = [(one.x + 0.5) * _PLOT_WIDTH / slots for one in plot.series]
+        x_ticks = [((at + 0.5) * _PLOT_WIDTH / slots, text) for at, text in enumerate(plot.x_labels)]
+        x_ticks = x_ticks[:: -(slots // 7 + 1)]
     ys, y_ticks = _axis([one.y for one in plot.series], plot.log, plot.from_zero, _PLOT_HEIGHT)
     series = []
     for one, x, y in zip(plot.series, xs, ys, strict=True):
         points = np.column_stack([x, (_PLOT_HEIGHT - y).round(1)])
         series.append({"kind": one.kind, "points": points.tolist(), "path": _path(points)})
     ticks = {"x_ticks": x_ticks, "y_ticks": [(_PLOT_HEIGHT - at, text) for at, text in y_ticks]}
-    return {"plot": plot, "width": _PLOT_WIDTH, "height": _PLOT_HEIGHT, "series": series, **ticks}
+    return {
+        "plot": plot,
+        "width": _PLOT_WIDTH,
+        "height": _PLOT_HEIGHT,
+        "series": series,
+        "bar": min(0.8 * _PLOT_WIDTH / slots, 40),
+        **ticks,
+    }

@@ -67,7 +67,7 @@ def area_unit(scenario: Scenario) -> tuple[float, str]:
     frame, grid, unit = scenario.frame, scenario.grid, scenario.study.units.distance
     metres = frame.metres or {"m": 1.0, "km": 1000.0, "ft": 0.3048}.get(unit)
     if metres is None:
-        return grid.cell_area, f"{unit}²" if unit else "square units"
+        return grid.cell_area, f"{unit or 'units'}²"
     cell = grid.cell_area * (metres / frame.stretch(grid.centre)) ** 2
     units = [(4046.8564224, "acres"), (0.3048**2, "ft²")] if unit == "ft" else [(1e4, "ha"), (1.0, "m²")]
     size, name = units[cell * grid.size < 5 * units[0][0]]

@@ -139,13 +139,13 @@ def stopping_advice(scenario: Scenario, stages: list[Stage], forecast: Stage | N
 
 def history_plot(scenario: Scenario, stages: list[Stage], forecast: Stage | None) -> Plot:
     cell, unit = area_unit(scenario)
-
-    def along(shown: list[Stage]) -> Floats:
-        return np.array([(one.sites, one.misclassified * cell * scenario.grid.size) for one in shown]).T
-
-    series = [Series("line", *along(stages)), Series("dots", *along(stages))]
-    caption = "One dot for each round."
+    shown, done = [*stages, *filter(None, [forecast])], len(stages)
+    places = np.arange(len(shown), dtype=float)
+    areas = np.array([one.misclassified for one in shown]) * cell * scenario.grid.size
+    series, caption = [Series("bars", places[:done], areas[:done])], "One bar for each round."
     if forecast is not None:
-        series.insert(0, Series("forecast", *along([stages[-1], forecast])))
-        caption += " The dashes are the forecast for the waiting sites."
-    return Plot("Expected area on the wrong side", caption, "Measurements", unit, series, from_zero=True)
+        series.append(Series("forecast", places[done:], areas[done:]))
+        caption += " The grey one is the forecast for the waiting sites."
+    labels = tuple(f"{one.sites:,}" for one in shown)
+    title = "Expected area on the wrong side"
+    return Plot(title, caption, "Measurements", unit, series, from_zero=True, x_labels=labels)

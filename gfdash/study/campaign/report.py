@@ -9,7 +9,7 @@ from gfdash.design.criteria import criterion_named
 from gfdash.study.campaign.answer import limit_in_words
 from gfdash.study.campaign.checking import check_model, check_plots, model_facts
 from gfdash.study.campaign.exports import final_answer
-from gfdash.study.campaign.next_sites import marks_of
+from gfdash.study.campaign.next_sites import marks_of, own_reason
 from gfdash.study.campaign.pictures import map_picture, plot_picture
 from gfdash.study.campaign.place import axis_names, coordinate_digits, share_in_words, whereabouts
 from gfdash.study.campaign.progress import (
@@ -42,6 +42,7 @@ def report_html(scenario: Scenario) -> str:
         "percent": percent,
         "coordinate": lambda value: f"{value:.{digits}f}",
         "as_written": as_written,
+        "reason": lambda site: own_reason(study, site),
     }
     return pages.get_template("report.html").render(
         study=study,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gfdash.design.space_filling import space_filling
-from gfdash.field.raster import Raster
+from gfdash.field.grid import Grid
 from gfdash.study.examples import example
 from gfdash.study.frame import Frame
 from gfdash.study.parsing import parse_study, with_changes
@@ -25,12 +25,14 @@ def is_simulation(study: Study) -> bool:
     )
 
 
-def campaign_of(study: Study) -> Study:
-    """The study itself, or in place of a simulation an empty one."""
-    if not is_simulation(study):
-        return study
+def empty_campaign() -> Study:
     blank = {"threshold": 1, "campaign": {"assumed_threshold": 1}, "covariance": _FITTED}
     return parse_study({"format": 1, "name": "Field campaign", **blank})
+
+
+def campaign_of(study: Study) -> Study:
+    """The study itself, or in place of a simulation an empty one."""
+    return empty_campaign() if is_simulation(study) else study
 
 
 def without_simulation(scenario: Scenario) -> Study:
@@ -74,8 +76,7 @@ def demonstration() -> Study:
     """Made-up samples of the lake example, placed on Earth in degrees."""
     lake, rng = Scenario(example("lake")), np.random.default_rng(4)
     assert lake.fixed_truth is not None
-    grid = Raster.on_grid(lake.grid, np.ones(lake.grid.size))
-    placed = Raster(grid.x + _DEMO_ORIGIN[0], grid.y + _DEMO_ORIGIN[1], grid.values).grid
+    placed = Grid(lake.grid.x + _DEMO_ORIGIN[0], lake.grid.y + _DEMO_ORIGIN[1], lake.grid.mask)
     sites = space_filling("halton", lake.grid, _DEMO_SITES, rng, lake.model.covariance)
     sites = sites + rng.uniform(-10, 10, sites.shape)
     values = np.exp(lake.fixed_truth.sample(sites) + rng.normal(0, 0.08, _DEMO_SITES))
@@ -94,4 +95,4 @@ def demonstration() -> Study:
         "measurements.sites": rows,
         "campaign.quantity": "Nitrate",
     }
-    return with_changes(with_limit(lake.study, lake.study.threshold), changes)
+    return with_changes(with_limit(empty_campaign(), lake.study.threshold), changes)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
-from gfdash.study.schema.base import Label, Number, Part, Whole
+from gfdash.study.schema.base import Label, NonNegative, Number, Part, Whole
 
 RoundNumber = Annotated[Whole, Field(ge=0, le=1_000_000)]
 Sentence = Annotated[str, Field(max_length=1000)]
@@ -20,10 +20,11 @@ class Site(Part):
 
 
 class Pending(Site):
-    """A site that awaits its result. `reason` is about this site, and `aim` is its criterion's."""
+    """A site that awaits its result. When chosen, it had this `chance`, `gap` to others, and `aim`."""
 
     round: RoundNumber = 1
-    reason: Sentence = ""
+    chance: Sentence = ""
+    gap: NonNegative | None = None
     aim: Sentence = ""
 
 

@@ -65,7 +65,7 @@
     if (name in QUESTIONS && !confirm(QUESTIONS[name])) return;
     if (name === "remove") {
       const grid = await dash_ag_grid.getApiAsync("campaign-table");
-      argument = grid.getSelectedRows().map((row) => row.index);
+      argument = grid.getSelectedRows().map((row) => Number(row.index));
       grid.deselectAll();
     }
     await send(name, argument);

@@ -58,8 +58,10 @@ def _reject(scenario: Scenario, given: _Given) -> Study:
 
 
 def _enter(scenario: Scenario, given: _Given) -> Study:
-    places = range(len(scenario.study.campaign.pending))
-    typed: Any = [(i, *(given.fields.get(f"{part}/{i}") for part in ("x", "y", "result"))) for i in places]
+    typed: Any = [
+        (index, *(given.fields.get(tables.box_name(part, site)) for part in ("x", "y", "result")))
+        for index, site in enumerate(scenario.study.campaign.pending)
+    ]
     return enter_results(scenario, typed)
 
 
@@ -73,8 +75,8 @@ def _drawn(kind: str) -> Callable[[Scenario, _Given], Study]:
     )
 
 
+_NEW_STUDIES = {"new": starting.empty_campaign, "demonstration": starting.demonstration}
 _COMMANDS: dict[str, Callable[[Scenario, _Given], Study]] = {
-    "demonstration": lambda scenario, _: starting.demonstration(),
     "adopt": lambda scenario, _: starting.without_simulation(scenario),
     "limit": lambda scenario, given: starting.with_limit(
         scenario.study, typed_number(given.fields.get("limit"), "the limit")
@@ -107,7 +109,9 @@ def register(app: Dash) -> None:
         running=BUSY,
     )
     def on_command(sent: dict[str, Any] | None, _: list[str], ref: Ref) -> None:
-        if sent and sent.get("name") in _COMMANDS:
+        if sent and sent.get("name") in _NEW_STUDIES:
+            start_study(_NEW_STUDIES[sent["name"]]())
+        elif sent and sent.get("name") in _COMMANDS:
             fields = {box["id"]["name"]: box.get("value") for box in ctx.states_list[0]}
             given = _Given(sent.get("argument"), fields)
             guarded("campaign-problem")(save)(ref, lambda scenario: _COMMANDS[sent["name"]](scenario, given))
@@ -122,7 +126,9 @@ def register(app: Dash) -> None:
         def corrected(scenario: Scenario) -> Study:
             study = scenario.study
             for change in changes or ():
-                study = records.correct(study, change["data"]["index"], change["colId"], change.get("value"))
+                study = records.correct(
+                    study, int(change["data"]["index"]), change["colId"], change.get("value")
+                )
             return study
 
         if changes:

@@ -1,12 +1,14 @@
 """The campaign's map and charts."""
 
+from typing import Any
+
 import numpy as np
 from dash.development.base_component import Component
 
 from gfdash.study.campaign.answer import Answer
 from gfdash.study.campaign.next_sites import marks_of, rejected_rings
 from gfdash.study.campaign.place import coordinate_digits
-from gfdash.study.campaign.plots import Plot, Series
+from gfdash.study.campaign.plots import Plot, Series, round_numbers
 from gfdash.study.campaign.starting import has_limit
 from gfdash.study.layers import MapLayer
 from gfdash.study.scenario import Scenario
@@ -41,15 +43,14 @@ def answer_map(answer: Answer, name: str) -> Spec:
 
 
 def _trace(series: Series) -> charts.Figure:
-    line = {"color": "#d55e00", "width": 2}
     dots = {"color": charts.faded(charts.BLUE, 0.8), "size": 7 if len(series.x) < 40 else 4}
     styles: dict[str, charts.Figure] = {
-        "line": {"mode": "lines", "line": line, "hoverinfo": "skip"},
-        "forecast": {"mode": "lines", "line": line | {"dash": "dot"}},
+        "line": {"mode": "lines", "line": {"color": "#d55e00", "width": 2}, "hoverinfo": "skip"},
+        "forecast": {"type": "bar", "marker": {"color": charts.faded(charts.GREY, 0.35)}},
         "dots": {"mode": "markers", "marker": dots, "cliponaxis": False},
         "bars": {"type": "bar", "marker": {"color": charts.faded(charts.BLUE, 0.5)}},
     }
-    hover = {} if series.kind == "line" else {"hovertemplate": "%{x:,.4~r}, %{y:,.3~r}<extra></extra>"}
+    hover = {} if series.kind == "line" else {"hovertemplate": "%{y:,.3~r}<extra></extra>"}
     return {
         "name": series.kind,
         "x": series.x.tolist(),
@@ -62,11 +63,19 @@ def _trace(series: Series) -> charts.Figure:
 def figure(plot: Plot) -> charts.Figure:
     if not all(len(series.x) for series in plot.series):
         return charts.empty("There are too few sites for this.")
-    scale = {"type": "log", "minorloglabels": "complete", "nticks": 6} if plot.log else {"nticks": 6}
-    x = charts.axis(charts.plain(plot.x_title), tickformat=",~r", **scale)
+    scale: dict[str, Any] = {"nticks": 6, "tickformat": ",.9~g"}
+    if plot.log:
+        ticks = round_numbers(*plot.series[0].x[[0, -1]].tolist(), True) if np.ptp(plot.series[0].x) else None
+        scale |= {"type": "log", "tickvals": ticks}
+    x = charts.axis(charts.plain(plot.x_title), **scale)
     y = charts.axis(charts.plain(plot.y_title), rangemode="tozero" if plot.from_zero else "normal", **scale)
+    if count := len(plot.x_labels):
+        x |= {"tickvals": list(range(count)), "ticktext": plot.x_labels, "range": [-0.5, max(count, 4) - 0.5]}
+        x["showgrid"] = False
     font = {"family": "Inter, system-ui, sans-serif", "size": 10}
-    return charts.figure(list(map(_trace, plot.series)), x, y, showlegend=False, bargap=0.1, font=font)
+    return charts.figure(
+        list(map(_trace, plot.series)), x, y, showlegend=False, barmode="overlay", bargap=0.15, font=font
+    )
 
 
 def plot_card(number: int, plot: Plot) -> Component:

@@ -26,14 +26,17 @@ STEPS = {
 }
 
 
+_UNITS = {"m": "Metres", "km": "Kilometres", "ft": "Feet"}
+
+
 def _folds(*folds: tuple[str, list[Component]]) -> Component:
     details = [html.Details([html.Summary(title), html.Div(editing(*inside))]) for title, inside in folds]
     return html.Div(details, className="gf-folds")
 
 
-def _limit_prompt() -> Component:
+def _limit_prompt(primary: bool = True) -> Component:
     box = field("limit", "Legal limit", "limit", placeholder="In your results' unit", style={"flex": 1})
-    return ui.row(box, command("Set the limit", "limit", primary=True), className="gf-bottom")
+    return ui.row(box, command("Set the limit", "limit", primary=primary), className="gf-bottom")
 
 
 def _welcome(opened: Opened) -> list[Component]:
@@ -50,7 +53,7 @@ def _welcome(opened: Opened) -> list[Component]:
             "Nothing is measured yet",
             "Start from the area's boundary or from the limit, and get a first set of sites.",
             opener("Add a boundary", "area"),
-            _limit_prompt(),
+            _limit_prompt(primary=False),
         ),
         way(
             "I am only looking",
@@ -62,8 +65,8 @@ def _welcome(opened: Opened) -> list[Component]:
     stage = [
         html.H2("Find where your measurements exceed a limit", className="gf-campaign-title"),
         html.P(
-            "Bring your results. You get a map of what is above and below the limit, the best places to sample "
-            "next as a file for your GPS, and a report.",
+            "Bring your results. You get a map of what is above and below the limit, the best places to "
+            "sample next as a file for your GPS, and a report.",
             className="gf-sentence",
         ),
         ui.problem_slot("campaign-problem"),
@@ -88,6 +91,14 @@ def _data() -> list[Component]:
         "Area",
         slot("area"),
         ui.columns(opener("Boundary", "area"), _draw("Draw", "area", "Draw the boundary")),
+        ui.columns(
+            command("Data's extent", "extent", id="campaign-extent"),
+            ui.button("Paint", "brush", **ui.action("draw", "mask"), **{"aria-label": "Paint the area"}),
+        ),
+        html.Div(
+            ui.select_setting("units.distance", "Unit of x and y", ui.choices(_UNITS), placeholder="Unknown"),
+            id="campaign-unit",
+        ),
     )
     closed = [
         ui.hint("They stay in the map, but no site is proposed there."),
@@ -112,6 +123,14 @@ def _data() -> list[Component]:
             ("Only certain sites", allowed),
             ("Coordinate system", [slot("place"), _crs_button("Set the coordinate system")]),
             ("Prior knowledge", [settings.prior_controls()]),
+            (
+                "Start afresh",
+                [
+                    ui.hint("This study stays, under Open."),
+                    command("New campaign", "new", icon="plus"),
+                    command("Open the demonstration", "demonstration", icon="play"),
+                ],
+            ),
         ),
     ]
 
@@ -186,9 +205,7 @@ def _handover() -> list[Component]:
         group(
             "For your manager",
             saver("Report (HTML)", "report.html", primary=True),
-            ui.hint(
-                "One file with the maps, model, checks and sites. Open it in a browser to print it or save a PDF."
-            ),
+            ui.hint("One file with the maps, model, checks and sites. Open it in a browser to print it."),
             share,
         ),
         group("For the field", slot("gps-again")),
@@ -207,7 +224,7 @@ def _table(read_only: bool) -> Component:
         id="campaign-table",
         rowData=[],
         columnDefs=[],
-        getRowId="String(params.data.index)",
+        getRowId="params.data.index",
         defaultColDef={
             "flex": 1,
             "minWidth": 62,
@@ -271,12 +288,14 @@ def _map_card() -> Component:
 def _crs_dialog() -> Component:
     body = [
         html.P(
-            "A GPS needs longitude and latitude, so gfdash must know which map grid your x and y belong to. Each "
-            "grid has a number, its EPSG code. Your surveyor or GIS shows it, often under “CRS” or “projection”."
+            "A GPS needs longitude and latitude, so gfdash must know which map grid your x and y belong to. "
+            "Each grid has a number, its EPSG code. Your surveyor or GIS shows it, often under “CRS” or "
+            "“projection”."
         ),
         ui.hint(
-            "For example: 28992 for the Dutch RD grid, 27700 for the British National Grid, 2154 for Lambert-93 "
-            "in France, 32631 for UTM zone 31 north, or 4326 if x and y are already longitude and latitude."
+            "For example: 28992 for the Dutch RD grid, 27700 for the British National Grid, 2154 for "
+            "Lambert-93 in France, 32631 for UTM zone 31 north, or 4326 if x and y are already longitude "
+            "and latitude."
         ),
         dmc.TextInput(
             id="campaign-crs",

@@ -1,17 +1,18 @@
 """The campaign's lists: measurements, sites to visit, results to type, and rounds."""
 
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
 from dash import html
 from dash.development.base_component import Component
 
-from gfdash.study.campaign.next_sites import marks_of
+from gfdash.study.campaign.next_sites import marks_of, own_reason
 from gfdash.study.campaign.place import axis_names, coordinate_digits
 from gfdash.study.campaign.records import Row, all_measurements, as_written, rounds_of
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
-from gfdash.study.schema.measurements import Measurement
+from gfdash.study.schema.measurements import Measurement, Pending
 from gfdash.web import controls as ui
 from gfdash.web.pages.campaign.parts import command, field, scrolling
 
@@ -31,7 +32,7 @@ def grid_props(scenario: Scenario) -> dict[str, Any]:
     ]
     rows = [
         {
-            "index": index,
+            "index": str(index),
             "name": site.name,
             "x": round(site.x, digits),
             "y": round(site.y, digits),
@@ -72,7 +73,7 @@ def sites_list(scenario: Scenario) -> list[Component]:
                     [
                         html.Strong(site.name),
                         f" {site.x:.{digits}f}, {site.y:.{digits}f}",
-                        ui.hint(site.reason),
+                        ui.hint(own_reason(scenario.study, site)),
                     ]
                 ),
                 command(
@@ -91,6 +92,11 @@ def sites_list(scenario: Scenario) -> list[Component]:
     ]
 
 
+def box_name(part: str, site: Pending) -> str:
+    """By place, not by row, so that a typed result can never pass to another site."""
+    return f"{part}/{zlib.crc32(f'{site.name} {site.x} {site.y}'.encode())}"
+
+
 def results_form(scenario: Scenario, link: str) -> list[Component]:
     """What is typed stays in this browser until it is saved, even across a reload."""
     study, digits = scenario.study, coordinate_digits(scenario)
@@ -99,13 +105,13 @@ def results_form(scenario: Scenario, link: str) -> list[Component]:
         return [ui.hint("No site is waiting for a result. See the answer, or choose more sites.")]
     rows = []
     for index, site in enumerate(pending[:_TYPED]):
-        name, kept = site.name or f"Site {index + 1}", {"persistence": f"{link[:8]} {site.x} {site.y}"}
+        name, kept = site.name or f"Site {index + 1}", {"persistence": link[:8]}
         boxes = zip(("result", "x", "y"), ("Result", *axis_names(study)), (None, site.x, site.y), strict=True)
         rows.append(
             [name]
             + [
                 field(
-                    f"{part}/{index}",
+                    box_name(part, site),
                     None,
                     placeholder="" if planned is None else f"{planned:.{digits}f}",
                     **kept,

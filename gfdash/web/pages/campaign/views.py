@@ -55,7 +55,7 @@ def _non_detects(scenario: Scenario) -> list[Component]:
     return [told, html.Div(buttons, className="gf-campaign-rules")] if flagged else []
 
 
-def _data(scenario: Scenario, _: Ref) -> Slots:
+def _data(scenario: Scenario) -> Slots:
     study, placed = scenario.study, has_place(scenario.study)
     set_props("campaign-table", tables.grid_props(scenario))
     set_props("campaign-limit", {"hidden": not has_limit(study)})
@@ -63,21 +63,15 @@ def _data(scenario: Scenario, _: Ref) -> Slots:
     values = [site.value for site in study.measurements.sites]
     count = "None yet."
     if values:
-        count = f"{len(values):,}, from {quantity(min(values), digits=6)} to {quantity(max(values), study.units.value, 6)}."
-    area = [ui.hint("None yet.")]
+        low, high = quantity(min(values), digits=6), quantity(max(values), study.units.value, 6)
+        count = f"{len(values):,}, from {low} to {high}."
+    area = "None yet."
     if placed:
-        size = share_in_words(scenario, 1)
-        area = [
-            ui.hint(f"{size}." if study.area else f"{size} around the sites. Add a boundary if you have one.")
-        ]
-    if study.area and (values or study.allowed_sites):
-        area = [
-            ui.row(
-                *area,
-                command("Use the data's extent", "extent", size="compact-xs", variant="subtle"),
-                className="gf-campaign-apart",
-            )
-        ]
+        area = share_in_words(scenario, 1) + (
+            "." if study.area else " around the sites. Add a boundary if you can."
+        )
+    set_props("campaign-extent", {"disabled": not (study.area and (values or study.allowed_sites))})
+    set_props("campaign-unit", {"hidden": scenario.frame.crs is not None})
     place, doubts = whereabouts(scenario)
     zones, allowed, skipped = len(study.no_sampling), len(study.allowed_sites), study.campaign.skipped
     left_out = [
@@ -87,7 +81,7 @@ def _data(scenario: Scenario, _: Ref) -> Slots:
     return {
         "count": ui.hint(count),
         "non-detects": _non_detects(scenario),
-        "area": area,
+        "area": ui.hint(area),
         "zones": [
             ui.hint(f"{counted(zones, 'zone')}."),
             ui.columns(command("Remove the last", "last-zone"), command("Remove all", "no-zones")),
@@ -104,7 +98,7 @@ def _data(scenario: Scenario, _: Ref) -> Slots:
     }
 
 
-def _model(scenario: Scenario, _: Ref) -> Slots:
+def _model(scenario: Scenario) -> Slots:
     if not len(scenario.sites):
         told = (
             "There is nothing to check until the first results are in. The first sites are simply spread out."
@@ -134,7 +128,7 @@ def _model(scenario: Scenario, _: Ref) -> Slots:
     }
 
 
-def _answer(scenario: Scenario, _: Ref) -> Slots:
+def _answer(scenario: Scenario) -> Slots:
     if not (len(scenario.sites) and has_limit(scenario.study)):
         told = (
             "Give the limit first."
@@ -155,7 +149,12 @@ def _answer(scenario: Scenario, _: Ref) -> Slots:
     )
     return {
         "finding": [finding, None if verdict.level == "good" else ui.caution(verdict.sentence)],
-        "zone-table": ui.table(["Zone", "Area", "Share"], zones),
+        "zone-table": [
+            ui.table(["Zone", "Area", "Share"], zones),
+            None
+            if scenario.study.units.distance
+            else ui.hint("For hectares, give the unit of x and y in step 1."),
+        ],
         "advice": [html.P(progress.stopping_advice(scenario, *course)), html.H3(plot.title)],
         "history-caption": ui.hint(plot.caption),
     }
@@ -170,7 +169,7 @@ def _gps(scenario: Scenario, primary: bool) -> list[Component]:
     return [editing(ask), ui.hint("A GPS or a GIS needs to know your coordinate system.")]
 
 
-def _sites(scenario: Scenario, _: Ref) -> Slots:
+def _sites(scenario: Scenario) -> Slots:
     campaign, unit = scenario.study.campaign, scenario.study.units.distance
     waiting, rejected = bool(campaign.pending), len(campaign.rejected)
     _lead_on("sites", False)
@@ -190,17 +189,14 @@ def _sites(scenario: Scenario, _: Ref) -> Slots:
     }
 
 
-def _results(scenario: Scenario, ref: Ref) -> Slots:
+def _results(scenario: Scenario) -> Slots:
     waiting = bool(scenario.study.campaign.pending)
     _lead_on("results", not waiting)
     set_props("campaign-enter", {"disabled": not waiting})
-    return {
-        "rounds": [tables.rounds(scenario.study), _restore(scenario)],
-        "form": tables.results_form(scenario, ref["link"]),
-    }
+    return {"rounds": [tables.rounds(scenario.study), _restore(scenario)]}
 
 
-def _handover(scenario: Scenario, _: Ref) -> Slots:
+def _handover(scenario: Scenario) -> Slots:
     if not scenario.study.campaign.pending:
         return {"gps-again": ui.hint("No site is waiting to be visited.")}
     return {
@@ -211,7 +207,7 @@ def _handover(scenario: Scenario, _: Ref) -> Slots:
     }
 
 
-_VIEWS: dict[str, Callable[[Scenario, Ref], Slots]] = {
+_VIEWS: dict[str, Callable[[Scenario], Slots]] = {
     "data": _data,
     "model": _model,
     "answer": _answer,
@@ -228,9 +224,14 @@ def register(app: Dash) -> None:
     @guarded("campaign-view-problem")
     def show_step(ref: Ref, step: str) -> bool:
         scenario = opened(ref).scenario
-        for name, children in _VIEWS.get(step, _data)(scenario, ref).items():
+        for name, children in _VIEWS.get(step, _data)(scenario).items():
             set_props(f"campaign-{name}", {"children": children or None})
         return has_limit(scenario.study)
+
+    # An output of its own, because Dash restores what was typed only in those.
+    @app.callback(Output("campaign-form", "children"), Input("study", "data"), Input("campaign-step", "data"))
+    def show_form(ref: Ref, step: str) -> list[Component] | None:
+        return tables.results_form(opened(ref).scenario, ref["link"]) if step == "results" else None
 
     @app.callback(
         Output("campaign-map", "data"),

@@ -1,0 +1,176 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist, pdist
+
+from gfdash import files
+from gfdash.errors import InputError
+from gfdash.study.campaign import exports, ground, records
+from gfdash.study.campaign.next_sites import next_table, reject, reject_radius
+from gfdash.study.campaign.results import enter_results
+from gfdash.study.campaign.starting import demonstration, with_limit
+from gfdash.study.examples import example
+from gfdash.study.parsing import with_changes
+from gfdash.study.scenario import Scenario
+from tests.campaign.support import (
+    ORIGIN,
+    RING,
+    SITES,
+    add,
+    field,
+    intake,
+    lab_file,
+    places,
+    planned,
+    survey,
+    table,
+)
+
+
+def results_for(points):
+    return lab_file(points, values=field(points))
+
+
+def values(study):
+    return [site.value for site in study.measurements.sites]
+
+
+def test_pending_sites_count_as_taken():
+    twice = planned(planned(survey())).campaign.pending
+    at_once = next_table(survey(), 8)
+    assert places(twice).tolist() == np.column_stack([at_once["x"], at_once["y"]]).tolist()
+    assert [site.name for site in twice] == [f"R1-0{n}" for n in range(1, 9)]
+
+
+def test_spacing_and_zones_are_kept():
+    zone = ORIGIN + np.array([[0, 0], [500, 0], [500, 800], [0, 800]])
+    study = ground.with_drawing(Scenario(survey(**{"campaign.spacing": 110})), "zone", zone)
+    chosen = places(planned(study).campaign.pending)
+    assert (chosen[:, 0] > 150_500).all()
+    assert min(pdist(chosen).min(), cdist(chosen, SITES).min()) >= 110
+    assert Scenario(study).grid.size == 2000
+    with pytest.raises(InputError, match="no place to sample"):
+        ground.with_drawing(Scenario(study), "zone", zone + np.array([500, 0]))
+
+
+def test_a_rejected_site_takes_its_surroundings_with_it_and_the_others_stay():
+    before = planned(survey())
+    after, _ = reject(Scenario(before), 1)
+    old, new = before.campaign.pending, after.campaign.pending
+    assert [new[0], *new[2:]] == [old[0], *old[2:]]
+    later = places(planned(with_changes(after, {"campaign.count": 25})).campaign.pending)
+    assert cdist(later, places([old[1]])).min() > reject_radius(Scenario(after)) >= 30
+    assert new[1].name == "R1-05"
+
+
+def test_only_wells_are_chosen_and_a_rejected_one_costs_no_other():
+    wells = ORIGIN + np.array([[200.5, 300], [210.5, 300], [700, 650.5]])
+    study = add(survey(**{"campaign.count": 2}), "allowed", table("well,x,y", ["A", "B", "C"], *wells.T))
+    study, _ = reject(Scenario(planned(study)), 0)
+    sites = sorted([*study.campaign.pending, *study.campaign.rejected], key=lambda site: site.name)
+    assert places(sites).tolist() == wells.tolist()
+    study, told = reject(Scenario(study), 0)
+    assert len(study.campaign.pending) == 1 and "no replacement" in told
+
+
+def test_the_first_sites_of_an_unmeasured_area_are_spread_out():
+    study = planned(with_limit(add(example(), "area", table("x,y", *RING.T)), 20))
+    chosen = places(study.campaign.pending)
+    assert files.contains([[RING]], chosen).all() and pdist(chosen).min() > 120
+
+
+def test_results_at_the_places_really_visited_clear_their_own_sites():
+    study = planned(survey())
+    waiting = study.campaign.pending
+    visited = places(waiting)[[2, 0]] + [[17.5, -12], [-9, 21.5]]
+    after = add(study, "measurements", results_for(visited))
+    assert after.campaign.pending == (waiting[1], waiting[3])
+    new = after.measurements.sites[30:]
+    assert places(new).tolist() == visited.tolist()
+    assert [(site.name, site.round) for site in new] == [("R1-03", 1), ("R1-01", 1)]
+
+
+def test_a_name_outranks_distance_and_a_far_sample_clears_nothing():
+    study = planned(survey())
+    x, y = places(study.campaign.pending)[0] + 30
+    assert "R1-02" not in str(add(study, "measurements", f"name,x,y,lead\nr1-02,{x},{y},9").campaign.pending)
+    assert add(study, "measurements", "x,y,lead\n150990,450790,9").campaign.pending == study.campaign.pending
+
+
+def test_a_file_counts_once_but_a_field_duplicate_within_it_twice():
+    text = "x,y,lead\n150100,450100,12\n150100,450100,12\n150300,450100,<2\n"
+    once = add(survey(), "measurements", text)
+    assert values(once)[30:] == [12, 12, 1]
+    again = intake(once, "measurements", text)
+    assert again.changes_nothing and again.study == once
+    assert values(add(once, "measurements", text + "150100,450100,12\n150100,450100,13\n"))[33:] == [12, 13]
+    assert intake(once, "measurements", exports.measurements_csv(Scenario(once))).changes_nothing
+
+
+def test_the_exported_sites_come_back_with_a_column_of_results_in_degrees():
+    study = planned(demonstration())
+    lines = exports.sites_csv(Scenario(study)).splitlines()
+    text = "\n".join(f"{line},{cell}" for line, cell in zip(lines, ["NO3", *range(2, 12)], strict=True))
+    after = add(study, "measurements", text)
+    assert not after.campaign.pending and values(after)[-10:] == list(range(2, 12))
+    assert places(after.measurements.sites[-10:]).tolist() == places(study.campaign.pending).tolist()
+
+
+def test_typed_results():
+    study = planned(survey())
+    first, second, *rest = study.campaign.pending
+    after = enter_results(
+        Scenario(study), [(0, "", "", "12,5"), (1, second.x + 5, "", "<3"), (2, "", "", " ")]
+    )
+    assert [(one.x, one.value) for one in after.measurements.sites[30:]] == [
+        (first.x, 12.5),
+        (second.x + 5, 1.5),
+    ]
+    assert list(after.campaign.pending) == rest
+    assert intake(after, "measurements", f"name,x,y,lead\nR1-02,{second.x},{second.y},<3").changes_nothing
+    for typed, message in [
+        (("", "", "1,022"), "two ways"),
+        (("", "", "nan"), "Type a number"),
+        ((4, "", 1), "swapped"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            enter_results(Scenario(study), [(0, *typed)])
+
+
+def test_any_round_can_be_undone_and_put_back():
+    studies = [survey()]
+    for _ in range(2):
+        waiting = planned(studies[-1])
+        studies.append(add(waiting, "measurements", results_for(places(waiting.campaign.pending) + 3)))
+    undone = records.undo_round(studies[2], 1)
+    assert values(undone) == values(studies[0]) + values(studies[2])[34:]
+    assert undone.campaign.pending == planned(studies[0]).campaign.pending
+    assert records.restore(undone) == studies[2]
+
+
+def test_the_rule_for_non_detects_can_be_changed_and_changed_back():
+    study = add(example(), "measurements", "x,y,lead\n0,0,<4\n10,0,7\n0,10,\n5,5,9\n")
+    assert [row.text for row in study.campaign.skipped] == ["Line 4 of file is left out: no value."]
+    for rule, expected in [("limit", [4, 7, 9]), ("zero", [0, 7, 9]), ("drop", [7, 9]), ("half", [2, 7, 9])]:
+        study = records.with_non_detect_rule(study, rule)
+        assert sorted(values(study)) == expected
+    assert sorted(values(add(records.with_non_detect_rule(study, "limit"), "measurements", "3,3,<8"))) == [
+        4,
+        7,
+        8,
+        9,
+    ]
+
+
+def test_a_corrected_cell():
+    study = records.correct(survey(), 3, "value", "<6")
+    assert (values(study)[3], study.measurements.sites[3].detection_limit) == (3, 6)
+    site = records.correct(
+        records.correct(study, 3, "value", "1 200,5"), 3, "x", "150001"
+    ).measurements.sites[3]
+    assert (site.x, site.value, site.detection_limit) == (150_001, 1200.5, None)
+
+
+def test_other_units_and_stray_coordinates_are_pointed_out():
+    study = survey(**{"units.value": "mg/L"})
+    assert "µg/L" in intake(study, "measurements", "x,y,lead (µg/L)\n150100,450100,12").cautions[0]
+    assert "far from" in intake(example(), "measurements", lab_file() + "15010,450100,12\n").cautions[0]
