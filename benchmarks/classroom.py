@@ -63,6 +63,7 @@ def compare_500(server: Server, store: Store, seconds: float) -> str:
     study = with_changes(example("random"), {"compare.replicates": 500})
     visitor = Visitor(server.address, store.create(study.document()).link)
     visitor.open_page("compare")
+    visitor.props["compare-mode"]["value"] = "many"
     visitor.press("compare-start")
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:

@@ -53,9 +53,8 @@ LIBRARIES = {"GSTools": with_gstools, "PyKrige": with_pykrige, "scikit-learn": w
 
 
 def main() -> None:
-    print(
-        f"| cells, sites | gfdash, ms | {' | '.join(f'{name} ÷ gfdash' for name in LIBRARIES)} | largest difference |"
-    )
+    names = " | ".join(f"{name} ÷ gfdash" for name in LIBRARIES)
+    print(f"| cells, sites | gfdash, ms | {names} | largest difference |")
     print("| --- " * (len(LIBRARIES) + 3) + "|")
     rng = np.random.default_rng(0)
     for side, count in (100, 20), (100, 200), (300, 100), (200, 600):

@@ -19,6 +19,7 @@ TIE = 1e-9  # merits this close, relative to the best, are equal
 
 _ROUNDING = 8  # error bound, in machine epsilons of the terms' size
 _FFT_ENTRIES = 300_000  # images transformed together stay in the processor's cache
+_DIRECT_POINTS, _DIRECT_ENTRIES = 128, 32_000  # and so do tiles of covariances of this size
 _CHOICE_ENTRIES = 20_000_000  # covariances computed directly to choose one site
 _MAP_ENTRIES = 400_000_000  # and to print a whole map
 
@@ -31,10 +32,12 @@ def _measured_variance(posterior: Posterior, variance: Floats) -> Floats:
 
 def direct_gains(posterior: Posterior, weight: Floats, at: Prediction) -> Floats:
     """The fall (m,) in Σ w·σ² from measuring each point of `at`, in O(mnN)."""
-    sums = np.empty(len(at.points))
-    for block in blocks(len(sums), len(weight)):
-        covariance = posterior.covariance(at.take(block), posterior.cells)
-        sums[block] = np.square(covariance, out=covariance) @ weight
+    sums = np.zeros(len(at.points))
+    for some in blocks(len(sums), 1, _DIRECT_POINTS):
+        points = at.take(some)
+        for cells in blocks(len(weight), len(points.points), _DIRECT_ENTRIES):
+            covariance = posterior.covariance(points, posterior.cells.take(cells))
+            sums[some] += np.square(covariance, out=covariance) @ weight[cells]
     return sums / _measured_variance(posterior, at.variance)
 
 

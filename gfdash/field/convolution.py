@@ -5,11 +5,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from gfdash.field.arrays import Floats
+from gfdash.field.arrays import Floats, blocks
 from gfdash.field.grid import Grid
 from gfdash.field.kernels import Covariance
 
 Shape = tuple[int, int]
+_STRIP_ENTRIES = 64_000  # columns go there and back in strips that stay in the processor's cache
 
 
 def torus_covariance(covariance: Covariance, shape: Shape, spacing: tuple[float, float]) -> Floats:
@@ -18,28 +19,33 @@ def torus_covariance(covariance: Covariance, shape: Shape, spacing: tuple[float,
     return covariance.of_lag(dx * spacing[0], dy[:, None] * spacing[1])
 
 
-@lru_cache(maxsize=4)
-def _spectra(covariance: Covariance, shape: Shape, spacing: tuple[float, float]) -> tuple[Floats, Floats]:
+@lru_cache(maxsize=12)
+def _spectrum(
+    covariance: Covariance, shape: Shape, spacing: tuple[float, float], power: int, dtype: type
+) -> Floats:
+    """The transform (columns // 2 + 1, rows) of ρ to this power."""
     correlation = torus_covariance(covariance, shape, spacing) / covariance.variance
     # The kernel is even, so its transform is real. The unpaired middle lag is never reached.
-    return fft.rfft2(correlation).real.copy(), fft.rfft2(correlation**2).real.copy()
+    return np.ascontiguousarray(fft.rfft2(correlation**power).real.T, dtype=dtype)
 
 
 class Convolver:
     """Zero-padded convolution of cell values with the correlation ρ or with ρ², in `dtype` precision."""
 
     def __init__(self, grid: Grid, covariance: Covariance, dtype: type = np.float64) -> None:
-        self.grid, self.dtype = grid, dtype
+        self.grid, self.covariance, self.dtype = grid, covariance, dtype
         rows, columns = (fft.next_fast_len(2 * count - 1, real=True) for count in grid.shape)
         self.shape = rows, columns
-        self._spectra = _spectra(covariance, self.shape, grid.spacing)
 
     def __call__(self, values: Floats, squared: bool = False) -> Floats:
         """Σₓ values(x)·ρ(x − z) at every cell z, for cell values (..., N)."""
         (ny, nx), (rows, columns) = self.grid.shape, self.shape
         images = self.grid.to_image(values.astype(self.dtype, copy=False), outside=0.0)
         # One axis at a time, so that rows of padding are neither transformed nor transformed back.
-        spectrum = fft.fft(fft.rfft(images, columns, axis=-1), rows, axis=-2, overwrite_x=True)
-        spectrum *= self._spectra[squared].astype(self.dtype, copy=False)
-        spectrum = fft.ifft(spectrum, axis=-2, overwrite_x=True)[..., :ny, :]
-        return self.grid.from_image(fft.irfft(spectrum, columns, axis=-1)[..., :nx])
+        halfway = fft.rfft(images, columns, axis=-1)
+        kernel = _spectrum(self.covariance, self.shape, self.grid.spacing, 1 + squared, self.dtype)
+        for strip in blocks(len(kernel), rows * halfway[..., 0, 0].size, _STRIP_ENTRIES):
+            spectrum = fft.fft(halfway[..., strip].swapaxes(-1, -2), rows)
+            spectrum *= kernel[strip]
+            halfway[..., strip] = fft.ifft(spectrum, overwrite_x=True)[..., :ny].swapaxes(-1, -2)
+        return self.grid.from_image(fft.irfft(halfway, columns, axis=-1)[..., :nx])

@@ -51,6 +51,12 @@ class Scenario:
         return hashlib.sha256(content.encode()).hexdigest()
 
     @cached_property
+    def maps_key(self) -> str:
+        """A hash of the area, the prior and the truth. When they change, a run is worth watching afresh."""
+        content = self.study.model_dump_json(include={"area", "prior_mean", "truth"})
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+    @cached_property
     def frame(self) -> Frame:
         crs = None if self.study.crs is None else files.parse_crs(self.study.crs)
         if (self.study.degrees and crs is None) or (crs is not None and files.is_geographic(crs)):

@@ -21,6 +21,7 @@ def reference(opened: Opened, tab: str) -> Ref:
         "readOnly": saved.read_only,
         "tab": tab,
         "run": own_run(scenario),
+        "maps": scenario.maps_key,
         "measured": len(scenario.sites),
         "placed": [site.number for site in opened.study.placed],
         "settings": settings_of(scenario),

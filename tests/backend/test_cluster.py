@@ -49,6 +49,7 @@ def test_a_study_begun_on_one_machine_continues_on_another(embedded, postgresql_
             visitor.open_page("compare")
             visitor.change({"threshold": 0.4})
             begun = step(visitor, 3)
+            visitor.props["compare-mode"]["value"] = "many"
             visitor.press("compare-start")
 
             visitor.address, study = b.address, STUDY | {"threshold": 0.4}

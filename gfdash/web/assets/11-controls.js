@@ -68,6 +68,10 @@
       if (error.status !== 422 || !beside || study.ref.tab !== page) return gfdash.notify(error.message);
       beside.refusedAt = study.ref.revision;
       gfdash.setProps(beside.id, { error: error.message.replace(`'${key}' `, "This ") });
+      setTimeout(
+        () => document.querySelector(".mantine-InputWrapper-error")?.scrollIntoView({ block: "nearest" }),
+        100,
+      );
     } finally {
       control.saving -= 1;
       follow();

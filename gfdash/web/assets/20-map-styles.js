@@ -48,13 +48,13 @@
     });
   }
 
-  function roundNumbers(low, high, count = 4) {
+  function roundNumbers(low, high, count = 6) {
     const rough = (high - low) / count;
     const power = 10 ** Math.floor(Math.log10(rough));
     const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.8 * rough);
     const first = Math.ceil(low / step - 1e-9);
     return Array.from(
-      { length: Math.min(8, Math.floor(high / step + 1e-9) - first + 1) },
+      { length: Math.min(10, Math.floor(high / step + 1e-9) - first + 1) },
       (_, i) => (first + i) * step + 0,
     );
   }

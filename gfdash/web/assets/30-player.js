@@ -13,8 +13,7 @@
      * `fail(message)` is called when the server refuses.
      */
     constructor(root, { name, query, draw, fail }) {
-      Object.assign(this, { root, query, draw, fail, frames: new Map(), playing: false, due: 0 });
-      this.memory = `gfdash-step/${name}/`;
+      Object.assign(this, { root, name, query, draw, fail, frames: new Map(), playing: false, due: 0 });
       this.transport = new gfdash.Transport(root.querySelector(".gf-transport"), this);
       this.unwatch = study.watch(() => this.update());
     }
@@ -41,13 +40,15 @@
       if (this.closed || !this.root.isConnected || !query) return;
       const signature = JSON.stringify([study.ref.link, study.ref.revision, query]);
       if (signature !== this.signature) {
-        if (this.link !== study.ref.link)
-          this.step = Number(sessionStorage.getItem(this.memory + study.ref.link)) || 0;
+        const memory = `gfdash-step/${this.name}/${study.ref.link}`;
+        if (this.memory !== memory) this.step = Number(sessionStorage.getItem(memory)) || 0;
+        else if (this.maps !== study.ref.maps) this.step = 0;
         this.request?.abort();
         this.frames.clear();
         Object.assign(this, {
           signature,
-          link: study.ref.link,
+          memory,
+          maps: study.ref.maps,
           scene: null,
           shown: null,
           request: null,
@@ -81,7 +82,7 @@
           frames,
           paths: this.paths.map((path, run) => path.slice(0, frames[run].count)),
         });
-        sessionStorage.setItem(this.memory + this.link, this.step);
+        sessionStorage.setItem(this.memory, this.step);
       }
       const ended =
         ready && (this.step >= this.last || this.frames.get(this.step).every((frame) => frame.problem));
