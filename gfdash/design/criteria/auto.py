@@ -1,14 +1,126 @@
-"""The default criterion."""
+"""The default criterion: the site that leaves the least expected area on the wrong side of the threshold."""
 
-from gfdash.design.criteria.weighted import SumCriterion
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfdash.design.criteria.base import Criterion
+from gfdash.design.situation import Candidates, Situation
+from gfdash.design.wrong_side import SURPRISE, WrongSide, at_cells, risk
+from gfdash.field.arrays import Floats, Ints, blocks
+from gfdash.field.posterior import Prediction
+
+_SHORTLIST, _FINALISTS, _NEIGHBOURS = 160, 12, 20  # candidates
+_ROUGH_CELLS, _FINE_CELLS = 400, 1600  # summed for the shortlist, and for the rest
+_FEW_SITES, _MOST_GROWTH = 60, 8  # more sites make the gains more local, so the samples grow
+_MAP_PAIRS = 100_000_000  # of cells, weighed for a map of scores
+_EVEN_STEPS = np.array([0.5698402909980532, 0.7548776662466927])  # inverse powers of the plastic number
+
+
+def _tickets(situation: Situation, points: Floats) -> Floats:
+    """Numbers (m,) in (0, 1], spread evenly over any patch of ground and different at each step."""
+    grid = situation.grid
+    position = np.floor((points - [grid.x[0], grid.y[0]]) / grid.spacing + 0.5001)
+    turns = position @ _EVEN_STEPS + 0.6180339887498949 * (len(situation.posterior.sites) + 1)
+    return np.floor(turns) + 1 - turns
+
+
+def _sample(weight: Floats, tickets: Floats, most: int) -> tuple[Ints, Floats]:
+    """At most `most` items, drawn in proportion to `weight`, and how many items each stands for."""
+    if len(weight) <= most:
+        return np.arange(len(weight)), np.ones(len(weight))
+    weight = np.maximum(weight, 1e-200)
+    priority = weight / tickets
+    order = np.argpartition(-priority, most)
+    drawn = np.sort(order[:most])
+    return drawn, np.maximum(priority[order[most]] / weight[drawn], 1.0)
+
+
+def _leaders(merit: Floats, count: int) -> Ints:
+    """The positions of the largest merits. Rounding does not decide between equals."""
+    return np.argsort(-(merit / (np.abs(merit).max() or 1.0)).round(7), kind="stable")[:count]
+
+
+def _closing_in(points: Floats, tickets: Floats, merit: Floats, score: Callable[[Ints], Floats]) -> None:
+    """Fill in `merit` (m,) at candidates in ever smaller discs around the best so far."""
+    pool, scored = np.arange(len(points)), np.flatnonzero(np.isfinite(merit))
+    size = max(2 * len(points) // _SHORTLIST, _NEIGHBOURS)
+    while True:
+        best = points[scored[_leaders(merit[scored], 1)[0]]]
+        offsets = points[pool] - best
+        distance = np.einsum("ij,ij->i", offsets, offsets)
+        reach = np.partition(distance, min(4 * size, len(pool) - 1))[: 4 * size + 1]
+        disc = pool[distance <= np.sort(reach)[min(size, len(reach) - 1)] * (1 + 1e-6)]
+        pool = pool[distance <= reach.max() * (1 + 1e-6)]
+        fresh = disc[np.isinf(merit[disc])]
+        if size > _NEIGHBOURS:
+            fresh = fresh[np.argsort(tickets[fresh], kind="stable")[:_NEIGHBOURS]]
+        if len(fresh):
+            merit[fresh], scored = score(fresh), np.append(scored, fresh)
+        if size <= _NEIGHBOURS:
+            return
+        size = max(size // 5, _NEIGHBOURS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Criterion):
+    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
+        loss, posterior = WrongSide(situation), situation.posterior
+        growth = min(max(len(posterior.sites) / _FEW_SITES, 1), _MOST_GROWTH)
+        cell_tickets = _tickets(situation, situation.grid.points)
+
+        def scorer(cells: int) -> Callable[[Ints], Floats]:
+            falls = loss.falls(*_sample(loss.at_stake, cell_tickets, int(cells)))
+            return lambda index: falls(_prediction(situation, candidates.take(index)))
+
+        fine = scorer(int(_FINE_CELLS * growth**0.5))
+        if len(candidates) <= _SHORTLIST:
+            return fine(np.arange(len(candidates)))
+        if candidates.cells is None:
+            tickets = _tickets(situation, candidates.points)
+            risks = risk(loss.h_of(*candidates.moments(situation.measured)))
+        else:
+            tickets, risks = cell_tickets[candidates.cells], loss.risk[candidates.cells]
+        promise = np.sqrt(risks * candidates.moments(posterior)[1] / loss.floor)
+        # Other tickets than the cells', or every candidate would count itself for many.
+        shortlist = _sample(promise, 1 + 1e-12 - tickets, int(_SHORTLIST * growth**0.5))[0]
+        finalists = shortlist[_leaders(scorer(int(_ROUGH_CELLS * growth))(shortlist), _FINALISTS)]
+        merit = np.full(len(candidates), -np.inf)
+        merit[finalists] = fine(finalists)
+        _closing_in(candidates.points, tickets, merit, fine)
+        return merit
+
+    def scores(self, situation: Situation) -> Floats:
+        loss, grid = WrongSide(situation), situation.grid
+        most = max(_ROUGH_CELLS, _MAP_PAIRS // grid.size)
+        falls = loss.falls(*_sample(loss.at_stake, _tickets(situation, grid.points), most))
+        cells, parts = np.arange(grid.size), blocks(grid.size, len(situation.posterior.sites))
+        return loss.total() - np.concatenate([falls(at_cells(situation.posterior, cells[p])) for p in parts])
+
+    def surface(self, situation: Situation) -> Floats:
+        return WrongSide(situation).risk * np.sqrt(situation.posterior.variance)
+
+    def value(self, situation: Situation) -> float:
+        return WrongSide(situation).total()
+
+
+def _prediction(situation: Situation, candidates: Candidates) -> Prediction:
+    if candidates.cells is None:
+        return situation.posterior.at(candidates.points)
+    return at_cells(situation.posterior, candidates.cells)
+
 
 CRITERIA = [
-    SumCriterion(
+    Auto(
         id="auto",
         name="Fewest measurements (auto)",
-        description="Looks ahead to the site that should leave the least area on the wrong side of the line.",
-        formula="min over z of Σ w·σ²(x | z measured), w = 1 − 2·|½ − p|",
-        advice="Keep this unless you have a reason not to. It needs no settings.",
+        description=(
+            "Looks ahead to the site that should leave the least area on the wrong side of the line, "
+            "allowing for surprises where the model is sure."
+        ),
+        formula=f"min over z of E[Σ min(p, 1 − p) | z measured] + {SURPRISE}·Σ t(x)·σ²(x | z)/σ²(x)",
+        advice="Keep this unless you have a reason not to. It needs no settings and no budget.",
         reason="measuring it should correct the most area on the wrong side of the line",
         colour="#d55e00",
         group="Recommended",
