@@ -60,7 +60,7 @@ def test_a_campaign_in_degrees_from_pasted_rows_to_a_shared_link(page, new_page,
     paste(
         page, "Add measurements", lab_file(convert(SITES), "lon,lat,lead") + "5.32,52.04,<4\n5.32,52.041,\n"
     )
-    confirm_import(page, "Line 33 of The pasted text is left out")
+    confirm_import(page, "Line 33 of Pasted text is left out")
     set_limit(page, 20)
     assert page.url != simulation
     upload(page, "Boundary", "site.geojson", geojson(convert(RING)))

@@ -196,6 +196,8 @@ def _area(study: Study, upload: Upload) -> Intake:
         placed = "is stretched over the present area" if current else "has cells of size 1"
         notes.append(f"The matrix has no coordinates, so it {placed}, with its first row to the north.")
     study, area = aligned_area(study, found, upload.name, current)
+    if min(area.nx, area.ny) < 2:
+        raise InputError(f"{upload.name} gives a single line of cells. A boundary needs columns x and y.")
     study, grid = with_area(study, area, upload.name), area.grid()
     cell = quantity(grid.spacing[0], study.units.distance)
     return Intake(study, f"An area of {counted(grid.size, 'cell')}, each {cell} wide.", notes)

@@ -91,6 +91,8 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     for point in waiting:
         choosing.add(point)
     notes += choosing.notes + criterion.notes(choosing.situation)
+    if study.no_sampling and scenario.candidates and len(scenario.candidates) == scenario.grid.size:
+        notes.append("The no-sampling zones hold no cell. Check that they are in the area's coordinates.")
     if len(waiting):
         notes.append(f"Sites that await results count as taken ({len(waiting):,}).")
     number = _open_round(study) if number is None else number

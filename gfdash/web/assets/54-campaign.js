@@ -96,6 +96,11 @@
     setProps("campaign-import", { data: { kind, time: Date.now() } });
   };
 
+  actions.campaignPrior = () => {
+    actions.upload("prior_mean");
+    setProps("upload-adapt", { checked: false }); // the campaign keeps its own area and limit
+  };
+
   actions.campaignLog = () => study.edit({ kind: "settings", changes: { log: true } });
   actions.campaignShare = () => document.getElementById("share").click();
 

@@ -91,6 +91,7 @@ _COMMANDS: dict[str, Callable[[Scenario, _Given], Study]] = {
     "last-zone": lambda scenario, _: ground.without_last_zone(scenario.study),
     "no-zones": _clearing("no_sampling"),
     "anywhere": _clearing("allowed_sites"),
+    "no-prior": _clearing("prior_mean"),
     "fit": lambda scenario, _: starting.with_automatic_fit(scenario.study),
     "propose": _propose,
     "reject": _reject,

@@ -31,7 +31,7 @@ def _plans(scenario: Scenario) -> tuple[list[Spec], list[Spec]]:
 def bare_map(scenario: Scenario) -> Spec:
     """The area and its sites, before anything is estimated."""
     blank = MapLayer("Area", np.zeros(scenario.grid.size), -1.5, 1.5, "zones")
-    return map_spec(scenario, blank, *_plans(scenario))
+    return map_spec(scenario, blank, *_plans(scenario)) | {"compact": True}
 
 
 def answer_map(answer: Answer, name: str) -> Spec:
@@ -65,7 +65,8 @@ def figure(plot: Plot) -> charts.Figure:
         return charts.empty("There are too few sites for this.")
     scale: dict[str, Any] = {"nticks": 6, "tickformat": ",.9~g"}
     if plot.log:
-        ticks = round_numbers(*plot.series[0].x[[0, -1]].tolist(), True) if np.ptp(plot.series[0].x) else None
+        low, high = plot.series[0].x[[0, -1]].tolist()
+        ticks = round_numbers(low, high, log=True) if high > low else None
         scale |= {"type": "log", "tickvals": ticks}
     x = charts.axis(charts.plain(plot.x_title), **scale)
     y = charts.axis(charts.plain(plot.y_title), rangemode="tozero" if plot.from_zero else "normal", **scale)

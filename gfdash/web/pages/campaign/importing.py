@@ -36,7 +36,7 @@ _KINDS = {
 }
 _PICKERS = {"x": "x or longitude", "y": "y or latitude", "value": "Result"}
 _ANSWERS = {"type": "campaign-answer", "option": ALL}
-_PASTED = "The pasted text"
+_PASTED = "Pasted text"
 
 
 def dialog() -> Component:
@@ -123,7 +123,7 @@ def _questions(upload: Upload, chosen: dict[str, str], open_: AmbiguousFileError
 
 def _show(upload: Upload, intake: Intake) -> None:
     scenario = Scenario(intake.study)
-    set_props(spec_id("campaign-import"), {"data": figures.bare_map(scenario) | {"compact": True}})
+    set_props(spec_id("campaign-import"), {"data": figures.bare_map(scenario)})
     set_props(
         "campaign-import-rows", {"children": tables.preview(scenario, intake.rows), "hidden": not intake.rows}
     )

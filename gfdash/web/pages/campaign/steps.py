@@ -10,11 +10,12 @@ from dash.development.base_component import Component
 from gfdash.study.campaign.answer import MAPS
 from gfdash.study.campaign.starting import has_limit, has_place, is_simulation
 from gfdash.study.workspace import Opened
-from gfdash.web import charts, settings, studies
+from gfdash.web import charts
 from gfdash.web import controls as ui
 from gfdash.web.maps import map_frame
-from gfdash.web.pages.campaign import importing
-from gfdash.web.pages.campaign.parts import command, editing, field, group, opener, saver, scrolling, slot
+from gfdash.web.pages.campaign import importing, welcome
+from gfdash.web.pages.campaign.panels import PANELS
+from gfdash.web.pages.campaign.parts import command, editing, scrolling, slot
 
 STEPS = {
     "data": "Bring the data",
@@ -24,199 +25,6 @@ STEPS = {
     "results": "Enter results",
     "handover": "Hand it over",
 }
-
-
-_UNITS = {"m": "Metres", "km": "Kilometres", "ft": "Feet"}
-
-
-def _folds(*folds: tuple[str, list[Component]]) -> Component:
-    details = [html.Details([html.Summary(title), html.Div(editing(*inside))]) for title, inside in folds]
-    return html.Div(details, className="gf-folds")
-
-
-def _limit_prompt(primary: bool = True) -> Component:
-    box = field("limit", "Legal limit", "limit", placeholder="In your results' unit", style={"flex": 1})
-    return ui.row(box, command("Set the limit", "limit", primary=primary), className="gf-bottom")
-
-
-def _welcome(opened: Opened) -> list[Component]:
-    def way(title: str, text: str, *controls: Component) -> Component:
-        return ui.card(title, html.P(text), editing(*controls, className="gf-stack gf-tight"))
-
-    ways = [
-        way(
-            "I have measurements",
-            "A spreadsheet or text file with coordinates and results, as the laboratory sent it.",
-            opener("Add measurements", "measurements", primary=True),
-        ),
-        way(
-            "Nothing is measured yet",
-            "Start from the area's boundary or from the limit, and get a first set of sites.",
-            opener("Add a boundary", "area"),
-            _limit_prompt(primary=False),
-        ),
-        way(
-            "I am only looking",
-            "Try every step on made-up samples from a lake, or carry on from the simulation that is open.",
-            command("Open the demonstration", "demonstration", icon="play"),
-            command("Use this study's area and threshold", "adopt"),
-        ),
-    ]
-    stage = [
-        html.H2("Find where your measurements exceed a limit", className="gf-campaign-title"),
-        html.P(
-            "Bring your results. You get a map of what is above and below the limit, the best places to "
-            "sample next as a file for your GPS, and a report.",
-            className="gf-sentence",
-        ),
-        ui.problem_slot("campaign-problem"),
-        html.Div(ways, className="gf-trio"),
-        ui.hint(
-            f"Each starts a new study. The simulation “{opened.study.name or 'Untitled'}” keeps its own link."
-        ),
-        ui.card("Carry on with a recent study", studies.recent_studies()),
-    ]
-    return [html.Main(html.Div(stage, className="gf-stack gf-campaign-welcome"), className="gf-main")]
-
-
-def _data() -> list[Component]:
-    side = ui.select_setting("side", "The concern is", ui.choices({"above": "Above it", "below": "Below it"}))
-    measurements = group(
-        "Measurements", slot("count"), opener("Add measurements", "measurements"), slot("non-detects")
-    )
-    limit = group(
-        "Limit", ui.columns(ui.number_setting("threshold", "Legal limit"), side), id="campaign-limit"
-    )
-    area = group(
-        "Area",
-        slot("area"),
-        ui.columns(opener("Boundary", "area"), _draw("Draw", "area", "Draw the boundary")),
-        ui.columns(
-            command("Data's extent", "extent", id="campaign-extent"),
-            ui.button("Paint", "brush", **ui.action("draw", "mask"), **{"aria-label": "Paint the area"}),
-        ),
-        html.Div(
-            ui.select_setting("units.distance", "Unit of x and y", ui.choices(_UNITS), placeholder="Unknown"),
-            id="campaign-unit",
-        ),
-    )
-    closed = [
-        ui.hint("They stay in the map, but no site is proposed there."),
-        ui.columns(opener("Add zones", "zones"), _draw("Draw", "zone", "Draw a zone")),
-        slot("zones"),
-    ]
-    allowed = [
-        ui.hint("If you can only sample at wells or stations, list them."),
-        opener("Add the list", "allowed"),
-        slot("allowed"),
-    ]
-    names = [
-        ui.columns(
-            ui.text_setting("campaign.quantity", "What is measured"),
-            ui.text_setting("units.value", "Its unit"),
-        ),
-    ]
-    return [
-        editing(measurements, *names, limit, area),
-        _folds(
-            ("Zones that cannot be sampled", closed),
-            ("Only certain sites", allowed),
-            ("Coordinate system", [slot("place"), _crs_button("Set the coordinate system")]),
-            ("Prior knowledge", [settings.prior_controls()]),
-            (
-                "Start afresh",
-                [
-                    ui.hint("This study stays, under Open."),
-                    command("New campaign", "new", icon="plus"),
-                    command("Open the demonstration", "demonstration", icon="play"),
-                ],
-            ),
-        ),
-    ]
-
-
-def _draw(label: str, kind: str, name: str) -> Component:
-    return ui.button(label, "brush", **ui.action("campaignDraw", kind), **{"aria-label": name})
-
-
-def _crs_button(label: str, **props: Any) -> Component:
-    return ui.button(label, "pin", **ui.action("dialog", "campaign-crs-dialog"), **props)
-
-
-def _model() -> list[Component]:
-    kernel, *by_hand = settings.covariance_controls()
-    trend, level, log, _ = settings.model_controls()
-    return [
-        group("Can the map be trusted?", slot("verdict")),
-        editing(log, kernel, slot("refit")),
-        slot("facts"),
-        _folds(("Set the model by hand", [*by_hand, trend, level])),
-    ]
-
-
-def _answer() -> list[Component]:
-    levels = ui.choices({str(level): f"{level:.0%}" for level in (0.8, 0.9, 0.95, 0.99)})
-    confidence = ui.select_setting("campaign.confidence", "Confidence needed to decide", levels)
-    return [group("What is known", slot("finding")), editing(confidence), slot("zone-table")]
-
-
-def _gps_files() -> Component:
-    others = ui.columns(saver("CSV", "next-sites.csv"), saver("GeoJSON", "next-sites.geojson"))
-    return html.Div([slot("gps"), others], className="gf-stack gf-tight")
-
-
-def _sites() -> list[Component]:
-    settings_ = ui.columns(
-        ui.number_setting("campaign.count", "Number of sites"),
-        ui.number_setting("campaign.spacing", "Least spacing"),
-    )
-    radius = ui.number_setting(
-        "campaign.reject_radius", "Keep away from a rejected site by", placeholder="Automatic"
-    )
-    return [
-        editing(
-            group(
-                "Where to measure next",
-                ui.hint(
-                    "Sites go where a result should settle the most area. Spacing is from any other site."
-                ),
-                settings_,
-                slot("propose"),
-                slot("choice-notes"),
-            )
-        ),
-        group("Take them to the field", _gps_files(), id="campaign-take", hidden=True),
-        _folds(
-            ("More options", [settings.criterion_control("campaign.criterion"), radius, slot("rejected")])
-        ),
-    ]
-
-
-def _results() -> list[Component]:
-    how = "Upload the laboratory's file, or type the results on the right. A file given twice counts once."
-    upload = group("Results", ui.hint(how), opener("Upload or paste results", "measurements"))
-    return [editing(upload, group("Rounds", slot("rounds")))]
-
-
-def _handover() -> list[Component]:
-    picture = ui.button("This map (PNG)", "download", **ui.action("png", "campaign"))
-    share = ui.button("Get a view-only link", "share", **ui.action("campaignShare"))
-    return [
-        group(
-            "For your manager",
-            saver("Report (HTML)", "report.html", primary=True),
-            ui.hint("One file with the maps, model, checks and sites. Open it in a browser to print it."),
-            share,
-        ),
-        group("For the field", slot("gps-again")),
-        group(
-            "For a GIS or a spreadsheet",
-            saver("Maps (GeoTIFF)", "maps.tif"),
-            saver("Level line (GeoJSON)", "level-line.geojson"),
-            saver("Measurements (CSV)", "measurements.csv"),
-            picture,
-        ),
-    ]
 
 
 def _table(read_only: bool) -> Component:
@@ -267,9 +75,9 @@ def _details(opened: Opened) -> dict[str, list[Component]]:
     }
 
 
-def _map_card() -> Component:
+def _map_card(layer: str) -> Component:
     layers = dmc.SegmentedControl(
-        id="campaign-layer", data=ui.choices(MAPS), value="estimate", **{"aria-label": "What the map shows"}
+        id="campaign-layer", data=ui.choices(MAPS), value=layer, **{"aria-label": "What the map shows"}
     )
     drawing = ui.row(
         html.Span("Click each corner on the map, in order.", role="status", style={"flex": 1}),
@@ -278,9 +86,7 @@ def _map_card() -> Component:
         ui.button("Finish", primary=True, **ui.action("campaignFinish")),
         className="gf-campaign-drawing gf-message",
     )
-    frame = html.Div(
-        [map_frame("campaign", clickable=False), dcc.Store(id="campaign-map")], className="gf-fill"
-    )
+    frame = html.Div([map_frame("campaign"), dcc.Store(id="campaign-map")], className="gf-fill")
     title = html.H2("Map", id="campaign-map-title")
     return ui.card(title, drawing, slot("empty", ""), frame, tools=layers, className="gf-campaign-map")
 
@@ -358,13 +164,12 @@ def _steps(opened: Opened) -> list[Component]:
         )
         for number, (step, title) in enumerate(STEPS.items(), 1)
     ]
-    sides = zip(order, (_data, _model, _answer, _sites, _results, _handover), strict=True)
-    panes = [pane(step, [*make(), *onward(step)], "gf-stack") for step, make in sides]
+    panes = [pane(step, [*make(), *onward(step)], "gf-stack") for step, make in PANELS.items()]
     details = [pane(step, cards, "gf-campaign-detail") for step, cards in _details(opened).items()]
     ask = "What is the limit? The answer and the next sites depend on it."
     prompt = editing(
         html.Span(ask),
-        _limit_prompt(),
+        welcome.limit_prompt(),
         className="gf-campaign-ask",
         id="campaign-ask",
         hidden=has_limit(opened.study),
@@ -374,7 +179,9 @@ def _steps(opened: Opened) -> list[Component]:
         prompt,
         ui.problem_slot("campaign-problem"),
         ui.problem_slot("campaign-view-problem"),
-        html.Div([_map_card(), *details], className="gf-campaign-stage"),
+        html.Div(
+            [_map_card("estimate" if first == "data" else "zones"), *details], className="gf-campaign-stage"
+        ),
         dcc.Store(id="campaign-step", data=first),
         _crs_dialog(),
     ]
@@ -386,6 +193,6 @@ def _steps(opened: Opened) -> list[Component]:
 
 
 def layout(opened: Opened) -> list[Component]:
-    page = _welcome(opened) if is_simulation(opened.study) else _steps(opened)
+    page = welcome.layout(opened) if is_simulation(opened.study) else _steps(opened)
     busy = html.Div(id="campaign-busy", className="gf-campaign-busy", hidden=True)
     return [*page, busy, dcc.Store(id="campaign-command"), importing.dialog()]

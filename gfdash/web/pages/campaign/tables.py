@@ -25,8 +25,8 @@ def grid_props(scenario: Scenario) -> dict[str, Any]:
     flag = {"gf-campaign-flag": "params.data.flagged"}
     columns = [
         {"field": "name", "headerName": "Name"},
-        {"field": "x", "headerName": x, "flex": 1.3, **number},
-        {"field": "y", "headerName": y, "flex": 1.3, **number},
+        {"field": "x", "headerName": x, "flex": 1.3, "minWidth": 88, **number},
+        {"field": "y", "headerName": y, "flex": 1.3, "minWidth": 88, **number},
         {"field": "value", "headerName": "Result", "cellClassRules": flag, **number},
         {"field": "round", "headerName": "Round", "editable": False, "flex": 0.7, **number},
     ]

@@ -71,6 +71,9 @@ def _data(scenario: Scenario) -> Slots:
             "." if study.area else " around the sites. Add a boundary if you can."
         )
     set_props("campaign-extent", {"disabled": not (study.area and (values or study.allowed_sites))})
+    set_props("campaign-add", {"variant": "default" if placed else "filled"})
+    set_props("campaign-paint", {"disabled": not placed})
+    set_props("campaign-no-prior", {"disabled": study.prior_mean is None})
     set_props("campaign-unit", {"hidden": scenario.frame.crs is not None})
     place, doubts = whereabouts(scenario)
     zones, allowed, skipped = len(study.no_sampling), len(study.allowed_sites), study.campaign.skipped

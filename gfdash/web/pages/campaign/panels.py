@@ -1,0 +1,187 @@
+"""The controls of each step. views.py fills their slots."""
+
+from typing import Any
+
+from dash import html
+from dash.development.base_component import Component
+
+from gfdash.web import controls as ui
+from gfdash.web import settings
+from gfdash.web.pages.campaign.parts import command, editing, group, opener, saver, slot
+
+_UNITS = {"m": "Metres", "km": "Kilometres", "ft": "Feet"}
+
+
+def _folds(*folds: tuple[str, list[Component]]) -> Component:
+    details = [html.Details([html.Summary(title), html.Div(editing(*inside))]) for title, inside in folds]
+    return html.Div(details, className="gf-folds")
+
+
+def _data() -> list[Component]:
+    side = ui.select_setting("side", "The concern is", ui.choices({"above": "Above it", "below": "Below it"}))
+    measurements = group(
+        "Measurements",
+        slot("count"),
+        opener("Add measurements", "measurements", id="campaign-add"),
+        slot("non-detects"),
+    )
+    limit = group(
+        "Limit", ui.columns(ui.number_setting("threshold", "Legal limit"), side), id="campaign-limit"
+    )
+    area = group(
+        "Area",
+        slot("area"),
+        ui.columns(opener("Boundary", "area"), _draw("Draw", "area", "Draw the boundary")),
+        ui.columns(
+            command("Data's extent", "extent", id="campaign-extent"),
+            ui.button(
+                "Paint",
+                "brush",
+                id="campaign-paint",
+                **ui.action("draw", "mask"),
+                **{"aria-label": "Paint the area"},
+            ),
+        ),
+        html.Div(
+            ui.select_setting("units.distance", "Unit of x and y", ui.choices(_UNITS), placeholder="Unknown"),
+            id="campaign-unit",
+        ),
+    )
+    closed = [
+        ui.hint("They stay in the map, but no site is proposed there."),
+        ui.columns(opener("Add zones", "zones"), _draw("Draw", "zone", "Draw a zone")),
+        slot("zones"),
+    ]
+    allowed = [
+        ui.hint("If you can only sample at wells or stations, list them."),
+        opener("Add the list", "allowed"),
+        slot("allowed"),
+    ]
+    prior = [
+        ui.hint(
+            "A map of what you expect, from a model or an earlier survey, can stand in for many samples."
+        ),
+        ui.columns(
+            ui.button(
+                "Upload", "upload", **ui.action("campaignPrior"), **{"aria-label": "Upload the prior mean"}
+            ),
+            command("Do without", "no-prior", id="campaign-no-prior"),
+        ),
+    ]
+    names = [
+        ui.columns(
+            ui.text_setting("campaign.quantity", "What is measured"),
+            ui.text_setting("units.value", "Its unit"),
+        ),
+    ]
+    return [
+        editing(measurements, *names, limit, area),
+        _folds(
+            ("Zones that cannot be sampled", closed),
+            ("Only certain sites", allowed),
+            ("Coordinate system", [slot("place"), _crs_button("Set the coordinate system")]),
+            ("Prior knowledge", prior),
+            (
+                "Start afresh",
+                [
+                    ui.hint("This study stays, under Open."),
+                    command("New campaign", "new", icon="plus"),
+                    command("Open the demonstration", "demonstration", icon="play"),
+                ],
+            ),
+        ),
+    ]
+
+
+def _draw(label: str, kind: str, name: str) -> Component:
+    return ui.button(label, "brush", **ui.action("campaignDraw", kind), **{"aria-label": name})
+
+
+def _crs_button(label: str, **props: Any) -> Component:
+    return ui.button(label, "pin", **ui.action("dialog", "campaign-crs-dialog"), **props)
+
+
+def _model() -> list[Component]:
+    kernel, *by_hand = settings.covariance_controls()
+    trend, level, log, _ = settings.model_controls()
+    return [
+        group("Can the map be trusted?", slot("verdict")),
+        editing(log, kernel, slot("refit")),
+        slot("facts"),
+        _folds(("Set the model by hand", [*by_hand, trend, level])),
+    ]
+
+
+def _answer() -> list[Component]:
+    levels = ui.choices({str(level): f"{level:.0%}" for level in (0.8, 0.9, 0.95, 0.99)})
+    confidence = ui.select_setting("campaign.confidence", "Confidence needed to decide", levels)
+    return [group("What is known", slot("finding")), editing(confidence), slot("zone-table")]
+
+
+def _gps_files() -> Component:
+    others = ui.columns(saver("CSV", "next-sites.csv"), saver("GeoJSON", "next-sites.geojson"))
+    return html.Div([slot("gps"), others], className="gf-stack gf-tight")
+
+
+def _sites() -> list[Component]:
+    amounts = ui.columns(
+        ui.number_setting("campaign.count", "Number of sites"),
+        ui.number_setting("campaign.spacing", "Least spacing"),
+    )
+    radius = ui.number_setting(
+        "campaign.reject_radius", "Keep away from a rejected site by", placeholder="Automatic"
+    )
+    return [
+        editing(
+            group(
+                "Where to measure next",
+                ui.hint(
+                    "Sites go where a result should settle the most area. Spacing is from any other site."
+                ),
+                amounts,
+                slot("propose"),
+                slot("choice-notes"),
+            )
+        ),
+        group("Take them to the field", _gps_files(), id="campaign-take", hidden=True),
+        _folds(
+            ("More options", [settings.criterion_control("campaign.criterion"), radius, slot("rejected")])
+        ),
+    ]
+
+
+def _results() -> list[Component]:
+    how = "Upload the laboratory's file, or type the results on the right. A file given twice counts once."
+    upload = group("Results", ui.hint(how), opener("Upload or paste results", "measurements"))
+    return [editing(upload, group("Rounds", slot("rounds")))]
+
+
+def _handover() -> list[Component]:
+    picture = ui.button("This map (PNG)", "download", **ui.action("png", "campaign"))
+    share = ui.button("Get a view-only link", "share", **ui.action("campaignShare"))
+    return [
+        group(
+            "For your manager",
+            saver("Report (HTML)", "report.html", primary=True),
+            ui.hint("One file with the maps, model, checks and sites. Open it in a browser to print it."),
+            share,
+        ),
+        group("For the field", slot("gps-again")),
+        group(
+            "For a GIS or a spreadsheet",
+            saver("Maps (GeoTIFF)", "maps.tif"),
+            saver("Level line (GeoJSON)", "level-line.geojson"),
+            saver("Measurements (CSV)", "measurements.csv"),
+            picture,
+        ),
+    ]
+
+
+PANELS = {
+    "data": _data,
+    "model": _model,
+    "answer": _answer,
+    "sites": _sites,
+    "results": _results,
+    "handover": _handover,
+}
