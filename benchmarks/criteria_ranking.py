@@ -21,8 +21,8 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.simulation import Simulation
 
 CRITERIA = "mc-thres", "ic-thres", "timse", "tmmse"
-COUNTS = 4, 6, 8, 12, 16, 20
-SETTING = {"start.design": "lhs", "start.count": COUNTS[0], "budget": COUNTS[-1]}
+COUNTS = 6, 8, 12, 16, 20
+SETTING = {"start.design": "lhs", "start.count": 4, "budget": COUNTS[-1]}
 
 
 def components_found(runs: Runs) -> Floats:

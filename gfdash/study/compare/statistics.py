@@ -9,7 +9,9 @@ from scipy.special import stdtrit
 from gfdash.field.arrays import Bools, Floats, Ints
 
 CONFIDENCE = 0.95
-_ROUND_SHARES = np.outer(10.0 ** np.arange(-3, 0), [1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9]).ravel().round(6)
+_ROUND_SHARES = (
+    np.outer(10.0 ** np.arange(-3, 0), [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9]).ravel().round(6)
+)
 
 
 class Band(NamedTuple):
@@ -87,7 +89,13 @@ def enough_for(needed: Floats, share: float) -> Floats:
     return np.quantile(needed, share, axis=-1, method="inverted_cdf")
 
 
-def suggested_target(final: Floats) -> float:
-    """The smallest round Q_area that some contender's final scores (contenders, runs) meet 9 times in 10."""
-    reached = enough_for(np.where(np.isnan(final), np.inf, final), 0.9).min()
-    return float(_ROUND_SHARES[min(np.searchsorted(_ROUND_SHARES, reached), len(_ROUND_SHARES) - 1)])
+def suggested_target(q_area: Floats) -> float:
+    """A round target for scores (contenders, runs, budget + 1).
+
+    It is the smallest that some contender meets 9 times in 10, unless that is no gain on having no sites.
+    """
+    within_reach = np.searchsorted(
+        _ROUND_SHARES, enough_for(np.nan_to_num(q_area[..., -1], nan=1), 0.9).min()
+    )
+    a_gain = np.searchsorted(_ROUND_SHARES, np.median(q_area[..., 0])) - 1
+    return float(_ROUND_SHARES[max(min(within_reach, a_gain), 0)])

@@ -84,9 +84,7 @@ class Summary:
     def target(self) -> float:
         """Q_area, as a share."""
         given = self.runs.comparison.scenario.study.compare.target_percent
-        return (
-            statistics.suggested_target(self.runs.scores("q_area")[..., -1]) if given is None else given / 100
-        )
+        return statistics.suggested_target(self.runs.scores("q_area")) if given is None else given / 100
 
     @cached_property
     def needed(self) -> Floats:

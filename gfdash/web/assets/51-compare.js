@@ -12,6 +12,7 @@
   const BAR_WIDTH = 64; // what a compact map gives up for its colour bar
   const TITLE_HEIGHT = 22;
   const TOP_CODE = 65534;
+  const MOST_NUMBERS = 90; // on all maps together; more would hide the lines and slow the play
   let view = null;
   let race = null;
 
@@ -92,6 +93,7 @@
 
     draw(latest) {
       const { scene, frames, paths, layer, yours } = (this.latest = latest);
+      const crowded = this.cells.length * scene.counts.at(-1) > MOST_NUMBERS;
       this.cells.forEach(({ map, problem }, place) => {
         const frame = frames[place];
         const spec = gfdash.frameMap(
@@ -101,6 +103,7 @@
           layer,
           place === yours ? study.ref.placed : [],
         );
+        if (crowded) spec.points = spec.points.map((sites) => ({ ...sites, text: undefined }));
         if (layer === "criterion") spec.layer = asShares(spec.layer);
         map.draw({ ...spec, compact: true, bar: place === this.withBar });
         problem.hidden = !frame.problem;
@@ -137,11 +140,13 @@
         const about = { type: "button", title: "Rank by this score", onclick: () => this.rankBy(score) };
         return head(element("button", about, "Q", element("sub", {}, score.symbol)));
       });
-      const found = element("span", { title: "True components that the estimate overlaps" }, "Found");
+      const meaning = "Found: the separate true regions beyond T that the estimate overlaps.";
+      const found = element("span", { title: meaning }, "Found");
       this.body = element("tbody");
       const header = element("thead", {}, element("tr", {}, head("Rank"), ...this.heads, head(found)));
       root.replaceChildren(
         element("table", { class: "gf-table", "aria-label": "Ranking" }, header, this.body),
+        element("p", { class: "gf-hint" }, meaning),
       );
       this.rankBy(SCORES.at(-1));
     }
@@ -201,7 +206,7 @@
       .join(" ");
   }
 
-  function keyOf(yours) {
+  function keyOf({ scene, yours }) {
     const entry = (shape, kind, label) => {
       const colour = shape === "point" ? gfdash.mapStyles.pointStyle(kind, 9).marker.color : "";
       const sample = element("i", { class: `gf-key-${shape} gf-key-${kind}`, style: `background:${colour}` });
@@ -210,6 +215,7 @@
     return [
       entry("line", "true", "True line"),
       entry("line", "estimate", "Estimated line"),
+      ...scene.points.map(({ kind, label }) => entry("point", kind, label)),
       entry("point", "site", "Sites"),
       ...(yours >= 0 ? [entry("point", "placed", "Yours")] : []),
       entry("point", "next", "Next"),
@@ -239,7 +245,7 @@
         const latest = { ...shown, layer: view.layer, yours: runs().indexOf("you") };
         if (maps.scene !== shown.scene) {
           maps.setScene(shown.scene);
-          root.querySelector(".gf-card-header .gf-key").replaceChildren(...keyOf(latest.yours));
+          root.querySelector(".gf-card-header .gf-key").replaceChildren(...keyOf(latest));
         }
         maps.draw(latest);
         ranking.draw(latest);

@@ -54,6 +54,7 @@ def test_runs_that_never_reach_the_target_count_against_it():
     assert (enough_for(needed, 0.5), enough_for(needed, 0.9)) == (1, np.inf)
 
 
-def test_the_suggested_target_is_round_and_within_reach():
+def test_the_suggested_target_is_round_within_reach_and_a_gain():
     final = np.array([[0.5] + [0.022] * 9, [0.04] * 10, [np.nan] * 10])
-    assert suggested_target(final) == 0.025
+    for before, target in (0.4, 0.025), (0.024, 0.02), (0, 0.001):
+        assert suggested_target(np.stack([np.full_like(final, before), final], axis=-1)) == target

@@ -42,6 +42,7 @@ def layout(opened: Opened) -> list[Component]:
         f"Criteria, up to {MOST_CRITERIA}",
         ui.criterion_choices(),
         maxValues=MOST_CRITERIA,
+        placeholder="Add a criterion…",
     )
     panel = settings.side_panel(
         settings.example_picker(),

@@ -108,7 +108,7 @@ def _figures(summary: Summary) -> dict[str, tuple[str, charts.Figure]]:
         "zerolinecolor": order and _style(summary, order[0])["color"],
     }
     return {
-        "curves": (f"{words}, mean", figure(curves, label + unit, rangemode="tozero")),
+        "curves": (f"{words}, mean", figure(curves, label + unit)),
         "differences": (
             f"Behind {leader}, run by run",
             figure(gaps, f"Difference in {label}{unit}", rangemode="tozero", **zero)

@@ -28,7 +28,7 @@ def stage() -> Component:
         persistence_type="session",
         **{"aria-label": "What the maps show"},
     )
-    scale = "Units differ, so each runs from its lowest (0%) to its highest (100%)."
+    scale = "Units differ, so each map runs from 0% to 100% of its range."
     header = ui.row(layer, html.P(scale, className="gf-hint gf-race-scale"))
     maps = ui.card(header, html.Div(className="gf-race-maps"), tools=html.Div(className="gf-key"))
     scores = [html.Div(className="gf-card gf-race-ranking"), html.Div(className="gf-curves")]
