@@ -41,11 +41,13 @@ def main() -> int:
             print_row(
                 "", "published", *with_spreads(*example.published[tally.method], example.decimals), "", "", ""
             )
+        notes = [note for tally in tallies for note in tally.notes()]
         if example.recipe.log_columns:
-            unscaled = Trial(example=name, methods=["kriging-sem"], surrogate="unscaled")
-            tallies.append(run_samples(unscaled, arguments.seed, arguments.samples)[-1])
-            print_ours("kriging-sem, no log scale", tallies[-1], example.decimals)
-        print("".join(f"\n- {note}" for tally in tallies for note in tally.notes()))
+            trial = Trial(example=name, methods=["kriging-sem"], surrogate="unscaled")
+            unscaled = run_samples(trial, arguments.seed, arguments.samples)[-1]
+            print_ours("kriging-sem, no log scale", unscaled, example.decimals)
+            notes += [f"With no log scale: {note}" for note in unscaled.notes()]
+        print("".join(f"\n- {note}" for note in notes))
     print(f"\nThe largest gap is {worst:.2f} published spreads, against a target of {TARGET}.")
     print(f"{time.perf_counter() - began:.0f} s in all.")
     return int(worst > TARGET)

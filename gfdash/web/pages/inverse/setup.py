@@ -6,6 +6,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, html, no_update, set_props
 from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
 
 from gfdash.errors import AmbiguousFileError
 from gfdash.study.inverse import editing
@@ -140,8 +141,8 @@ def _register_upload(app: Dash, kind: str) -> None:
     def upload(
         contents: str | None, given: list[Any], ids: list[Any], file: str, asked: list[Any], ref: Ref
     ) -> Any:
-        if not contents:
-            return no_update
+        if not contents:  # the reset below, which must leave an error standing
+            raise PreventUpdate
         if f"{name}-upload.contents" in ctx.triggered_prop_ids:
             given, ids, asked = [], [], []
         data, options = uploaded_bytes(contents), answers_as_options(ids, given)
