@@ -9,9 +9,36 @@ from typing import TYPE_CHECKING, Any
 from gfdash.errors import InputError
 
 if TYPE_CHECKING:
-    from gfdash.api import Result, Study, example, load_study, predict, read, run
+    from gfdash.api import (
+        Result,
+        Study,
+        evaluate,
+        example,
+        fit,
+        invert,
+        load_study,
+        next_sites,
+        plan,
+        predict,
+        read,
+        run,
+    )
 
-__all__ = ["InputError", "Result", "Study", "example", "load_study", "predict", "read", "run"]
+__all__ = [
+    "InputError",
+    "Result",
+    "Study",
+    "evaluate",
+    "example",
+    "fit",
+    "invert",
+    "load_study",
+    "next_sites",
+    "plan",
+    "predict",
+    "read",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

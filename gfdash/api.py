@@ -1,14 +1,25 @@
 """The Python API. Each function gives what the command of the same job prints."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
 from gfdash import files
+from gfdash.errors import InputError
+from gfdash.inverse.methods import invert as invert
 from gfdash.study import loading
+from gfdash.study.campaign.checking import fit_summary
+from gfdash.study.campaign.next_sites import next_table
 from gfdash.study.examples import example as example
 from gfdash.study.mapping import map_table
 from gfdash.study.parsing import with_changes
+from gfdash.study.plan.design import evaluate_sites, plan_table
+from gfdash.study.plan.editing import with_plan_settings
 from gfdash.study.reading import read_file
 from gfdash.study.replicates import run_replicates
 from gfdash.study.results import Result
@@ -28,8 +39,15 @@ def load_study(source: StudyLike, **changes: Any) -> Study:
     return with_changes(study, changes) if changes else study
 
 
-def _scenario(source: StudyLike, **changes: Any) -> Scenario:
-    return Scenario(load_study(source, **{key: value for key, value in changes.items() if value is not None}))
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+@contextmanager
+def _working_on(source: StudyLike, **changes: Any) -> Iterator[Scenario]:
+    # One BLAS thread, as on the command line and the server: more could change the last digits.
+    with threadpool_limits(1):
+        yield Scenario(load_study(source, **_given(**changes)))
 
 
 def read(file: str | Path, kind: Literal["sites", "map"], **options: Any) -> Result:
@@ -39,7 +57,8 @@ def read(file: str | Path, kind: Literal["sites", "map"], **options: Any) -> Res
 
 def predict(study: StudyLike, criterion: str | None = None) -> Result:
     """x, y, mean, variance, p_exceed and a criterion's score at each cell, on the model's scale."""
-    return map_table(_scenario(study), criterion)
+    with _working_on(study) as scenario:
+        return map_table(scenario, criterion)
 
 
 def run(
@@ -56,4 +75,44 @@ def run(
     [1, 2, 3, 4, 5, 6]
     """
     names = [criteria] if isinstance(criteria, str) else criteria
-    return run_replicates(_scenario(study, budget=budget, seed=seed), names, replicates)
+    with _working_on(study, budget=budget, seed=seed) as scenario:
+        return run_replicates(scenario, names, replicates)
+
+
+def next_sites(
+    study: StudyLike, count: int | None = None, criterion: str | None = None, *, spacing: float | None = None
+) -> Result:
+    """The next sites of a real campaign, each with its reason."""
+    with _working_on(study) as scenario:
+        return next_table(scenario.study, count, criterion, spacing)
+
+
+def fit(study: StudyLike) -> dict[str, Any]:
+    """The covariance, fitted by REML, with its leave-one-out error."""
+    with _working_on(study) as scenario:
+        return fit_summary(scenario)[0]
+
+
+def plan(
+    study: StudyLike, count: int | None = None, criterion: str | None = None, *, optimizer: str | None = None
+) -> Result:
+    """A fixed design: sites chosen all at once, around the measurements."""
+    with _working_on(study) as scenario:
+        settings = _given(count=count, criterion=criterion, optimizer=optimizer)
+        return plan_table(Scenario(with_plan_settings(scenario, settings)))
+
+
+def evaluate(study: StudyLike, sites: Result | ArrayLike, criterion: str | None = None) -> float:
+    """A criterion's value with `sites` added: pairs of x and y, or a result that has those columns."""
+    points = np.column_stack([sites["x"], sites["y"]]) if isinstance(sites, Result) else np.asarray(sites)
+    if (
+        points.ndim != 2
+        or points.shape[1] != 2
+        or points.dtype.kind not in "iuf"
+        or not np.isfinite(points).all()
+    ):
+        raise InputError(
+            "The sites must be pairs of finite numbers, such as [(0.2, 0.5), (0.8, 0.5)].", "sites"
+        )
+    with _working_on(study) as scenario:
+        return float(evaluate_sites(scenario, points.astype(float), criterion)[0])

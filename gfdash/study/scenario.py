@@ -33,7 +33,7 @@ from gfdash.study.schema.measurements import Site
 from gfdash.study.suggestions import grid_around, round_to, suggest_range
 
 _DEFAULT_BUDGET, _DEFAULT_START = 30, 4
-_NOT_THE_FIELD = {"name", "criterion", "placed", "compare", "plan", "campaign", "inverse"}
+PAGE_KEYS = {"name", "criterion", "placed", "compare", "plan", "campaign", "inverse"}
 _NAMES = {"prior_mean": "prior mean", "truth": "truth"}
 
 
@@ -47,7 +47,7 @@ class Scenario:
     @cached_property
     def key(self) -> str:
         """A hash of the code and of all that the pages share: no criterion, and no page's own settings."""
-        content = code_fingerprint() + self.study.model_dump_json(exclude=_NOT_THE_FIELD)
+        content = code_fingerprint() + self.study.model_dump_json(exclude=PAGE_KEYS)
         return hashlib.sha256(content.encode()).hexdigest()
 
     @cached_property

@@ -193,6 +193,15 @@ def test_a_click_places_the_next_site_and_the_criterion_carries_on(explore):
     assert float(rows[1]["y"]) == sites(explore, "placed")[0, 1]
 
 
+def test_a_site_can_be_placed_from_the_keyboard(explore):
+    explore.locator("#map-left").focus()
+    for key in "Enter", "ArrowRight", "ArrowRight", "ArrowUp", "Enter":
+        explore.keyboard.press(key)
+    expect(explore.locator(".gf-count")).to_have_text("1 of 24 sites")
+    do.settled(explore)
+    assert_allclose(sites(explore, "placed"), [[0.58, 0.54]], atol=0.005)
+
+
 def test_bad_input_is_explained_beside_its_cause_and_changes_nothing(explore):
     before = do.study_file(explore)
     do.unfold(explore, "Covariance")

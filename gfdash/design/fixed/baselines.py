@@ -40,7 +40,7 @@ def _nearest_free(free: Candidates, wanted: Floats) -> Floats:
     return free.points[taken]
 
 
-def _spread(
+def spread_sites(
     name: str, situation: Situation, free: Candidates, count: int, rng: np.random.Generator
 ) -> Floats:
     grid, posterior = situation.grid, situation.posterior
@@ -74,7 +74,7 @@ def compare_with_baselines(
     objective = objective_for(base, criterion, design.sites[pinned:], design.value)
     draws = int(np.clip(objective.affordable, _FEWEST_RANDOM, RANDOM_DESIGNS))
     spread = {
-        name: objective.of(_spread(name, base, free, count, rng)) for name in DESIGNS if name != "random"
+        name: objective.of(spread_sites(name, base, free, count, rng)) for name in DESIGNS if name != "random"
     }
     random = np.array([objective.of(rng.choice(free.points, count, replace=False)) for _ in range(draws)])
     return Baselines(

@@ -3,7 +3,7 @@
 from gfdash import files
 from gfdash.study.plan.design import points_of, sites_table
 from gfdash.study.plan.review import found_for, shown_sites
-from gfdash.study.playback import Cache
+from gfdash.study.caching import Cache
 from gfdash.study.results import Result
 from gfdash.study.scenario import Scenario
 

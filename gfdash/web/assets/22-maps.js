@@ -35,7 +35,13 @@
         if (String(size) !== String(this.size)) this.draw(this.spec, size);
       });
       this.resizing.observe(root);
-      this.plot.addEventListener("click", (event) => this.click(event));
+      if (!root.classList.contains("gf-clickable")) return;
+      this.plot.addEventListener("click", (event) => this.pressed(event));
+      gfdash.attachCursor(
+        root,
+        () => this.box,
+        (u, v) => this.click(u, v),
+      );
     }
 
     /** Besides what web/maps.py puts there, a description may ask to be `compact`: no axes, key or bar. */
@@ -130,13 +136,16 @@
       for (const other of views.values()) if (other.group === this.group) other.draw(other.spec);
     }
 
-    click(event) {
+    pressed(event) {
       // Plotly repeats a press as a click of its own, and sends none after a drag.
-      if (!this.spec || !this.root.classList.contains("gf-clickable") || event.isTrusted) return;
+      if (!this.box || event.isTrusted) return;
       const frame = this.plot.getBoundingClientRect();
       const u = (event.clientX - frame.left - this.box.left) / this.box.width;
       const v = 1 - (event.clientY - frame.top - this.box.top) / this.box.height;
-      if (!(u >= 0 && u <= 1 && v >= 0 && v <= 1)) return;
+      if (u >= 0 && u <= 1 && v >= 0 && v <= 1) this.click(u, v);
+    }
+
+    click(u, v) {
       const [x, y] = [this.plot.layout.xaxis.range, this.plot.layout.yaxis.range];
       const point = {
         x: x[0] + u * (x[1] - x[0]),

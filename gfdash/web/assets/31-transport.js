@@ -94,6 +94,7 @@
       const text = `${scene.counts[step]} of ${scene.counts.at(-1)} sites`;
       Object.assign(this.scrubber, { max: scene.counts.length - 1, value: step });
       this.scrubber.setAttribute("aria-valuetext", text);
+      this.scrubber.style.setProperty("--played", `${(100 * step) / (scene.counts.length - 1 || 1)}%`);
       gfdash.setText(this.count, reached === null ? text : `Computing site ${reached}…`);
     }
 

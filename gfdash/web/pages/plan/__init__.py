@@ -13,7 +13,7 @@ from gfdash.study.plan import exports
 from gfdash.study.plan.design import plan_criterion
 from gfdash.study.plan.editing import click_plan, replan, type_plan
 from gfdash.study.plan.review import review_plan, shown_sites
-from gfdash.study.playback import Cache
+from gfdash.study.caching import Cache
 from gfdash.study.scenario import Scenario
 from gfdash.study.workspace import Opened
 from gfdash.web import charts, settings
