@@ -90,18 +90,27 @@ class _Search:
 
     def best_for(self, kernel: str) -> _Optimum:
         """Descend from the lowest hollows of a coarse table of the deviance."""
-        # The spherical kernel's likelihood has many hollows along the range.
-        count = 20 if kernel == "spherical" else 8
-        ranges = np.log(typical_range(kernel) * np.geomspace(2 * min(self.spacing, 0.1), 6, count))
+        ranges = np.log(typical_range(kernel) * np.geomspace(2 * min(self.spacing, 0.1), 6, 8))
         starts = np.stack(np.meshgrid(ranges, _NUGGETS), axis=-1)
         table = np.array([[self.deviance(kernel, start)[0] for start in row] for row in starts])
         table, starts = table[::-1].round(6), starts[::-1]
-        # At a tiny nugget the slope in its log vanishes, so each end of the table gets its own starts.
         hollow = table == ndimage.minimum_filter(table, size=3, mode="nearest")
+        # At a tiny nugget the slope in its log vanishes, so one start always has a sizeable nugget.
         hollow[np.unravel_index(np.argmin(table[:-2]), table[:-2].shape)] = True
         hollow &= table <= table.min() + _HOPELESS
         order = np.argsort(table[hollow], kind="stable")[:_STARTS]
-        return _lowest([self.descend(kernel, start) for start in starts[hollow][order]])
+        return self.past_ripples(_lowest([self.descend(kernel, start) for start in starts[hollow][order]]))
+
+    def past_ripples(self, found: _Optimum) -> _Optimum:
+        """The spherical kernel's deviance ripples along the valley of equal slope at short distances."""
+        if found.kernel != "spherical":
+            return found
+        valley = np.clip(found.parameters + np.outer(np.linspace(-1.2, 1.2, 41), [1, -1]), *self.limits.T)
+        profile = np.array([self.deviance(found.kernel, start)[0] for start in valley]).round(6)
+        hollows = np.flatnonzero(profile == ndimage.minimum_filter(profile, size=3, mode="nearest"))
+        lowest = hollows[np.argsort(profile[hollows], kind="stable")[:_STARTS]]
+        others = [i for i in lowest if i != len(valley) // 2 and profile[i] < found.deviance + _HOPELESS]
+        return _lowest([found, *(self.descend(found.kernel, valley[i]) for i in others)])
 
     def best(self, kernels: list[str], final: _Search) -> _Optimum:
         """The best of `kernels`, found with this likelihood, then judged and refined with the final one."""
@@ -109,7 +118,7 @@ class _Search:
         if final.likelihood is not self.likelihood:
             found = [one._replace(deviance=final.deviance(one.kernel, one.parameters)[0]) for one in found]
             winner = _lowest(found)
-            return final.descend(winner.kernel, winner.parameters)
+            return final.past_ripples(final.descend(winner.kernel, winner.parameters))
         handicap = _KERNEL_EVIDENCE * self.steadied
         return _lowest(
             [one._replace(deviance=one.deviance + handicap * (one.kernel != DEFAULT_KERNEL)) for one in found]

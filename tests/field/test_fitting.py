@@ -142,3 +142,11 @@ def test_blocks_lead_to_the_exact_fit_and_approximate_it_beyond_that(monkeypatch
     monkeypatch.setattr(fitting, "_FINAL_BLOCK", 140)
     blocked = fit_covariance(UNKNOWN, sites, values, "matern32")
     assert numbers(blocked.covariance) == pytest.approx(exact, rel=0.2) and "blocks" in blocked.notes[0]
+
+
+def test_the_spherical_fit_finds_the_deepest_of_many_hollows(shared):
+    table = np.loadtxt(shared / "data/meuse.csv", delimiter=",", skiprows=1)
+    sites, copper = (table[:, :2] - table[:, :2].min(axis=0)) / 3900, table[:, 3]
+    found = fit_covariance(replace(UNKNOWN, trend="linear"), sites, copper, "spherical").covariance
+    # From a fine table of the likelihood. The next deepest hollow is at 0.307.
+    assert found.range == pytest.approx(0.4408, rel=0.01)
