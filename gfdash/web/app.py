@@ -12,6 +12,7 @@ from gfdash.errors import InputError
 from gfdash.study.checks import check_field
 from gfdash.study.config import Config
 from gfdash.study.examples import example
+from gfdash.study.fingerprint import code_fingerprint
 from gfdash.study.jobs import Jobs
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
@@ -43,6 +44,7 @@ _INDEX = """<!DOCTYPE html>
 def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
     """The dashboard. A visitor who comes without a link starts from a copy of `first_study`."""
     _set_react_version("19.2.4")  # Mantine needs it, and Dash still starts with React 18
+    code_fingerprint()  # before the workers fork, so that they agree even if the files change under them
     server = flask.Flask(__name__, static_folder=None)
     cache = ByteCache(server, config)
     workspace = Workspace(Store(config), cache)

@@ -40,7 +40,7 @@ def faded(colour: str, opacity: float = 0.18) -> str:
 
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
-    return _AXIS | {"title": {"text": title, "standoff": 6}} | more
+    return _AXIS | {"title": {"text": title, "standoff": 6, "font": {"size": 12}}} | more
 
 
 def figure(traces: Sequence[dict[str, Any]] = (), x: Any = "", y: Any = "", **layout: Any) -> Figure:

@@ -38,9 +38,10 @@ def action(name: str, argument: str = "") -> dict[str, Any]:
 def download_menu(items: Sequence[tuple[str, dict[str, Any]]], label: str = "Export") -> Component:
     """A menu of labels, each with its `action`, such as action("download", "sites.csv")."""
     entries = [dmc.MenuItem(text, **props) for text, props in items]
-    return dmc.Menu(
-        [dmc.MenuTarget(button(label, "download")), dmc.MenuDropdown(entries)], position="bottom-end"
-    )
+    # The wrapper gets the menu's ARIA state and the focus, so the wrapper has to be the button.
+    wrapper: Any = {"component": "button", "type": "button", "className": "gf-button"}
+    target = dmc.MenuTarget(html.Span([icon("download"), label], className="gf-row"), boxWrapperProps=wrapper)
+    return dmc.Menu([target, dmc.MenuDropdown(entries)], position="bottom-end")
 
 
 def card(title: Any, *children: Any, tools: Any = None, className: str = "", **props: Any) -> Component:

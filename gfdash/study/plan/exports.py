@@ -1,9 +1,9 @@
 """The plan as files."""
 
 from gfdash import files
+from gfdash.study.caching import Cache
 from gfdash.study.plan.design import points_of, sites_table
 from gfdash.study.plan.review import found_for, shown_sites
-from gfdash.study.caching import Cache
 from gfdash.study.results import Result
 from gfdash.study.scenario import Scenario
 

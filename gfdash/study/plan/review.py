@@ -16,9 +16,9 @@ from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.design.space_filling import DESIGNS
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
+from gfdash.study.caching import Cache
 from gfdash.study.layers import MapLayer, amount_layer
 from gfdash.study.plan.design import design_notes, pinned_points, plan_criterion, plan_rng, points_of, search
-from gfdash.study.caching import Cache
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema.base import Part
 from gfdash.study.schema.plan import PlannedSite

@@ -6,7 +6,7 @@ import numpy as np
 
 from gfdash.design.choosing import untaken
 from gfdash.design.criteria import REGISTRY
-from gfdash.design.fixed.baselines import spread_sites as spread_sites
+from gfdash.design.fixed.baselines import spread_sites
 from gfdash.design.sequential import Experiment, Run
 from gfdash.design.situation import Candidates
 from gfdash.design.space_filling import DESIGNS

@@ -24,14 +24,13 @@ from gfdash.study.jobs import Report, task
 from gfdash.study.parsing import parse_study
 from gfdash.study.results import Result
 from gfdash.study.robust.designs import finished_run
-from gfdash.study.scenario import Scenario
+from gfdash.study.scenario import PAGE_KEYS, Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Truth
 from gfdash.study.simulation import Simulation
 
 _STREAM = 7102  # of random numbers, apart from those of a simulation
 _CHECKED_CELLS = 2_000
-_OTHER_PAGES = {"name", "criterion", "placed", "compare", "plan", "campaign", "inverse"}
 
 
 @dataclass(frozen=True)
@@ -112,7 +111,7 @@ def _unmeasured(posterior: Posterior) -> Ints:
 
 
 def trials_payload(scenario: Scenario, names: Sequence[str]) -> dict[str, Any]:
-    document = {key: value for key, value in scenario.study.document().items() if key not in _OTHER_PAGES}
+    document = {key: value for key, value in scenario.study.document().items() if key not in PAGE_KEYS}
     return {"study": document, "names": list(names), "code": code_fingerprint()}
 
 

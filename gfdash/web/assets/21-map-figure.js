@@ -108,6 +108,9 @@
     };
     const shown = view ?? whole;
     const perPixel = Math.max(span(shown.x) / plot.x, span(shown.y) / plot.y);
+    // Long labels run along the y axis, as on a printed map, and so need no wider margin.
+    const short =
+      !grid.unit && !grid.degrees && Math.max(...shown.y.map(Math.abs)) < 100 && span(shown.y) >= 1;
     const axis = (name) => {
       const centre = (shown[name][0] + shown[name][1]) / 2;
       return {
@@ -118,7 +121,7 @@
         ticks: "outside",
         ticklen: 3,
         tickcolor: "#8b929e",
-        tickangle: name === "y" ? -90 : 0,
+        tickangle: name === "y" && !short ? -90 : 0,
         nticks: Math.max(2, Math.round(plot[name] / (Math.abs(centre) > 1e4 ? 95 : 62))),
         exponentformat: "none",
         separatethousands: true,

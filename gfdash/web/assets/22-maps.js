@@ -54,7 +54,7 @@
           ? BAR_WIDTH
           : 2
         : BAR_WIDTH + (spec.layer.palette === "zones" ? 24 : 0);
-      const margin = spec.compact ? { l: 2, r: barWidth, t: 4, b: 4 } : { l: 24, r: barWidth, t: 8, b: 22 };
+      const margin = spec.compact ? { l: 2, r: barWidth, t: 4, b: 4 } : { l: 28, r: barWidth, t: 8, b: 22 };
       const zoom = zooms.get(this.group);
       const view = zoom?.grid === JSON.stringify(spec.grid) ? zoom : null;
       const layout = mapFigure.layout(

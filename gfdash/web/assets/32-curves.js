@@ -99,7 +99,7 @@
         };
         const domain = [i / 3 + Math.min(GAP * 2, 46 / this.size.width), (i + 1) / 3 - 22 / this.size.width];
         const ticks = {
-          nticks: 5,
+          nticks: this.size.width < 800 ? 3 : 5,
           ticksuffix: " sites",
           showticksuffix: "last",
           tickangle: 0,
@@ -120,7 +120,7 @@
           anchor: `x${id}`,
           nticks: 4,
           exponentformat: "SI",
-          ...(empty ? { range: [0, 1], showticklabels: false } : { rangemode: "tozero" }),
+          ...(empty ? { range: [0, 1], showticklabels: false, showgrid: false } : { rangemode: "tozero" }),
         };
         return paths.map((path, run) => ({
           type: "scatter",

@@ -9,11 +9,11 @@ from dash.development.base_component import Component
 
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.errors import InputError
+from gfdash.study.caching import Cache
 from gfdash.study.plan import exports
 from gfdash.study.plan.design import plan_criterion
 from gfdash.study.plan.editing import click_plan, replan, type_plan
 from gfdash.study.plan.review import review_plan, shown_sites
-from gfdash.study.caching import Cache
 from gfdash.study.scenario import Scenario
 from gfdash.study.workspace import Opened
 from gfdash.web import charts, settings
