@@ -33,6 +33,11 @@ def _line(x: Any, y: Any, name: str, line: dict[str, Any], **more: Any) -> Trace
     return {"type": "scatter", "mode": "lines", "x": x, "y": y, "name": name, "line": line, **more}
 
 
+def _style(method: str) -> dict[str, Any]:
+    """sem is wider, since kriging-sem is often drawn exactly over it."""
+    return {"color": COLOURS[method], "width": 4.5 if method == "sem" else 1.8}
+
+
 def _dots(xy: Any, name: str, colour: str, size: float = 5, **marker: Any) -> Trace:
     style = {"color": colour, "size": size, **marker}
     return {"type": "scatter", "mode": "markers", "x": xy[0], "y": xy[1], "name": name, "marker": style}
@@ -59,13 +64,10 @@ def traces(
     for place, name in enumerate(estimate_names(example)):
         paths = {method: progress["traces"][place] for method, progress in methods.items()}
         lines = [_line([0, iterations], [complete[place]] * 2, COMPLETE, _TRUE_LINE)]
-        lines += [
-            _line(None, path, method, {"color": COLOURS[method], "width": 2}, grows=True)
-            for method, path in paths.items()
-        ]
+        lines += [_line(None, path, method, _style(method), grows=True) for method, path in paths.items()]
         shown = _padded(np.concatenate([line["y"] for line in lines])) if paths else None
         panels.append((lines, axis("Iteration", range=[0, iterations]), axis(name, range=shown)))
-    return _side_by_side(panels, 0.065)
+    return _side_by_side(panels, 0.08)
 
 
 def clouds(example: Example, names: Sequence[str], methods: Mapping[str, Progress], inputs: Floats) -> Figure:
@@ -102,11 +104,7 @@ def densities(example: Example, methods: Mapping[str, Progress]) -> Figure:
             )
         ]
         for method, progress in methods.items():
-            style = {
-                "color": COLOURS[method],
-                "width": 3.5 if method == "sem" else 1.8,
-            }  # sem lies under kriging-sem
-            lines.append(_line(x.tolist(), _density(x, *progress["values"][j::2]), method, style))
+            lines.append(_line(x.tolist(), _density(x, *progress["values"][j::2]), method, _style(method)))
         panels.append((lines, axis(name), axis(visible=False)))
     return _side_by_side(panels, 0.1)
 
@@ -165,7 +163,7 @@ def distributions(example: Example, tallies: Sequence[Tally]) -> Figure:
             tickfont={"size": 10},
         )
         panels.append(([_line(span, [truth[place]] * 2, "truth", _TRUE_LINE), *boxes], x, axis(name)))
-    return _side_by_side(panels, 0.07)
+    return _side_by_side(panels, 0.08)
 
 
 def validation(output: dict[str, Any]) -> Figure:
