@@ -84,6 +84,7 @@ def test_a_campaign_in_degrees_from_pasted_rows_to_a_shared_link(page, new_page,
     zone = ORIGIN + np.array([[30, 30], [480, 30], [480, 740], [30, 740]])
     for corner in convert(zone, RD, "EPSG:32631"):
         user.click_map(page, "campaign", *corner)
+    on_map(page, "next", 4)
     press(page, "Finish")
     expect(page.get_by_text("1 zone.")).to_be_visible()
 

@@ -21,11 +21,20 @@
   let drawing = null; // { kind, corners, frame }
   let running = null;
 
+  function addCorner({ x, y }) {
+    drawing?.corners.push([x, y]);
+    redraw();
+  }
+
   function redraw() {
     if (drawing && drawing.frame !== frame()) drawing = null;
-    frame()?.classList.toggle("gf-clickable", Boolean(drawing));
+    frame()?.classList.toggle("gf-campaign-pen", Boolean(drawing));
     frame()?.classList.toggle("gf-campaign-blank", !shown);
     if (!shown) return;
+    if (frame()) {
+      frame().tabIndex = drawing ? 0 : -1;
+      gfdash.mapIn(frame()).onClick = addCorner;
+    }
     const spec = { ...shown };
     if (drawing?.corners.length) {
       const { corners } = drawing;
@@ -108,11 +117,8 @@
     if (kind && !shown)
       throw new Error("Add measurements or a boundary first, so that there is a map to draw on.");
     drawing = kind ? { kind, corners: [], frame: frame() } : null;
-    gfdash.mapIn(frame()).onClick = ({ x, y }) => {
-      drawing?.corners.push([x, y]);
-      redraw();
-    };
     redraw();
+    if (drawing) frame().focus();
   };
 
   actions.campaignCorner = () => {

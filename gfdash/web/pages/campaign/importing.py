@@ -9,6 +9,7 @@ from dash.development.base_component import Component
 from gfdash import files
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.study.campaign.intake import Intake, Upload, column_names, take_in
+from gfdash.study.campaign.starting import is_simulation
 from gfdash.study.scenario import Scenario
 from gfdash.web import controls as ui
 from gfdash.web.maps import map_panel, spec_id
@@ -212,4 +213,6 @@ def register(app: Dash) -> None:
 
 def _apply(ref: Ref, upload: Upload) -> None:
     save(ref, lambda scenario: take_in(scenario.study, upload).study)
-    set_props("campaign-import-dialog", {"opened": False})
+    # A new study replaces the page. Until then the dialog stays, so that nothing is typed into the old one.
+    if not is_simulation(opened(ref).study):
+        set_props("campaign-import-dialog", {"opened": False})

@@ -86,7 +86,9 @@ def _map_card(layer: str) -> Component:
         ui.button("Finish", primary=True, **ui.action("campaignFinish")),
         className="gf-campaign-drawing gf-message",
     )
-    frame = html.Div([map_frame("campaign"), dcc.Store(id="campaign-map")], className="gf-fill")
+    frame = html.Div(
+        [map_frame("campaign", clickable=True), dcc.Store(id="campaign-map")], className="gf-fill"
+    )
     title = html.H2("Map", id="campaign-map-title")
     return ui.card(title, drawing, slot("empty", ""), frame, tools=layers, className="gf-campaign-map")
 
