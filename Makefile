@@ -19,6 +19,7 @@ install: .venv/.installed
 
 .venv/.installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gfdash needs Python 3.11 or newer: make PYTHON=python3.11")'
+	@echo "Installing into .venv. This takes about a minute."
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .

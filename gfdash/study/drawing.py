@@ -17,7 +17,6 @@ from gfdash.study.schema.maps import Area, Layer
 from gfdash.study.simulation import Simulation
 
 Subject = Literal["prior_mean", "truth", "mask"]
-SUBJECTS: tuple[Subject, ...] = ("prior_mean", "truth", "mask")
 _LONGEST_SIDE = 256
 
 

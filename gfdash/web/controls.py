@@ -12,7 +12,7 @@ from gfdash.design.criteria.base import Criterion
 
 
 def icon(name: str) -> Component:
-    """One of the icons in assets/icons.css."""
+    """One of the icons in assets/06-icons.css."""
     return html.Span(className=f"gf-icon gf-icon-{name}", **attributes({"aria-hidden": "true"}))
 
 

@@ -16,7 +16,7 @@ from gfdash.study.workspace import Opened
 from gfdash.web.cache import ByteCache
 from gfdash.web.maps import Spec, base_map, layer_spec, line_spec
 
-YOUR_COLOUR = "#e0457b"
+YOUR_COLOUR = "#c9a400"
 _MOST_RUNS, _MOST_STEPS = 7, 24
 _FILLING_SECONDS = 0.1  # a response takes further steps for this long, so that no visitor holds a worker
 _SEEKING_SECONDS = 1.0  # a far step is approached in stages, with progress between them

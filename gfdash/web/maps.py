@@ -1,4 +1,4 @@
-"""Maps as compact descriptions, which assets/maps.js draws in the same way on every page."""
+"""Maps as compact descriptions, which assets/22-maps.js draws in the same way on every page."""
 
 import base64
 from collections.abc import Sequence
@@ -74,7 +74,7 @@ def layer_spec(grid: Grid, layer: MapLayer) -> Spec:
 
 
 def line_spec(kind: str, vertices: Floats, label: str = "") -> Spec:
-    """Vertices (m, 2) with NaN between pieces. `kind` is a style of assets/map-styles.js."""
+    """Vertices (m, 2) with NaN between pieces. `kind` is a style of assets/20-map-styles.js."""
     if len(vertices) > _MOST_VERTICES:
         gaps = np.isnan(vertices[:, 0])
         regular = np.arange(len(vertices)) % (len(vertices) // _MOST_VERTICES + 1) == 0

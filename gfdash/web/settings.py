@@ -113,18 +113,19 @@ def robust_controls() -> list[Component]:
         ),
         ui.number_setting("robust.kappa", "Doubt about the variance, κ", description="0 trusts its size."),
         ui.numbers_setting(
-            "robust.theta", "Known trend θ: intercept, x, y", placeholder="Estimated from the sites"
+            "robust.theta", "Known trend θ: intercept, x, y", placeholder="Such as 1 0 0.5; empty to estimate"
         ),
     ]
 
 
 def wrong_model_controls() -> list[Component]:
     return [
-        ui.number_setting("truth.trend_error", "Bend the true trend by, in σ"),
+        ui.number_setting("truth.trend_error", "Bend in the true trend, in σ"),
         ui.columns(
             ui.number_setting("truth.variance_factor", "True variance ×"),
             ui.number_setting("truth.range_factor", "True range ×"),
         ),
+        ui.hint("The two factors apply to a random truth."),
     ]
 
 

@@ -102,8 +102,8 @@ def test_draw_a_prior_and_play(explore):
     apply_drawing(explore)
     prior = heights(explore)
     assert prior[47, 18] > 1.0
-    assert prior[12, 45] < 0.7
-    assert prior[30, 30] == pytest.approx(0.85, abs=1e-4)
+    assert prior[12, 45] < 0.3
+    assert prior[30, 30] == pytest.approx(0.85 / 2, abs=1e-3)
     do.play_to_the_end(explore, 24)
     assert len(sites(explore)) == 24
     assert heights(explore)[28, 32] > 1.5  # the ellipse that the drawing knew nothing of

@@ -37,11 +37,11 @@
   /** A user's text for Plotly, which would otherwise read tags and templates in it. */
   gfdash.plain = (text) => String(text).replace(/[&<>{$]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
-  gfdash.format = (value, digits = 3) => {
+  gfdash.format = (value, digits = 3, smallest = 1e-4) => {
     if (value === null || !Number.isFinite(value)) return "–";
     const size = Math.abs(value);
     const text =
-      size !== 0 && (size < 1e-3 || size >= 1e9)
+      size !== 0 && (size < smallest || size >= 1e9)
         ? Number(value.toPrecision(digits)).toExponential()
         : value.toLocaleString("en", { maximumSignificantDigits: digits });
     return text.replace(/^-/, "−");

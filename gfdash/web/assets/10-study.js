@@ -98,7 +98,7 @@
     if (!shared) return;
     const local = ["127.0.0.1", "localhost", "[::1]"].includes(location.hostname);
     const reach =
-      "This address works on this computer only. To let others in, start with “gfdash serve --host 0.0.0.0” and open the page by this computer's network name.";
+      'This address works on this computer only. To let others in, start it with --host 0.0.0.0 (make run ARGS="--host 0.0.0.0") and open the page by this computer\'s network name.';
     gfdash.setProps("share-address", {
       value: `${location.origin}${location.pathname}?study=${shared.link}`,
     });

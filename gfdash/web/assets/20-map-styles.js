@@ -85,7 +85,11 @@
     const round = log ? logNumbers(shown(low), shown(high)) : roundNumbers(low, high);
     const all = round.map((number) => ({
       value: log ? Math.log(number) : number,
-      text: gfdash.format(number, digits),
+      text: gfdash.format(
+        number,
+        digits,
+        Math.max(Math.abs(shown(low)), Math.abs(shown(high))) < 2e-4 ? 1 : 0,
+      ),
     }));
     if (palette !== "diverging") return all;
     const turn = { value: middle, text: gfdash.format(shown(middle), digits + 2), turn: true };

@@ -71,10 +71,7 @@
       if (view) for (const trace of data.slice(1)) trace.cliponaxis = true;
       const first = !this.plot.data;
       Plotly.react(this.plot, data, layout, gfdash.plotlyConfig);
-      if (first)
-        this.plot.on("plotly_relayout", () =>
-          this.zoom({ x: [...this.plot.layout.xaxis.range], y: [...this.plot.layout.yaxis.range] }),
-        );
+      if (first) this.plot.on("plotly_relayout", (change) => this.dragged(change));
       this.reset.hidden = !view;
       this.plot.setAttribute("aria-label", `Map: ${spec.layer.title}`);
       this.refresh("bar", [{ ...spec.layer, codes: 0, first: 0, step: 0 }, this.box, barWidth], () =>
@@ -128,7 +125,17 @@
           item.label,
         );
       };
+      this.key.classList.toggle(
+        "gf-key-on-dark",
+        mapStyles.lineStyle("true", this.spec.layer.palette).line.color !== mapStyles.INK,
+      );
       this.key.replaceChildren(...(visible ? this.keyItems().map(entry) : []));
+    }
+
+    dragged(change) {
+      const { xaxis, yaxis } = this.plot.layout;
+      if ("xaxis.range[0]" in change || "yaxis.range[0]" in change)
+        this.zoom({ x: [...xaxis.range], y: [...yaxis.range] });
     }
 
     zoom(view) {

@@ -28,7 +28,9 @@
     },
   ];
   const GAP = 0.06;
-  const SHORTEST_PAUSE = 110; // ms between redraws: at full speed the maps come first
+  // At full speed the maps come first: after a redraw, the curves rest this many times as long as it took.
+  const REST = 14;
+  const LONGEST_REST_MS = 400;
 
   gfdash.Curves = class {
     constructor(root) {
@@ -60,15 +62,13 @@
       this.latest = { scene, paths, runs };
       SCORES.forEach(({ column, unit, factor = 1 }, i) => {
         const value = paths[0].at(-1)?.[column];
-        const text =
-          value === null
-            ? "no line yet"
-            : value === undefined
-              ? ""
-              : `${gfdash.format(value * factor)} ${unit(scene)}`;
-        gfdash.setText(this.values[i], paths.length === 1 ? text : unit(scene));
+        const amount =
+          factor === 1 ? `${gfdash.format(value)} ${unit(scene)}` : `${(value * factor).toFixed(1)}%`;
+        const text = value === null ? "no line yet" : value === undefined ? "" : amount;
+        gfdash.setText(this.values[i], paths.length === 1 ? text : unit(scene) && `in ${unit(scene)}`);
+        this.values[i].className = paths.length === 1 ? "" : "gf-hint";
       });
-      const wait = (this.renderedAt ?? 0) + SHORTEST_PAUSE - performance.now();
+      const wait = (this.restedAt ?? 0) - performance.now();
       clearTimeout(this.timer);
       if (wait > 0) this.timer = setTimeout(() => this.render(), wait);
       else this.render();
@@ -90,6 +90,16 @@
         plot_bgcolor: "rgba(0,0,0,0)",
         font: { family: "Inter, system-ui, sans-serif", size: 11 },
       });
+      const waiting = paths.every((path) => !path.length);
+      layout.annotations = SCORES.map((_, i) => ({
+        text: waiting ? "No sites yet" : "sites",
+        xref: `x${i ? i + 1 : ""} domain`,
+        yref: "paper",
+        showarrow: false,
+        ...(waiting
+          ? { x: 0.5, y: 0.5 }
+          : { x: 0, y: 0, xanchor: "right", yanchor: "top", xshift: -8, yshift: -2 }),
+      }));
       const data = SCORES.flatMap(({ column, symbol, factor = 1 }, i) => {
         const id = i ? i + 1 : "";
         const shared = {
@@ -100,8 +110,6 @@
         const domain = [i / 3 + Math.min(GAP * 2, 46 / this.size.width), (i + 1) / 3 - 22 / this.size.width];
         const ticks = {
           nticks: this.size.width < 800 ? 3 : 5,
-          ticksuffix: " sites",
-          showticksuffix: "last",
           tickangle: 0,
           ...(budget < 6 && { dtick: 1 }),
         };
@@ -135,8 +143,9 @@
           hovertemplate: `%{y:.3~g}<extra>${paths.length > 1 ? gfdash.plain(runs[run].name) : ""}</extra>`,
         }));
       });
+      const started = performance.now();
       Plotly.react(this.plot, data, layout, gfdash.plotlyConfig);
-      this.renderedAt = performance.now();
+      this.restedAt = performance.now() + Math.min(LONGEST_REST_MS, REST * (performance.now() - started));
     }
 
     close() {

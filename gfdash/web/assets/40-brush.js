@@ -5,12 +5,17 @@
   const MOST_UNDOS = 50;
 
   gfdash.Painting = class {
-    constructor({ grid, scale, shares, inside }, isMask) {
+    constructor({ grid, scale, shares, inside }, isMask, side) {
       Object.assign(this, { grid, isMask, undos: [] });
       this.original = gfdash.unpack(shares, Float32Array);
       this.values = this.original.slice();
       this.inside = gfdash.unpack(inside, Uint8Array);
       this.level = (scale.middle - scale.low) / (scale.high - scale.low);
+      // Ground exactly at the threshold would make the rim of every stroke a level line.
+      this.safeGround = isMask ? 1 : (this.level + (side === "above" ? 0 : 1)) / 2;
+      this.ground = this.original.every((value) => value === this.original[0])
+        ? this.original[0]
+        : this.safeGround;
       this.colours = isMask ? null : colourTable(gfdash.mapStyles.colourScale(scale));
       this.cells = new OffscreenCanvas(grid.nx, grid.ny);
     }
@@ -28,6 +33,11 @@
     replace(values) {
       this.remember();
       this.values = values.slice();
+    }
+
+    flatten() {
+      this.ground = this.safeGround;
+      this.replace(this.values.map(() => this.ground));
     }
 
     /** One touch of the brush at (u, v), both from 0 to 1. `radius` is a share of the longer side. */
@@ -55,7 +65,7 @@
               at(i, j + 1)) /
             9;
           const goal =
-            tool === "raise" ? 1 : tool === "lower" ? 0 : tool === "smooth" ? around() : this.level;
+            tool === "raise" ? 1 : tool === "lower" ? 0 : tool === "smooth" ? around() : this.ground;
           const pull = this.isMask
             ? 1
             : Math.min(

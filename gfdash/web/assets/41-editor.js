@@ -7,11 +7,11 @@
   const SUBJECTS = {
     prior_mean: {
       title: "Draw the prior mean",
-      help: "Paint where you expect high and low values. The line is the threshold, and Erase goes back to it.",
+      help: "Paint where you expect high and low values. The line is the threshold, and Erase goes back to the flat ground.",
     },
     truth: {
       title: "Draw the truth",
-      help: "Paint the field that the design will measure. The line is the threshold, and Erase goes back to it.",
+      help: "Paint the field that the design will measure. The line is the threshold, and Erase goes back to the flat ground.",
     },
     mask: {
       title: "Paint the area",
@@ -41,7 +41,10 @@
   function colourKey(scale) {
     const stops = gfdash.mapStyles.colourScale(scale).map(([at, colour]) => `${colour} ${100 * at}%`);
     const label = (value) =>
-      gfdash.format(scale.log ? Math.exp(value) : value, value === scale.middle ? 6 : 3);
+      gfdash.format(
+        scale.log ? Math.exp(value) : Math.abs(value) < 1e-3 * (scale.high - scale.low) ? 0 : value,
+        value === scale.middle ? 6 : 3,
+      );
     const ends = element(
       "div",
       {},
@@ -105,7 +108,7 @@
   function open(subject, source) {
     const isMask = subject === "mask";
     const { title, help, tools = FIELD_TOOLS } = SUBJECTS[subject];
-    const painting = new gfdash.Painting(source, isMask);
+    const painting = new gfdash.Painting(source, isMask, study.ref.settings.side);
     const { nx, ny, dx, dy } = source.grid;
     const shape = Math.min(8, Math.max(1 / 4, (nx * dx) / (ny * dy)));
     const width = Math.round(
@@ -137,8 +140,7 @@
     const reset = button("Reset", () => repaint(painting.replace(painting.original)), {
       hint: "back to how it was",
     });
-    const blank = painting.original.map(() => (isMask ? 1 : painting.level));
-    const clear = button(isMask ? "Fill all" : "Flatten", () => repaint(painting.replace(blank)));
+    const clear = button(isMask ? "Fill all" : "Flatten", () => repaint(painting.flatten()));
     const apply = button(
       "Apply",
       async () => {
@@ -146,6 +148,7 @@
         try {
           await study.edit({ kind: "drawing", subject, shares: gfdash.pack(painting.values) });
           dialog.close();
+          document.querySelector(".gf-play")?.focus();
         } catch (error) {
           Object.assign(problem, { textContent: error.message, hidden: false });
           apply.disabled = false;

@@ -40,10 +40,13 @@
       query: () => layers && { runs: [study.ref.run], layers: [...new Set(layers)].sort() },
       fail: (message) => say(message, true),
       draw: ({ scene, frames: [frame], paths }) => {
-        shown = { frame, grid: scene.grid };
-        maps.forEach((map, side) =>
-          map.draw(gfdash.frameMap(scene, frame, paths[0], layers[side], study.ref.placed)),
-        );
+        shown = frame;
+        maps.forEach((map, side) => {
+          const spec = gfdash.frameMap(scene, frame, paths[0], layers[side], study.ref.placed);
+          // Numbers on one map are enough, and on the other they would hide the narrow peaks of c.
+          if (side) spec.points = spec.points.map((points) => ({ ...points, text: undefined }));
+          map.draw(spec);
+        });
         curves.draw(scene, paths);
         sentence.setAttribute("aria-live", own.playing ? "off" : "polite");
         say(frame.problem || frame.sentence, frame.problem);
@@ -61,7 +64,7 @@
       const step = own.shown;
       // Wanted before the answer comes, so that the new study opens straight at the placed site.
       own.step = Math.min(step + 1, own.last);
-      if (!(await edit({ kind: "place", number: shown.frame.count + 1, x, y }))) {
+      if (!(await edit({ kind: "place", number: shown.count + 1, x, y }))) {
         const refusal = sentence.textContent;
         own.seek(step);
         say(refusal, true);

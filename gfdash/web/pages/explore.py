@@ -1,4 +1,4 @@
-"""Explore: one criterion, step by step. assets/explore.js plays it."""
+"""Explore: one criterion, step by step. assets/50-explore.js plays it."""
 
 import dash_mantine_components as dmc
 from dash import Dash, Input, html

@@ -136,7 +136,7 @@ def _sites() -> list[Component]:
             group(
                 "Where to measure next",
                 ui.hint(
-                    "Sites go where a result should settle the most area. Spacing is from any other site."
+                    "Sites go where a result should help the most. Spacing is from any other site."
                 ),
                 amounts,
                 slot("propose"),
