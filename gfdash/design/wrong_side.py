@@ -4,7 +4,8 @@ A cell with h = |μ − T|/σ is on the wrong side with probability Φ(−h). On
 share q = sin²θ of its variance, that is expected to be 2·OwenT(h, cot θ).
 
 That trusts the model, which never expects a hot spot where it is sure. So each cell also carries a chance of
-a surprise, with the heavy tail of Student's t, which falls in step with the cell's variance.
+a surprise, with the heavy tail of Student's t, which falls in step with the cell's variance. Its weight grows
+with the measurements, since the errors that the model knows of shrink and its blind spots do not.
 """
 
 from __future__ import annotations
@@ -20,22 +21,11 @@ from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.posterior import Posterior, Prediction
 
-SURPRISE = 0.2  # the weight of the heavy tail, beside 1 for the model's own
+SURPRISE_PER_SITE, SURPRISE_LIMITS = 0.01, (0.05, 0.4)  # the heavy tail's weight, beside 1 for Φ(−h)
 
 _ROUNDING = 1e-9  # of the prior variance: a cell known better than this has nothing left to explain
 _H_STEPS, _H_LAST, _ANGLE_STEPS = 250, 5.0, 64
 _BLOCK_ENTRIES = 40_000  # a block stays in the processor's cache
-
-
-def surprise(h: Floats) -> Floats:
-    """The weighted chance that Student's t with two degrees of freedom exceeds h."""
-    root = np.sqrt(2 + h * h)
-    return SURPRISE / (root * (root + h))
-
-
-def risk(h: Floats) -> Floats:
-    """What a cell adds to the loss while nothing more is measured."""
-    return ndtr(-h) + surprise(h)
 
 
 def _wrong_after(h: Floats, angle: Floats) -> Floats:
@@ -88,6 +78,16 @@ class WrongSide:
     def h_of(self, mean: Floats, variance: Floats) -> Floats:
         return np.abs(mean - self.situation.target.threshold) / np.sqrt(variance + self.floor)
 
+    def surprise(self, h: Floats) -> Floats:
+        """The weighted chance that Student's t with two degrees of freedom exceeds h."""
+        weight = np.clip(SURPRISE_PER_SITE * len(self.situation.measured.sites), *SURPRISE_LIMITS)
+        root = np.sqrt(2 + h * h)
+        return weight / (root * (root + h))
+
+    def risk_of(self, h: Floats) -> Floats:
+        """What a cell adds to the loss while nothing more is measured."""
+        return ndtr(-h) + self.surprise(h)
+
     @cached_property
     def h(self) -> Floats:
         """(N,), from the measurements."""
@@ -105,7 +105,7 @@ class WrongSide:
 
     @cached_property
     def risk(self) -> Floats:
-        return risk(self.h)
+        return self.risk_of(self.h)
 
     @cached_property
     def at_stake(self) -> Floats:
@@ -115,14 +115,14 @@ class WrongSide:
     def total(self) -> float:
         """The expected loss, in cells, once the pending sites are measured."""
         wrong = _wrong_after(self.h, np.arccos(np.sqrt(self.kept)))
-        return float(wrong.sum() + surprise(self.h) @ self.kept)
+        return float(wrong.sum() + self.surprise(self.h) @ self.kept)
 
     def falls(self, cells: Ints, counts: Floats) -> Callable[[Prediction], Floats]:
         """The fall (m,) in the loss from also measuring each of m points, summed over `cells` × `counts`."""
         posterior, h, variance = self.situation.posterior, self.h[cells], self.variance[cells]
         targets, fall_in_wrong = at_cells(posterior, cells), _fall_in_wrong(h)
         pending, room = 1 - self.kept[cells], targets.variance / variance
-        already, surprises = fall_in_wrong(pending) @ counts, surprise(h) * counts
+        already, surprises = fall_in_wrong(pending) @ counts, self.surprise(h) * counts
 
         def of(at: Prediction) -> Floats:
             seen = at.variance + posterior.model.covariance.noise + self.floor

@@ -43,7 +43,7 @@ def loss_by_quadrature(model, sites, values, added):
     moves = stats.norm.ppf((np.arange(1000) + 0.5) / 1000)[:, None] * np.sqrt(before.diagonal() - after)
     wrong = stats.norm.cdf(-np.abs(mean + moves - T) / np.sqrt(after)).mean(axis=0)
     tail = stats.t.sf(np.abs(mean - T) / np.sqrt(before.diagonal()), df=2)
-    return np.sum(wrong + wrong_side.SURPRISE * tail * after / before.diagonal())
+    return np.sum(wrong + len(sites) / 100 * tail * after / before.diagonal())
 
 
 @pytest.mark.parametrize("pending", [0, 2])
@@ -137,5 +137,5 @@ def test_the_surprise_finds_a_hot_spot_sooner(monkeypatch):
         return next(found, np.inf)
 
     wary = sites_to_find_both()
-    monkeypatch.setattr(wrong_side, "SURPRISE", 0.0)
+    monkeypatch.setattr(wrong_side, "SURPRISE_LIMITS", (0.0, 0.0))
     assert wary < sites_to_find_both()

@@ -7,7 +7,7 @@ import numpy as np
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.situation import Candidates, Situation
-from gfdash.design.wrong_side import SURPRISE, WrongSide, at_cells, risk
+from gfdash.design.wrong_side import WrongSide, at_cells
 from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.posterior import Prediction
 
@@ -79,7 +79,7 @@ class Auto(Criterion):
             return fine(np.arange(len(candidates)))
         if candidates.cells is None:
             tickets = _tickets(situation, candidates.points)
-            risks = risk(loss.h_of(*candidates.moments(situation.measured)))
+            risks = loss.risk_of(loss.h_of(*candidates.moments(situation.measured)))
         else:
             tickets, risks = cell_tickets[candidates.cells], loss.risk[candidates.cells]
         promise = np.sqrt(risks * candidates.moments(posterior)[1] / loss.floor)
@@ -119,7 +119,7 @@ CRITERIA = [
             "Looks ahead to the site that should leave the least area on the wrong side of the line, "
             "allowing for surprises where the model is sure."
         ),
-        formula=f"min over z of E[Σ min(p, 1 − p) | z measured] + {SURPRISE}·Σ t(x)·σ²(x | z)/σ²(x)",
+        formula="min over z of E[Σ min(p, 1 − p) | z measured] + Σ s·σ²(x | z)/σ², s = chance of a surprise",
         advice="Keep this unless you have a reason not to. It needs no settings and no budget.",
         reason="measuring it should correct the most area on the wrong side of the line",
         colour="#d55e00",
