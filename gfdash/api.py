@@ -1,5 +1,6 @@
 """The Python API. Each function gives what the command of the same job prints."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,13 +30,20 @@ from gfdash.study.schema import Study
 StudyLike = Study | str | Path | Mapping[str, Any]
 
 
+def _warn(notes: Sequence[str]) -> None:
+    """For notes that have no result to travel with, such as rows left out of a file."""
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+
+
 def load_study(source: StudyLike, **changes: Any) -> Study:
     """A study from a file or from JSON data, with some of its top-level keys replaced.
 
     >>> load_study({"format": 1, "threshold": 2}, budget=12).budget
     12
     """
-    study = source if isinstance(source, Study) else loading.load_study(source)[0]
+    study, notes = (source, []) if isinstance(source, Study) else loading.load_study(source)
+    _warn(notes)
     return with_changes(study, changes) if changes else study
 
 
@@ -90,7 +98,9 @@ def next_sites(
 def fit(study: StudyLike) -> dict[str, Any]:
     """The covariance, fitted by REML, with its leave-one-out error."""
     with _working_on(study) as scenario:
-        return fit_summary(scenario)[0]
+        summary, notes = fit_summary(scenario)
+    _warn(notes)
+    return summary
 
 
 def plan(
@@ -115,4 +125,6 @@ def evaluate(study: StudyLike, sites: Result | ArrayLike, criterion: str | None 
             "The sites must be pairs of finite numbers, such as [(0.2, 0.5), (0.8, 0.5)].", "sites"
         )
     with _working_on(study) as scenario:
-        return float(evaluate_sites(scenario, points.astype(float), criterion)[0])
+        value, notes = evaluate_sites(scenario, points.astype(float), criterion)
+    _warn(notes)
+    return float(value)

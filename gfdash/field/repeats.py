@@ -1,7 +1,6 @@
 """Sites so close together that a noise-free model cannot tell them apart."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from gfdash.field.arrays import Bools, Floats
 from gfdash.field.kernels import Covariance
@@ -30,6 +29,11 @@ def merge_repeats(covariance: Covariance, sites: Floats, values: Floats) -> tupl
     repeats = are_repeats(covariance, covariance.between(sites, sites))
     if np.count_nonzero(repeats) == len(sites):
         return sites, values
-    _, group = connected_components(repeats, directed=False)
+    # Each site joins the first leader that it repeats. Chaining would merge a whole dense transect.
+    group, count = np.full(len(sites), -1), 0
+    for leader in range(len(sites)):
+        if group[leader] < 0:
+            group[(group < 0) & repeats[leader]] = count
+            count += 1
     x, y, mean = (np.bincount(group, column) / np.bincount(group) for column in (*sites.T, values))
     return np.column_stack([x, y]), mean

@@ -138,11 +138,15 @@ def place_site(scenario: Scenario, number: int, x: float, y: float) -> Study:
         raise InputError("The budget is spent. Step back, or raise the budget, to place a site.")
     if number <= scenario.start_count:
         raise InputError("The start design has this site. Step forward to place your own.")
-    study = with_changes(scenario.study, {"placed": [{"number": number, "x": x, "y": y}]})
-    if scenario.grid.cell_of(np.array([[study.placed[0].x, study.placed[0].y]]))[0] < 0:
+    point, offer = np.array([[x, y]]), scenario.candidates
+    if not (np.abs(point) < 1e60).all() or (cell := scenario.grid.cell_of(point)[0]) < 0:
         raise InputError("That point is outside the area. Click inside the coloured cells.")
-    earlier = [site for site in scenario.study.placed if site.number < number]
-    return with_changes(study, {"placed": [site.model_dump() for site in (*earlier, *study.placed)]})
+    if offer is not None and offer.cells is None and len(offer):
+        x, y = offer.points[np.hypot(*(offer.points - point).T).argmin()].tolist()  # the nearest allowed site
+    elif offer is not None and (offer.cells is None or cell not in offer.cells):
+        raise InputError("That point is in a zone that cannot be sampled.")
+    earlier = [site.model_dump() for site in scenario.study.placed if site.number < number]
+    return with_changes(scenario.study, {"placed": [*earlier, {"number": number, "x": x, "y": y}]})
 
 
 def check_edit(before: Scenario, after: Scenario) -> None:

@@ -18,6 +18,7 @@ _COMPLAINTS = {
     "less_than_equal": "is above the limit of {le:,g}",
     "literal_error": "must be {expected}",
     "finite_number": "must be a finite number",
+    "too_short": "needs at least {min_length} entries",
     "too_long": "is above the limit of {max_length:,} entries",
     "string_too_long": "is above the limit of {max_length:,} characters",
     "model_type": "must be an object in braces",

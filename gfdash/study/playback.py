@@ -21,10 +21,12 @@ from gfdash.study.caching import Cache
 from gfdash.study.layers import MapLayer, Moment, layer_of
 from gfdash.study.mapping import posterior_notes
 from gfdash.study.results import Result
+from gfdash.study.scenario import Scenario
 from gfdash.study.simulation import YOU, Simulation, run_table
 from gfdash.study.wording import counted, site_facts, site_reason
 
 _log = logging.getLogger(__name__)
+_MOST_AT_ONCE, _STEP_ENTRIES = 200, 20_000_000  # sites in one step, and those times the cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +44,23 @@ class Step:
     problem: str  # why the criterion could not go on, if so
 
 
+def _require_short_steps(scenario: Scenario) -> None:
+    """A step is one request to the server, so a round has to be quick."""
+    most = min(_MOST_AT_ONCE, _STEP_ENTRIES // scenario.grid.size)
+    if (count := max(min(scenario.study.batch, scenario.budget), scenario.start_count)) > most:
+        raise InputError(
+            f"On this area the page plays up to {most} sites in a round or a start, not {count:,}. "
+            "Lower that, or download the study and use 'gfdash run'."
+        )
+
+
 class Playback:
     """The run of the criterion `name`, or of `YOU`. `records` has a `Simulation.record` for each site."""
 
     def __init__(self, simulation: Simulation, name: str, cache: Cache) -> None:
         self.simulation, self.name, self._cache = simulation, name, cache
         study = simulation.scenario.study
+        _require_short_steps(simulation.scenario)
         who = [study.criterion, [site.model_dump() for site in study.placed]] if name == YOU else name
         self.key = hashlib.sha256(json.dumps([simulation.scenario.key, who]).encode()).hexdigest()
         self.ends = simulation.experiment.round_ends

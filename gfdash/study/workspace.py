@@ -14,10 +14,11 @@ from gfdash.study.editing import check_edit
 from gfdash.study.parsing import parse_study
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
+from gfdash.study.schema.maps import Layer
 from gfdash.study.simulation import Simulation
 from gfdash.study.store import ConflictError, ReadOnlyError, Saved, Store
 
-_KEPT_STUDIES, _KEPT_CELLS = 128, 3_000_000
+_KEPT_STUDIES, _KEPT_CELLS = 128, 4_000_000
 _SAVE_ATTEMPTS = 5
 
 
@@ -26,6 +27,11 @@ class _Prepared:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        study = scenario.study
+        layers = [layer for layer in (study.truth, study.prior_mean) if isinstance(layer, Layer)]
+        # What it weighs in memory, counted in cells.
+        self.cells = scenario.grid.mask.size + sum((layer.nx or 0) * (layer.ny or 0) for layer in layers)
+        self.cells += 20 * (len(study.measurements.sites) + len(study.allowed_sites))
 
     @cached_property
     def simulation(self) -> Simulation:
@@ -60,12 +66,12 @@ class Workspace:
         self._lock = threading.Lock()
 
     def _remember(self, saved: Saved, scenario: Scenario) -> Opened:
-        scenario.grid  # noqa: B018 - built outside the lock
+        fresh = _Prepared(scenario)
         with self._lock:
-            prepared = self._recent.setdefault(saved.digest, _Prepared(scenario))
+            prepared = self._recent.setdefault(saved.digest, fresh)
             self._recent.move_to_end(saved.digest)
             while len(self._recent) > _KEPT_STUDIES or (
-                sum(kept.scenario.grid.mask.size for kept in self._recent.values()) > _KEPT_CELLS
+                sum(kept.cells for kept in self._recent.values()) > _KEPT_CELLS
             ):
                 self._recent.popitem(last=False)
         return Opened(saved, prepared)

@@ -97,3 +97,11 @@ def test_leave_one_out_equals_refitting_without_each_site():
     for i in range(len(sites)):
         mean, variance = krige(model, np.delete(sites, i, 0), np.delete(values, i), sites[i : i + 1])
         assert_allclose([errors[i], variances[i]], [values[i] - mean[0], variance[0, 0] + 0.2], rtol=1e-8)
+
+
+def test_a_dense_transect_is_not_chained_into_one_site():
+    model = Model(Grid.regular((0, 1), (0, 0), 11, 1), Covariance("matern32", 25.0, 15.0), trend="constant")
+    along = np.linspace(0, 1, 300)
+    posterior = Posterior(model, np.column_stack([along, 0 * along]), 10 * along)
+    assert len(posterior.distinct_sites) < 300
+    assert_allclose(posterior.mean, np.arange(11), atol=0.02)

@@ -96,6 +96,9 @@ def test_placing_a_site_forgets_later_ones_and_stays_inside_the_area():
     assert [site.number for site in study.placed] == [6, 7]
     with pytest.raises(InputError, match="outside the area"):
         place_site(Scenario(study), 8, 0.0, 0.0)
+    fenced = gfdash.load_study(study, no_sampling=[[[(900, 0), (1500, 0), (1200, 1600)]]])
+    with pytest.raises(InputError, match="cannot be sampled"):
+        place_site(Scenario(fenced), 8, 1200.0, 900.0)
 
 
 def test_a_tabs_own_quick_edits_follow_each_other_but_another_tabs_are_refused(tmp_path):

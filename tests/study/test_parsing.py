@@ -33,6 +33,7 @@ SMALL = {
         ({"area": {"x": [0, 1], "y": [0, 1], "nx": 10**5, "ny": 10**5}}, "limit of 1,000,000"),
         ({"area": {"x": [1, 0], "y": [0, 1], "nx": 5, "ny": 5}}, "last x"),
         ({"area": SMALL["area"] | {"mask": "not base64"}}, "damaged"),
+        ({"no_sampling": [[[]]]}, "at least 3 entries"),
         ({"budget": 31}, "more than the 30 cells"),
         ({"budget": 3, "start": {"count": 4}}, "includes the start"),
         ({"transform": "log", "prior_mean": 0}, "values above 0"),
@@ -108,3 +109,9 @@ def test_any_json_gives_finite_maps_or_a_clear_error(change):
     except InputError:
         return
     assert np.isfinite(result["mean"]).all()
+
+
+def test_rows_left_out_of_a_studys_files_are_not_silent_in_python(tmp_path):
+    (tmp_path / "lab.csv").write_text("x,y,zinc\n0,0,1\n1,0,\n1,1,3\n")
+    with pytest.warns(UserWarning, match="Line 3"):
+        gfdash.predict(SMALL | {"measurements": {"file": str(tmp_path / "lab.csv")}})

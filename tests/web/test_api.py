@@ -67,6 +67,11 @@ def test_malformed_requests_get_a_message(visitor, route, body):
     assert visitor.post(route, **body).status_code == 422
 
 
+def test_a_round_too_long_for_one_request_is_refused(visitor):
+    visitor.change({"budget": 3000, "batch": 3000})
+    assert "gfdash run" in visitor.post("frames", **FRAMES).json["message"]
+
+
 @pytest.mark.parametrize("route", ["/_api/edit", "/_dash-update-component"])
 def test_oversized_and_deeply_nested_bodies_are_refused(visitor, route):
     def send(data, **more):

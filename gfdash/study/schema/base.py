@@ -23,7 +23,8 @@ NonNegative = Annotated[float, Field(ge=0, le=1e60), BeforeValidator(_not_boolea
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Label = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
 Point = tuple[Number, Number]
-Polygon = tuple[tuple[Point, ...], ...]  # the outer ring, then any holes
+Ring = Annotated[tuple[Point, ...], Field(min_length=3)]
+Polygon = Annotated[tuple[Ring, ...], Field(min_length=1)]  # the outer ring, then any holes
 
 
 class Part(BaseModel):

@@ -135,9 +135,7 @@ def _sites() -> list[Component]:
         editing(
             group(
                 "Where to measure next",
-                ui.hint(
-                    "Sites go where a result should help the most. Spacing is from any other site."
-                ),
+                ui.hint("Sites go where a result should help the most. Spacing is from any other site."),
                 amounts,
                 slot("propose"),
                 slot("choice-notes"),
