@@ -6,6 +6,7 @@ from gfdash.errors import InputError
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
 from gfdash.study.reframing import span
 from gfdash.study.scenario import Scenario
+from gfdash.study.wording import quantity
 
 _FAR = 5  # prior standard deviations
 
@@ -57,8 +58,9 @@ def check_threshold(scenario: Scenario) -> None:
     low, high = known.min() - margin, known.max() + margin
     if not low < scenario.target.threshold < high:
         first, last = scenario.scale.to_user(np.array([low, high]))
+        first = 0.0 if abs(first) < 1e-4 * (last - first) and not scenario.scale.log else first
         raise InputError(
             f"The threshold {scenario.study.threshold:g} is outside the field's range, "
-            f"{first:.4g} to {last:.4g}, so there is no level line to find.",
+            f"{quantity(first, digits=4)} to {quantity(last, digits=4)}, so there is no level line to find.",
             "threshold",
         )

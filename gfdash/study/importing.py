@@ -26,6 +26,8 @@ Role = Literal["prior_mean", "truth"]
 def preview_map(found: files.MapFile) -> tuple[Grid, MapLayer, str]:
     """A file's cells, its values, and a line that describes it."""
     raster, grid = found.raster, found.raster.grid
+    if grid.size < 2:
+        raise InputError("This file holds a single value. A map needs at least 2 cells.")
     values = grid.from_image(raster.values)
     low, high = float(values.min()), float(values.max())
     facts = [

@@ -126,7 +126,7 @@ def number_setting(key: str, label: str, **props: Any) -> Component:
 
 
 def numbers_setting(key: str, label: str, **props: Any) -> Component:
-    """A short list of numbers, separated by spaces."""
+    """A short list of numbers, separated by spaces, with or without commas."""
     return _text_box(setting_id(key, "numbers"), label, **props)
 
 

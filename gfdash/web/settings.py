@@ -113,7 +113,7 @@ def robust_controls() -> list[Component]:
         ),
         ui.number_setting("robust.kappa", "Doubt about the variance, κ", description="0 trusts its size."),
         ui.numbers_setting(
-            "robust.theta", "Known trend θ: intercept, x, y", placeholder="Such as 1 0 0.5; empty to estimate"
+            "robust.theta", "Known trend θ: intercept, x, y", placeholder="Such as 1, 0, 0.5. Empty: estimate"
         ),
     ]
 
@@ -153,6 +153,7 @@ def side_panel(*children: Any) -> Component:
     """On a view-only link its controls are disabled."""
     return html.Aside(
         html.Fieldset(list(children), className="gf-stack gf-editing"),
+        id="settings",
         className="gf-side",
         tabIndex=0,
         **ui.attributes({"aria-label": "Settings"}),
@@ -172,7 +173,7 @@ def fill_controls(page: Component, ref: Ref) -> None:
 
 def _as_shown(view: str, value: Any) -> Any:
     if view == "numbers":
-        return " ".join(_as_shown("number", number) for number in value or ())
+        return ", ".join(_as_shown("number", number) for number in value or ())
     if view in ("number", "text") and value is None:
         return ""
     return str(value).removesuffix(".0") if view in ("number", "select") and value is not None else value

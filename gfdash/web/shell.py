@@ -86,7 +86,7 @@ def _header(current: Page, opened: Opened) -> Component:
         [
             html.Span([html.Span(className="gf-logo"), "gfdash"], className="gf-brand"),
             html.H1(f"{current.title}: {current.question}", className="gf-hidden"),
-            html.Nav(links),
+            html.Nav([*links, ui.button("Settings ↓", className="gf-to-settings", **ui.action("settings"))]),
             html.Fieldset(name, className="gf-name gf-editing"),
             ui.row(*studies.header_buttons(), theme),
         ],

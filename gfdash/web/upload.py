@@ -76,13 +76,13 @@ def register(app: Dash) -> None:
             return no_update, True, True, None, None
         try:
             found = files.read_map(uploaded_bytes(contents or ""), name, answers_as_options(ids, answers))
+            grid, layer, facts = preview_map(found)
         except InputError as error:
             if not (isinstance(error, AmbiguousFileError) and error.choices):
                 return no_update, True, True, None, ui.problem(str(error))
             if all(each["option"] != error.option for each in ids):
                 set_props("upload-questions", {"children": [*asked, question("map-answer", error)]})
             return no_update, True, True, None, None
-        grid, layer, facts = preview_map(found)
         spec = {"grid": grid_spec(grid), "layer": layer_spec(grid, layer), "lines": [], "points": []}
         return (
             spec,

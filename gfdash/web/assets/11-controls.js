@@ -25,7 +25,7 @@
               .split(/[,;]?\s+|;/)
               .map(readNumber)
           : null,
-      write: (values) => (values ?? []).join(" "),
+      write: (values) => (values ?? []).join(", "),
     },
     text: { read: (text) => text, write: (value) => value ?? "" },
     select: {
@@ -77,6 +77,12 @@
       follow();
     }
   }
+
+  gfdash.actions.settings = () => {
+    const panel = document.getElementById("settings");
+    panel.scrollIntoView({ behavior: "smooth" });
+    panel.focus({ preventScroll: true });
+  };
 
   gfdash.callbacks.controlsChanged = (_values, _switches, { tab, props }) => {
     const inputs = window.dash_clientside.callback_context.inputs_list.flat();

@@ -96,9 +96,7 @@
         xref: `x${i ? i + 1 : ""} domain`,
         yref: "paper",
         showarrow: false,
-        ...(waiting
-          ? { x: 0.5, y: 0.5 }
-          : { x: 0, y: 0, xanchor: "right", yanchor: "top", xshift: -8, yshift: -2 }),
+        ...(waiting ? { x: 0.5, y: 0.5 } : { x: 1, y: 0, xanchor: "left", yanchor: "middle", xshift: 1 }),
       }));
       const data = SCORES.flatMap(({ column, symbol, factor = 1 }, i) => {
         const id = i ? i + 1 : "";
@@ -107,7 +105,7 @@
           zerolinecolor: "rgba(128,134,146,0.6)",
           fixedrange: true,
         };
-        const domain = [i / 3 + Math.min(GAP * 2, 46 / this.size.width), (i + 1) / 3 - 22 / this.size.width];
+        const domain = [i / 3 + Math.min(GAP * 2, 46 / this.size.width), (i + 1) / 3 - 38 / this.size.width];
         const ticks = {
           nticks: this.size.width < 800 ? 3 : 5,
           tickangle: 0,
