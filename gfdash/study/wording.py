@@ -44,7 +44,7 @@ def site_facts(scenario: Scenario, situation: Situation, site: Floats) -> str:
     facts = f"{chance} chance of {'exceeding' if study.side == 'above' else 'lying below'} {limit}"
     gap = float(distance_to_nearest(site[None], situation.posterior.sites)[0])
     if np.isfinite(gap):
-        facts += f", {quantity(gap, study.units.distance, 2)} from the nearest site"
+        facts += f", the nearest site is {quantity(gap, study.units.distance, 2)} away"
     return facts
 
 

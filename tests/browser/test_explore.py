@@ -299,7 +299,9 @@ def test_a_downloaded_study_reopens_whole_and_may_name_no_file(explore, new_page
 def test_an_example_opens_as_a_new_study_with_its_units(explore):
     address = explore.url
     do.pick(explore, "Example", "A plume in a lake")
-    expect(explore.locator(".gf-sentence")).to_contain_text(re.compile(r"5 mg/L, [\d,]+ m from"))
+    expect(explore.locator(".gf-sentence")).to_contain_text(
+        re.compile(r"5 mg/L, the nearest site is [\d,]+ m away")
+    )
     assert explore.url != address
     assert np.isnan(heights(explore)[0, 0])
     explore.go_back()

@@ -119,7 +119,7 @@ def _thinning(search: Search, sites: int) -> str | None:
 CRITERIA = [
     Robust(
         id="robust",
-        name="Probability, model in doubt (Robust)",
+        name="Chance, model in doubt (Robust)",
         description=(
             "Keeps the estimated chance of crossing the threshold accurate when the trend and the covariance "
             "may be wrong."

@@ -167,7 +167,9 @@ def _against(value: float, other: float, name: str) -> str:
     change = value / other - 1
     if abs(change) < 0.0005:
         return f"level with {name}"
-    return f"{abs(change):.{0 if abs(change) >= 0.1 else 1}%} {'below' if change < 0 else 'above'} {name}"
+    return (
+        f"{abs(change):.{0 if abs(change) >= 0.1 else 1}%} {'better' if change < 0 else 'worse'} than {name}"
+    )
 
 
 def _verdict(scenario: Scenario, found: Found, value: float, own: float) -> str:
@@ -181,4 +183,4 @@ def _verdict(scenario: Scenario, found: Found, value: float, own: float) -> str:
     parts.append(_against(own, min(spread, default=0.0), "the best space-filling design"))
     comparison = " and ".join(filter(None, parts))
     opening = f"With {'your' if plan.by_hand else 'this plan of'} {counted(plan.count, 'site')}"
-    return f"{opening}, the criterion is {quantity(value)}{f': {comparison}' if comparison else ''}."
+    return f"{opening}, the criterion is {quantity(value)}{f', which is {comparison}' if comparison else ''}."

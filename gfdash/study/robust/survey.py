@@ -115,7 +115,7 @@ class Survey:
         errors, cells = design.trend_error(design.worst_case().psi), grid.cell_of(sites)
         at_sites = np.where(cells >= 0, errors[cells], 0.0)
         # On a fine grid the sites' own cells hold spikes, which would bleach the rest.
-        spikes = cells[cells >= 0] if grid.size > 10 * len(sites) else []
+        spikes = cells[(cells >= 0) & (grid.size > 10 * len(sites))]
         reach = float(np.abs(np.delete(errors, spikes)).max()) or 1.0
         unit = "log scale" if scenario.scale.log else scenario.study.units.value
         return Snapshot(
@@ -182,7 +182,7 @@ class Survey:
 def _verdict(losses: dict[str, float], count: int, tau2: float) -> str:
     """
     >>> _verdict({"robust": 0.15, "maximin": 0.2}, 7, 0.25)
-    'With 7 sites and τ² = 0.25, the worst-case loss is 0.15: 25% below the 0.2 of maximin.'
+    'With 7 sites and τ² = 0.25, the worst-case loss is 0.15, which is 25% below maximin’s 0.2.'
     """
     robust, maximin = losses[ROBUST], losses.get(MAXIMIN)
     sentence = f"With {counted(count, 'site')} and τ² = {tau2:g}, the worst-case loss is {quantity(robust)}"
@@ -190,4 +190,4 @@ def _verdict(losses: dict[str, float], count: int, tau2: float) -> str:
         return f"{sentence}."
     change = robust / maximin - 1
     gap = "about" if abs(change) < 0.005 else f"{abs(change):.0%} {'below' if change < 0 else 'above'}"
-    return f"{sentence}: {gap} the {quantity(maximin)} of maximin."
+    return f"{sentence}, which is {gap} maximin’s {quantity(maximin)}."

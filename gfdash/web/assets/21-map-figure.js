@@ -63,7 +63,7 @@
   function points(spec, side) {
     const crowding = Math.min(1, Math.sqrt(30 / spec.x.length));
     const size = Math.round(Math.min(22, Math.max(15, side / 22) * (0.5 + 0.5 * crowding)));
-    const numbered = spec.text && spec.x.length <= MOST_LABELS && side >= 230;
+    const numbered = spec.text && spec.x.length <= MOST_LABELS && side ** 2 >= 1200 * spec.x.length;
     const { marker, ink = styles.INK } = styles.pointStyle(spec.kind, numbered ? size : 7);
     return {
       type: "scatter",

@@ -95,7 +95,7 @@
       Object.assign(this.scrubber, { max: scene.counts.length - 1, value: step });
       this.scrubber.setAttribute("aria-valuetext", text);
       this.scrubber.style.setProperty("--played", `${(100 * step) / (scene.counts.length - 1 || 1)}%`);
-      gfdash.setText(this.count, reached === null ? text : `Computing site ${reached}…`);
+      gfdash.setText(this.count, reached === null ? text : `Reached ${reached}…`);
     }
 
     close() {
