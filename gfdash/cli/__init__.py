@@ -1,5 +1,6 @@
 """The command line. Each public module of this package holds one command, named after it."""
 
+import errno
 import importlib
 import os
 import pkgutil
@@ -33,6 +34,10 @@ class _Commands(click.Group):
                 hint = f" Give --{error.option.replace('_', '-')} with one of: {', '.join(error.choices)}."
             click.echo(f"Error: {error}{hint}", err=True)
             ctx.exit(2)
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                raise
+            raise click.ClickException("The disk is full, so the output is incomplete.") from None
 
 
 @click.group(

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from gfdash.cli._shared import open_scenario, print_result, study_argument
-from gfdash.study.mapping import map_table
+from gfdash.cli._shared import open_scenario, print_notes, print_result, study_argument
+from gfdash.study.mapping import map_table, size_notes
 
 
 @click.command("map")
@@ -11,4 +11,6 @@ from gfdash.study.mapping import map_table
 @click.option("--criterion", help="Add this criterion's score at each cell.")
 def command(study: Path, criterion: str | None) -> None:
     """Print the mean, variance and chance of exceeding at each cell, on the model's scale."""
-    print_result(map_table(open_scenario(study), criterion))
+    scenario = open_scenario(study)
+    print_notes(size_notes(scenario))
+    print_result(map_table(scenario, criterion))

@@ -26,7 +26,11 @@ def distance_to_nearest(points: Floats, sites: Floats) -> Floats:
 def untaken(grid: Grid, candidates: Candidates, sites: Floats, spacing: float = 0.0) -> Candidates:
     """The candidates that hold no site and keep `spacing` from every site."""
     if candidates.cells is None:
-        free = distance_to_nearest(candidates.points, sites) > 0.25 * min(grid.spacing)
+        free = np.ones(len(candidates), dtype=bool)
+        if len(sites) and len(free):
+            # A site takes only its nearest candidate, however closely others stand.
+            gaps, nearest = KDTree(candidates.points).query(sites)
+            free[nearest[gaps <= 0.25 * min(grid.spacing)]] = False
     else:
         open_cells = np.ones(grid.size + 1, dtype=bool)  # the last entry absorbs sites outside the area
         open_cells[grid.cell_of(sites)] = False
@@ -107,9 +111,7 @@ class Round:
                     "Lower the spacing or ask for fewer sites.",
                     "spacing",
                 )
-            raise InputError(
-                "Every place that may be sampled already has a site. Ask for fewer sites.", "budget"
-            )
+            raise InputError("There are not that many free places to sample. Ask for fewer sites.", "budget")
         merit = self.criterion.merit(situation, free)
         return free.points[best_of(merit, free.points, sites, situation.grid)].copy()
 

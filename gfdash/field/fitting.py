@@ -161,7 +161,9 @@ def fit_covariance(model: Model, sites: Floats, values: Floats, kernel: str | No
     if np.abs(residuals).max() <= _rounding(values):
         return _defaults(model, kernel, values, departures, "The values follow the prior and trend exactly")
 
-    extent = max(model.grid.extent, float(np.hypot(*np.ptp(sites, axis=0))))
+    # A site far from the area, often a mistyped one, must not set the scale of the range.
+    near = np.hypot(*(sites - model.grid.centre).T) <= 3 * model.grid.extent
+    extent = max(model.grid.extent, float(np.hypot(*np.ptp(sites[near if near.any() else ~near], axis=0))))
     points = isotropic(model.covariance, sites) / extent
     spread = float(np.sqrt(np.mean(residuals**2)))
     if kernel is not None or len(distinct) < _FEWEST_FOR_KERNEL:
@@ -234,7 +236,10 @@ def _defaults(model: Model, kernel: str | None, values: Floats, departures: Floa
     kernel = kernel or DEFAULT_KERNEL
     variance, source = model.covariance.variance, "is a guess"
     if np.abs(departures).max(initial=0.0) > _rounding(values):
-        variance, source = float(np.mean(departures**2)), "comes from the values' spread around the prior"
+        variance, source = (
+            float(np.mean(departures**2)),
+            "from how far the values lie from the prior, or else from the threshold",
+        )
     length = typical_range(kernel) * model.grid.extent
     covariance = replace(model.covariance, kernel=kernel, variance=variance, range=length, noise=0.0)
     note = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.convolution import torus_covariance
+from gfdash.field.convolution import Shape, torus_covariance
 from gfdash.field.grid import Grid
 from gfdash.field.kernels import KERNELS, Covariance
 from gfdash.field.kriging import solve_lower, stable_cholesky
@@ -17,29 +18,56 @@ from gfdash.field.model import Model
 from gfdash.field.posterior import Posterior
 
 _NEGATIVE_SHARE = 1e-5  # of the embedding's spectrum, which is clipped away
-_LARGEST_TORUS = 1_000_000  # nodes; the smallest torus is always allowed
+_LARGEST_TORUS = 500_000  # nodes; the smallest torus is always allowed
 _ANCHORS = 400
 _WINDOW = 4  # a site off the lattice is drawn given this many nodes each way
 
 
-def _embed(lattice: Grid, covariance: Covariance) -> tuple[Floats, bool]:
-    """The square root of the embedding's spectrum, and whether the embedding is valid."""
+def _tori(lattice: Grid) -> Iterator[Shape]:
+    """Ever larger periodic lattices around this one. The shorter side grows first."""
     shape = np.array(lattice.shape) * 2 - 1
     while True:
-        rows, columns = (fft.next_fast_len(int(count)) for count in shape)
-        spectrum = fft.fft2(torus_covariance(covariance, (rows, columns), lattice.spacing)).real
-        valid = -spectrum[spectrum < 0].sum() <= _NEGATIVE_SHARE * spectrum.sum()
-        shape = np.where(shape > 1, shape * 3 // 2, 1)
-        if valid or shape.prod() > _LARGEST_TORUS:
-            return np.sqrt(np.maximum(spectrum, 0) / spectrum.size), bool(valid)
+        yield fft.next_fast_len(int(shape[0])), fft.next_fast_len(int(shape[1]))
+        sides = _sides(lattice, shape)
+        shape = np.where(sides < 1.4 * sides.min(), shape * 3 // 2, shape)
+        if shape.prod() > _LARGEST_TORUS:
+            return
 
 
-def _shortened(covariance: Covariance, longest: float) -> Covariance:
-    """A covariance with no range above `longest` and the same roughness at short distances."""
-    along, across = covariance.range, covariance.range * covariance.ratio
-    shrink = min(1.0, longest / min(along, across)) ** KERNELS[covariance.kernel].power
-    along, across = min(along, longest), min(across, longest)
-    return replace(covariance, variance=covariance.variance * shrink, range=along, ratio=across / along)
+def _sides(lattice: Grid, shape: Shape | Ints) -> Floats:
+    """The torus's height and width; infinite along an axis of one node, which cannot wrap."""
+    return np.where(np.array(shape) > 1, np.multiply(shape, lattice.spacing[::-1]), np.inf)
+
+
+def _amplitude(spectrum: Floats) -> Floats:
+    return np.sqrt(np.maximum(spectrum, 0) / spectrum.size)
+
+
+def _embedding(lattice: Grid, covariance: Covariance) -> Floats | None:
+    """The square root of the spectrum on the smallest torus where it is positive, if there is one."""
+    # Clipping the spectrum adds roughness, which must be slight beside the field's own.
+    lags = min(lattice.spacing) / covariance.range / max(covariance.ratio, 1) * np.arange(3)
+    roughness = covariance.of_distance(lags) @ [6, -8, 2] / (16 * covariance.variance)
+    for shape in _tori(lattice):
+        spectrum = fft.fft2(torus_covariance(covariance, shape, lattice.spacing)).real
+        if -spectrum[spectrum < 0].sum() <= np.clip(0.1 * roughness, 1e-12, _NEGATIVE_SHARE) * spectrum.sum():
+            return _amplitude(spectrum)
+    return None
+
+
+def _fine_detail(lattice: Grid, covariance: Covariance) -> Floats:
+    """The same for a field that is as rough as `covariance` in every direction, but fades within a torus."""
+    tori = list(_tori(lattice))
+    # The fading blurs a direction, so an anisotropic field gets all the room there is.
+    enough = 2 * lattice.extent if covariance.ratio == 1 else np.inf
+    shape = next((torus for torus in tori if _sides(lattice, torus).min() > enough), tori[-1])
+    reach = float(_sides(lattice, shape).min()) / 13
+    shrink = min(1.0, reach / (covariance.range * min(covariance.ratio, 1)))
+    variance = covariance.variance * shrink ** KERNELS[covariance.kernel].power
+    shortened = replace(covariance, variance=variance, range=covariance.range * shrink)
+    # A product of covariances is a covariance, and this factor has died out where the torus wraps.
+    taper = torus_covariance(Covariance("gaussian", 1.0, reach), shape, lattice.spacing)
+    return _amplitude(fft.fft2(torus_covariance(shortened, shape, lattice.spacing) * taper).real)
 
 
 class FieldSampler:
@@ -48,12 +76,12 @@ class FieldSampler:
     def __init__(self, grid: Grid, covariance: Covariance) -> None:
         self.lattice = Grid(grid.x, grid.y, np.ones(grid.shape, dtype=bool))
         self.covariance = replace(covariance, noise=0.0)
-        self._amplitude, valid = _embed(self.lattice, self.covariance)
+        exact = _embedding(self.lattice, self.covariance)
+        self._amplitude = _fine_detail(self.lattice, self.covariance) if exact is None else exact
         self._anchors: Posterior | None = None
-        if not valid:
-            # A range far beyond the area has no embedding of a sensible size. The fine detail then comes
-            # from a shorter range, and the broad shape from an exact draw at some anchor cells.
-            self._amplitude, _ = _embed(self.lattice, _shortened(self.covariance, self.lattice.extent / 8))
+        if exact is None:
+            # A long range has no embedding of a sensible size, so an exact draw at some anchor cells
+            # gives the broad shape.
             cells = self._spread_nodes(_ANCHORS)
             self._anchors = Posterior(Model(self.lattice, self.covariance), self.lattice.points[cells])
 

@@ -63,7 +63,7 @@ def write_gpx(
     """A waypoint for each of `points` (n, 2). Without `names`, they are numbered from 1."""
     if not crs:
         raise InputError(
-            "GPX needs longitudes and latitudes. Set the coordinate system first, or export CSV."
+            "GPX needs longitudes and latitudes. Set the coordinate system under Campaign, or export CSV."
         )
     lines = [
         '<?xml version="1.0" encoding="UTF-8"?>',

@@ -33,12 +33,18 @@ class Canvas:
         return (values - self.layer.low) / (self.layer.high - self.layer.low)
 
 
+def _truth(scenario: Scenario) -> Raster:
+    """As it is measured, with any bend."""
+    unbent = scenario.study.truth is not None and not scenario.study.truth.trend_error
+    return scenario.fixed_truth if unbent and scenario.fixed_truth else Simulation(scenario).truth
+
+
 def _current(scenario: Scenario, subject: Subject) -> Raster:
     """The subject as it stands, over the area's whole rectangle."""
     grid = scenario.grid
     if subject == "mask":
         return Raster(grid.x, grid.y, grid.mask.astype(float))
-    source = scenario.prior if subject == "prior_mean" else scenario.fixed_truth or Simulation(scenario).truth
+    source = scenario.prior if subject == "prior_mean" else _truth(scenario)
     whole = Grid(grid.x, grid.y, np.ones(grid.shape, dtype=bool))
     values = source.sample(whole.points) if isinstance(source, Raster) else np.full(whole.size, source)
     return Raster.on_grid(whole, values)

@@ -12,7 +12,7 @@ from gfdash.study.presets import PRESETS
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Area, Layer, Truth
-from gfdash.study.suggestions import round_to
+from gfdash.study.suggestions import round_to, spread_of
 
 MAP_SOURCE = "map"  # the uploaded or drawn map, as a choice beside the built-in ones
 _BULKY = {"area", "prior_mean", "truth", "measurements", "no_sampling", "allowed_sites", "placed", "crs"}
@@ -128,7 +128,7 @@ def _switch_source(scenario: Scenario, role: str, source: str) -> dict[str, Any]
         ):
             # The new field has other units than the old: what was set in those no longer applies.
             changes |= {"threshold": PRESETS[source].threshold, "prior_mean": None, "epsilon": None}
-            changes |= {"covariance.variance": round_to(float(values.var())), "covariance.noise": None}
+            changes |= {"covariance.variance": spread_of(values) or None, "covariance.noise": None}
     return changes
 
 

@@ -17,7 +17,7 @@ from gfdash.study.reframing import admit, overlap
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Area, Layer
-from gfdash.study.suggestions import round_to, suggest_range, suggest_threshold
+from gfdash.study.suggestions import round_to, spread_of, suggest_range, suggest_threshold
 from gfdash.study.wording import quantity
 
 Role = Literal["prior_mean", "truth"]
@@ -111,12 +111,13 @@ def _suited(scenario: Scenario, role: Role, raster: Raster, grid: Grid, name: st
     low, high = float(values.min()), float(values.max())
     if role == "truth" and low == high:
         raise InputError(f"Every cell of this map is {low:g}, so it has no level line to find.")
+    if study.measurements.sites:  # they settle the model better than a map can, and the threshold is a limit
+        return {"area": Area.of(grid), "placed": None}
     paired = _belongs_with(_other(study, role), grid, low, high)
-    keep_scale = paired or bool(study.measurements.sites)
-    log = scenario.scale.log and keep_scale and low > 0
+    log = scenario.scale.log and paired and low > 0
     modelled = np.log(values) if log else values
     # A prior explains much of the field, so less is left for the covariance.
-    variance = float(modelled.var()) / (4 if role == "prior_mean" or paired else 1)
+    variance = spread_of(modelled) / (4 if role == "prior_mean" or paired else 1)
     changes: dict[str, Any] = {
         "area": Area.of(grid),
         "transform": "log" if log else None,
@@ -133,12 +134,11 @@ def _suited(scenario: Scenario, role: Role, raster: Raster, grid: Grid, name: st
     changes["start.count"] = min(
         scenario.start_count if role == "prior_mean" or paired else 4, changes["budget"]
     )
-    if not (keep_scale and (low < study.threshold < high or role == "prior_mean")):
+    if not (paired and (low < study.threshold < high or role == "prior_mean")):
         changes["threshold"] = suggest_threshold(values)
     if not paired:
         changes |= (
             {"truth": {"random": True}} if role == "prior_mean" else {"prior_mean": None, "trend": "constant"}
         )
-    if not keep_scale:
         changes |= {"name": name[:200], "units.value": None}
     return changes

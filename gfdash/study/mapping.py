@@ -5,7 +5,7 @@ import numpy as np
 from gfdash.design.criteria import criterion_named
 from gfdash.design.target import Target
 from gfdash.field.model import TREND_TERMS
-from gfdash.field.posterior import Posterior
+from gfdash.field.posterior import MAX_ROW_ENTRIES, Posterior
 from gfdash.study.checks import check_field
 from gfdash.study.results import Result
 from gfdash.study.scenario import Scenario
@@ -30,6 +30,14 @@ def posterior_notes(posterior: Posterior) -> list[str]:
             "Add noise, choose a rougher kernel, or fit the covariance."
         )
     return notes
+
+
+def size_notes(scenario: Scenario) -> list[str]:
+    """What to say before starting on a map that takes long."""
+    cells, sites = scenario.grid.size, len(scenario.sites)
+    if cells * sites <= MAX_ROW_ENTRIES:
+        return []
+    return [f"{cells:,} cells with {sites:,} measurements are worked out in blocks, which can take minutes."]
 
 
 def map_table(scenario: Scenario, criterion: str | None = None) -> Result:

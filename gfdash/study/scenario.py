@@ -26,11 +26,12 @@ from gfdash.study.caching import Cache
 from gfdash.study.fingerprint import code_fingerprint
 from gfdash.study.fit_cache import cached_fit
 from gfdash.study.frame import Frame
+from gfdash.study.notes import coverage_notes, fit_notes, place_notes
 from gfdash.study.presets import PRESETS, unit_coordinates
 from gfdash.study.schema import CovarianceSettings, Study
 from gfdash.study.schema.maps import Layer
 from gfdash.study.schema.measurements import Site
-from gfdash.study.suggestions import grid_around, round_to, suggest_range
+from gfdash.study.suggestions import grid_around, round_to, spread_of, suggest_range
 
 _DEFAULT_BUDGET, _DEFAULT_START = 30, 4
 PAGE_KEYS = {"name", "criterion", "placed", "compare", "plan", "campaign", "inverse"}
@@ -93,10 +94,11 @@ class Scenario:
         if np.nanmax(np.abs(values), initial=0) > 1e30:
             raise InputError(f"The {what} has values above 1e30. Is that a code for no data?", key)
         if self.scale.log and (least := np.nanmin(values, initial=1)) <= 0:
+            hint = " (write a non-detect as <0.5)" if key == "measurements" else ""
             raise InputError(
                 f"The log transform needs values above 0, but the {what} "
                 f"{'goes down to' if np.ndim(values) else 'is'} {least:g}. "
-                "Correct that, or do without the transform.",
+                f"Correct that{hint}, or do without the transform.",
                 key,
             )
         return self.scale.to_model(values)
@@ -180,10 +182,8 @@ class Scenario:
             )
         # A fitted model must not learn its starting values from the truth.
         peek = self.fixed_truth is not None and not given.fit
-        spread = float(known.var()) if peek or self.fixed_truth is None else 0.0
-        variance = (
-            given.variance or round_to(spread) or (1.0 if self.scale.log else _variance_near(self.target))
-        )
+        spread = spread_of(known) if peek or self.fixed_truth is None else 0.0
+        variance = given.variance or spread or (1.0 if self.scale.log else _variance_near(self.target))
         reach = given.range or suggest_range(self.grid, known if peek else None)
         if not 1e-9 * self.grid.extent < reach < 1e9 * self.grid.extent:
             raise InputError(
@@ -276,17 +276,10 @@ class Scenario:
 
     def notes(self) -> list[str]:
         """What the user should know about how the study was understood."""
-        notes = list(self.fit.notes) if self.fit else []
-        for key, raster in self._rasters.items():
-            if (share := self.coverage(raster)) < 0.98:
-                notes.append(
-                    f"The {_NAMES[key]} covers {share:.0%} of the area; its nearest values fill the rest."
-                )
-        if outside := int(np.count_nonzero(self.grid.cell_of(self.sites) < 0)):
-            notes.append(
-                f"{outside} of {len(self.sites)} measurements lie outside the area, and still count."
-            )
-        return notes
+        coverages = {_NAMES[key]: self.coverage(raster) for key, raster in self._rasters.items()}
+        places = {"measurements": self.sites, "allowed sites": self.points_of(self.study.allowed_sites)}
+        fit = fit_notes(self.covariance_settings, self.fit, simulated=self.study.truth is not None)
+        return fit + coverage_notes(coverages) + place_notes(self.grid, places)
 
 
 def _variance_near(target: Target) -> float:

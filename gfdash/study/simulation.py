@@ -130,7 +130,9 @@ class Simulation:
         if name != YOU:
             return Run(self.experiment, criterion_named(name))
         placed = {site.number - 1: np.array([site.x, site.y]) for site in study.placed}
-        return Run(self.experiment, criterion_named(study.criterion), placed)
+        # One that a change of area has left outside is chosen by the criterion again.
+        inside = {place: at for place, at in placed.items() if self.scenario.grid.cell_of(at[None])[0] >= 0}
+        return Run(self.experiment, criterion_named(study.criterion), inside)
 
     def record(self, run: Run) -> list[float]:
         """x, y (in the area's coordinates), value, q_dist, q_mu and q_area after a run's latest site."""

@@ -16,6 +16,15 @@ def round_to(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
+def spread_of(values: Floats) -> float:
+    """The variance of `values`, rounded; 0 if they differ only by rounding.
+
+    >>> spread_of(np.full(3, 0.1)), spread_of(np.array([0.0, 3.0]))
+    (0.0, 2.2)
+    """
+    return round_to(float(values.var())) if np.ptp(values) > 1e-12 * np.abs(values).max() else 0.0
+
+
 def suggest_threshold(values: Floats) -> float:
     """A round number that about 30% of `values` exceed, strictly within their range if they have one."""
     low, high = float(values.min()), float(values.max())
@@ -32,7 +41,7 @@ def suggest_threshold(values: Floats) -> float:
 
 def suggest_range(grid: Grid, values: Floats | None = None) -> float:
     """The distance at which cell values (N,) are about half correlated: a Matérn range, near enough."""
-    if values is None or not np.ptp(values):
+    if values is None or not spread_of(values):
         return round_to(0.18 * grid.extent)
     coarse, cells = grid.thinned(40_000)
     image, found = coarse.to_image(values[cells]), []

@@ -17,6 +17,7 @@ from gfdash.web.cache import ByteCache
 from gfdash.web.maps import Spec, base_map, layer_spec, line_spec
 
 YOUR_COLOUR = "#c9a400"
+_SIMULATED = "This truth is simulated: one field that agrees with your measurements."
 _MOST_RUNS, _MOST_STEPS = 7, 24
 _FILLING_SECONDS = 0.1  # a response takes further steps for this long, so that no visitor holds a worker
 _SEEKING_SECONDS = 1.0  # a far step is approached in stages, with progress between them
@@ -40,11 +41,12 @@ def _encoded(playback: Playback, step: int, layers: Sequence[str]) -> bytes:
 def _scene(opened: Opened, runs: Sequence[str]) -> Spec:
     """What stays the same from step to step."""
     simulation, scene = opened.simulation, base_map(opened.scenario)
+    simulated = len(opened.scenario.sites) > 0 and opened.scenario.fixed_truth is None
     scene["lines"].append(line_spec("true", simulation.scorer.true_line.vertices, "True line"))
     return scene | {
         "counts": simulation.experiment.round_ends,
         "valueUnit": opened.study.units.value,
-        "notes": opened.scenario.notes(),
+        "notes": [*([_SIMULATED] if simulated else []), *opened.scenario.notes()],
         "runs": [
             {"name": "You", "colour": YOUR_COLOUR}
             if run == YOU

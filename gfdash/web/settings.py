@@ -65,14 +65,13 @@ def covariance_controls() -> list[Component]:
             ui.number_setting("covariance.variance", "Variance"),
             ui.number_setting("covariance.range", "Range"),
         ),
-        ui.hint(
-            "Variance: how far the field strays from the prior, squared. Range: how far a measurement tells."
-        ),
+        ui.hint("Variance: how far the field strays from the prior, squared. Range: how far it stays alike."),
         ui.number_setting("covariance.noise", "Noise: variance of a measurement"),
         ui.columns(
             ui.number_setting("covariance.angle", "Angle from east, °"),
-            ui.number_setting("covariance.ratio", "Across ÷ along"),
+            ui.number_setting("covariance.ratio", "Width ÷ length"),
         ),
+        ui.hint("For a field that is stretched along a direction. A ratio of 1 is the same every way."),
         ui.switch_setting("covariance.fit", "Refit after each round"),
     ]
 
@@ -81,7 +80,7 @@ def model_controls() -> list[Component]:
     trends = {"known": "Nothing: trust the prior", "constant": "A constant shift", "linear": "A linear slope"}
     return [
         ui.select_setting("trend", "Trend estimated on top of the prior", ui.choices(trends)),
-        ui.number_setting("prior_level", "Level of a flat prior", placeholder="The threshold"),
+        ui.number_setting("prior_level", "Level, if the prior is flat", placeholder="The threshold"),
         ui.switch_setting("log", "Log transform, for skewed values"),
         ui.number_setting("epsilon", "Band ε of TMMSE and TIMSE", placeholder="0.05 √variance"),
     ]

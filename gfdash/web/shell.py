@@ -64,6 +64,10 @@ def _page_at(path: str) -> Page | None:
     return next((page for page in all_pages() if page.path == name or not name), None)
 
 
+def _brand() -> Component:
+    return html.Span([html.Span(className="gf-logo"), "gfdash"], className="gf-brand")
+
+
 def _header(current: Page, opened: Opened) -> Component:
     links = [
         dcc.Link(
@@ -84,7 +88,8 @@ def _header(current: Page, opened: Opened) -> Component:
     )
     return html.Header(
         [
-            html.Span([html.Span(className="gf-logo"), "gfdash"], className="gf-brand"),
+            ui.button("Skip to the results", className="gf-skip", **ui.action("results")),
+            _brand(),
             html.H1(f"{current.title}: {current.question}", className="gf-hidden"),
             html.Nav([*links, ui.button("Settings ↓", className="gf-to-settings", **ui.action("settings"))]),
             html.Fieldset(name, className="gf-name gf-editing"),
@@ -116,7 +121,14 @@ def _study_page(page: Page, opened: Opened) -> Component:
 
 def _dead_end(message: str) -> Component:
     start = html.A("Start a new study", href=services().config.url_prefix)
-    return html.Main([html.H1("This page cannot be opened"), html.P(message), start], className="gf-dead-end")
+    parts = [
+        _brand(),
+        html.H1("This page cannot be opened"),
+        html.P(message),
+        start,
+        studies.recent_studies(),
+    ]
+    return html.Main(parts, className="gf-dead-end")
 
 
 def register(app: Dash) -> None:

@@ -56,7 +56,7 @@ def test_a_plan_is_made_edited_optimised_again_and_exported(page, server):
     do.click_map(page, "plan-after", *first[0])
     shows(page, 2, 2)
     assert (sites(page), sites(page, "pinned")) == (first[2:], [first[1], (0, 900)])
-    expect(page.locator("#plan-sentence")).to_contain_text("above the optimiser's own plan")
+    expect(page.locator("#plan-sentence")).to_contain_text("worse than the optimiser's own plan")
 
     page.get_by_label("Site number, or x, y").fill("600, 0")
     page.keyboard.press("Enter")

@@ -109,6 +109,11 @@ def test_listed_sites_off_the_grid_are_scored_where_they_are():
     ).all()
 
 
+def test_wells_within_one_cell_can_each_be_chosen():
+    wells = Candidates(np.array([[2.0, 2.0], [2.01, 2.0], [2.02, 2.0], [0.0, 0.0]]))
+    assert len(np.unique(choose_sites(flat_square(), REGISTRY["mc-var"], 4, wells), axis=0)) == 4
+
+
 def flat_square(cells=5, threshold=0.0):
     model = Model(Grid.regular((0, 4), (0, 4), cells, cells), Covariance("spherical", 1.0, 0.5))
     return Situation.of(Posterior(model), Target(threshold), budget=cells**2)
@@ -121,7 +126,7 @@ def test_ties_go_to_the_centre_then_far_away_and_no_cell_is_taken_twice(name, th
     assert chosen[0].tolist() == [2, 2]
     assert {tuple(site) for site in chosen[1:5]} == {(0, 0), (4, 0), (0, 4), (4, 4)}
     assert len({tuple(site) for site in chosen}) == 25
-    with pytest.raises(InputError, match="already has a site"):
+    with pytest.raises(InputError, match="not that many free places"):
         choose_sites(flat_square(), REGISTRY[name], 26)
 
 

@@ -43,3 +43,25 @@ def test_conditional_draws_have_the_posteriors_mean_and_covariance(kernel, trend
     mean, covariance = krige(model, sites, values)
     draws = PosteriorSampler(Posterior(model, sites, values)).draw(np.random.default_rng(0), DRAWS)
     assert_covariance(draws - mean, covariance)
+
+
+@pytest.mark.parametrize(
+    ("shape", "covariance"),
+    [
+        ((20, 500), Covariance("matern32", 1.0, 90.0)),
+        ((60, 60), Covariance("matern32", 1.0, 90.0, angle=45, ratio=0.1)),
+        ((60, 60), Covariance("exponential", 1.0, 120.0, angle=30, ratio=0.1)),
+    ],
+)
+def test_fine_detail_is_right_in_every_direction_on_narrow_areas_and_long_ranges(shape, covariance):
+    grid = Grid.regular((0, shape[1] - 1), (0, shape[0] - 1), shape[1], shape[0])
+    images = FieldSampler(grid, covariance).draw(np.random.default_rng(0), 8)
+    for dx, dy in (1, 0), (0, 1), (1, 1):
+        before, after = (np.roll(images, (sign * dy, sign * dx), (1, 2)) for sign in (1, -1))
+        bends = (before - 2 * images + after)[:, 1:-1, 1:-1]
+        expected = prior_covariance(covariance, np.zeros((1, 2)), np.outer(range(3), (dx, dy)))[0] @ [
+            6,
+            -8,
+            2,
+        ]
+        assert (bends**2).mean() == pytest.approx(expected, rel=0.15)

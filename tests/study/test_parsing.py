@@ -115,3 +115,17 @@ def test_rows_left_out_of_a_studys_files_are_not_silent_in_python(tmp_path):
     (tmp_path / "lab.csv").write_text("x,y,zinc\n0,0,1\n1,0,\n1,1,3\n")
     with pytest.warns(UserWarning, match="Line 3"):
         gfdash.predict(SMALL | {"measurements": {"file": str(tmp_path / "lab.csv")}})
+
+
+def test_equal_values_do_not_make_the_map_certain():
+    sites = [{"x": x, "y": 0, "value": 0.1} for x in (0, 0.2, 0.4)]
+    result = gfdash.predict(SMALL | {"covariance": {"range": 0.3}, "measurements": {"sites": sites}})
+    assert result["variance"].max() > 0.01
+
+
+def test_a_mistyped_coordinate_is_pointed_out_and_does_not_set_the_range():
+    sites = [{"x": x, "y": y, "value": x + y} for x, y in [(0.5, 0.5), (0.2, 0.2), (0.7, 0.1), (0.1, 0.9)]]
+    study = SMALL | {"measurements": {"sites": [*sites, {"x": 7e6, "y": 5e5, "value": 1}]}}
+    with pytest.warns(UserWarning):
+        assert gfdash.fit(study)["range"] < 10
+    assert any("Number 5" in note for note in gfdash.predict(study).notes)

@@ -103,7 +103,7 @@ def test_a_click_changes_one_site_and_the_command_prints_what_the_page_shows(gfd
     assert gfdash("plan", study=scenario.study.document()).stdout == exports.sites_csv(scenario, Memory())
     review = review_plan(scenario, Memory())
     assert review.rivals["Your plan"] < review.rivals["Annealing"]
-    assert "above the optimiser's own plan" in review.sentence
+    assert "worse than the optimiser's own plan" in review.sentence
 
     again = shown_sites(Scenario(replan(scenario)), Memory())
     assert_array_equal(points_of(again[:2]), [first[1], (0, 800)])

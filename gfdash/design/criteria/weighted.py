@@ -134,7 +134,7 @@ CRITERIA = [
     TwoPhase(
         id="mc-then-ic",
         name="Find, then refine (MC then IC)",
-        description="Searches for separate regions during half of the budget, then sharpens their outlines.",
+        description="Looks for separate regions until half of all sites are in, then sharpens their lines.",
         formula="MC-thres for the first half of the sites, then IC-thres",
         advice="You expect several separate regions and know your budget.",
         reason="it is the best for the level line",

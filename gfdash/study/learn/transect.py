@@ -92,7 +92,7 @@ def transect(sites: Sequence[float], criterion: str) -> Transect:
         next_site=next_site,
         criterion=rule,
         sentence=(
-            f"With {counted(len(at), 'measurement')}, {wrong:.0%} of the line is on the wrong side of T. "
+            f"With {counted(len(at), 'measurement')}, {wrong:.0%} of the length is on the wrong side of T. "
             f"The next would go at {next_site:.2f}: {rule.acting(situation).reason}."
         ),
     )

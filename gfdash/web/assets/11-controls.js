@@ -78,6 +78,9 @@
     }
   }
 
+  gfdash.actions.results = () =>
+    document.querySelector("main :is(.gf-play, button:enabled, input:enabled)")?.focus();
+
   gfdash.actions.settings = () => {
     const panel = document.getElementById("settings");
     panel.scrollIntoView({ behavior: "smooth" });

@@ -53,14 +53,14 @@
       }
     }
     store(load().filter((other) => other.link !== entry.link));
-    if (entry.link === study.ref.link && !entry.readOnly) location.assign(location.pathname);
+    if (entry.link === study.ref?.link && !entry.readOnly) location.assign(location.pathname);
     else redraw();
   }
 
   function item(entry, redraw) {
     const name = entry.name || "Untitled study";
     const facts = [
-      entry.link === study.ref.link
+      entry.link === study.ref?.link
         ? "open now"
         : new Date(entry.time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" }),
       entry.measured && `${entry.measured} measurements`,

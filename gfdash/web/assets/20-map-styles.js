@@ -5,7 +5,7 @@
   const INK = "#1c2330";
   const ACCENT = "#ff2d87";
 
-  // ColorBrewer's RdBu, matplotlib's viridis and magma, and three classes: all safe for colour-blind readers.
+  // ColorBrewer's RdBu, matplotlib's viridis and cividis, and three classes: all safe for colour-blind readers.
   const PALETTES = {
     diverging: [
       "#2166ac",
@@ -29,7 +29,7 @@
       "#addc30",
       "#fde725",
     ],
-    uncertainty: ["#1d1147", "#51127c", "#822681", "#b73779", "#e75263", "#fc8961", "#fec488"],
+    uncertainty: ["#00224e", "#2a3f6d", "#575d6d", "#7d7c78", "#a59c74", "#d2c060", "#fee838"],
     zones: ["#92c5de", "#f3efe0", "#e07b62"],
   };
 

@@ -107,7 +107,7 @@
         };
         const domain = [i / 3 + Math.min(GAP * 2, 46 / this.size.width), (i + 1) / 3 - 38 / this.size.width];
         const ticks = {
-          nticks: this.size.width < 800 ? 3 : 5,
+          nticks: this.size.width < 600 ? 4 : 5,
           tickangle: 0,
           ...(budget < 6 && { dtick: 1 }),
         };
@@ -125,8 +125,10 @@
           ...shared,
           anchor: `x${id}`,
           nticks: 4,
+          showticklabels: !empty,
+          ticklabelstandoff: 4,
           exponentformat: "SI",
-          ...(empty ? { range: [0, 1], showticklabels: false, showgrid: false } : { rangemode: "tozero" }),
+          ...(empty ? { range: [0, 1], showgrid: false } : { rangemode: "tozero" }),
         };
         return paths.map((path, run) => ({
           type: "scatter",

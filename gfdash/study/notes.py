@@ -1,0 +1,43 @@
+"""Things in a study that are allowed, but may not be what the user meant."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gfdash.field.arrays import Floats
+from gfdash.field.fitting import Fit
+from gfdash.field.grid import Grid
+from gfdash.study.schema import CovarianceSettings
+
+_STRAY = 30  # times as far from the middle as nine in ten of the other sites
+
+
+def fit_notes(settings: CovarianceSettings, fit: Fit | None, simulated: bool) -> list[str]:
+    if fit is None:
+        waiting = settings.fit and not simulated
+        return ["Nothing is measured yet, so the covariance is not fitted."] if waiting else []
+    replaced = ["The fit replaces the study's noise, which is not held fixed."] if settings.noise else []
+    return [*fit.notes, *replaced]
+
+
+def coverage_notes(shares: Mapping[str, float]) -> list[str]:
+    return [
+        f"The {name} covers {share:.0%} of the area; its nearest values fill the rest."
+        for name, share in shares.items()
+        if share < 0.98
+    ]
+
+
+def place_notes(grid: Grid, places: Mapping[str, Floats]) -> list[str]:
+    """For each named list of points (n, 2): those outside the area, and one that looks mistyped."""
+    notes = []
+    for name, points in places.items():
+        if outside := int(np.count_nonzero(grid.cell_of(points) < 0)):
+            notes.append(f"{outside} of {len(points)} {name} lie outside the area, and still count.")
+        if len(points) >= 4:
+            gaps = np.hypot(*(points - np.median(points, axis=0)).T)
+            if gaps.max() > _STRAY * np.quantile(gaps, 0.9, method="lower") > 0:
+                notes.append(
+                    f"Number {gaps.argmax() + 1} of the {name} is far from all others. Check its coordinates."
+                )
+    return notes
