@@ -42,6 +42,9 @@ def test_a_race_with_the_users_own_design(page, server, tmp_path):
     ranking = table(page, ".gf-race-ranking")
     assert [float(row[3].rstrip("%")) for row in ranking] == pytest.approx(final, rel=0.005)
     assert all(row[4].endswith(" of 4") for row in ranking)
+    assert page.locator(".gf-race-maps h2").evaluate_all(
+        "titles => titles.every((title) => title.innerText && title.scrollWidth <= title.clientWidth)"
+    )
     assert page.locator(".gf-main").evaluate("main => main.scrollHeight <= main.clientHeight")
 
     page.mouse.move(*do.map_pixel(page, "race-0", 0.1, 0.1))

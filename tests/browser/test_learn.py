@@ -33,6 +33,9 @@ def test_each_lesson_answers_the_reader(page, server):
     assert_allclose([mean, sigma], [truth, 0], atol=1e-5)
     page.get_by_role("button", name="Measure next").click()
     expect(page.locator("#learn-sentence")).to_contain_text("With 5 measurements")
+    page.get_by_label("Or at x").fill("7.6")
+    page.get_by_label("Or at x").press("Enter")  # on a measurement, which takes it back
+    expect(page.locator("#learn-sentence")).to_contain_text("With 4 measurements")
 
     page.get_by_role("slider", name="Shift").press("Home")
     expect(page.locator("#learn-q-0")).to_have_text("0.30")  # concentric circles of radius 2 and 1.7

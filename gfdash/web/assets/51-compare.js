@@ -3,11 +3,14 @@
   "use strict";
 
   const { element, study, setText } = gfdash;
-  const brief = (value) => gfdash.format(value, value < 0.1 ? 2 : 3);
+  // Trailing zeros stay, so that a column's numbers line up.
+  const brief = (value) =>
+    value >= 1e-4 && value < 100 ? value.toPrecision(value < 0.1 ? 2 : 3) : gfdash.format(value, 3);
+  const percent = (share) => `${(100 * share).toFixed(2)}%`;
   const SCORES = [
-    { column: 3, symbol: "dist", text: brief },
-    { column: 4, symbol: "μ", text: brief },
-    { column: 5, symbol: "area", text: (value) => `${brief(100 * value)}%` },
+    { column: 3, symbol: "dist", name: "distance between the lines", text: brief },
+    { column: 4, symbol: "μ", name: "value error on the lines", text: brief },
+    { column: 5, symbol: "area", name: "misclassified area", text: percent },
   ];
   const BAR_WIDTH = 64; // what a compact map gives up for its colour bar
   const TITLE_HEIGHT = 22;
@@ -85,10 +88,14 @@
       this.cells.forEach(({ root, title }, place) => {
         root.style.gridColumn = `${(place % columns) + 1} / span ${place === this.withBar ? 2 : 1}`;
         title.style.width = `${titled}px`;
-        const run = this.scene.runs[place];
-        setText(title.lastChild, titled < 250 ? shortName(run) : run.name);
       });
+      this.entitle(({ name }) => name);
+      if (this.cells.some(({ title }) => title.scrollWidth > title.clientWidth)) this.entitle(shortName);
       if (this.latest?.scene === this.scene) this.draw(this.latest);
+    }
+
+    entitle(nameOf) {
+      this.cells.forEach(({ title }, place) => setText(title.lastChild, nameOf(this.scene.runs[place])));
     }
 
     draw(latest) {
@@ -137,10 +144,15 @@
     constructor(root) {
       const head = (...content) => element("th", { scope: "col" }, ...content);
       this.heads = SCORES.map((score) => {
-        const about = { type: "button", title: "Rank by this score", onclick: () => this.rankBy(score) };
+        const about = {
+          type: "button",
+          title: `Rank by the ${score.name}`,
+          onclick: () => this.rankBy(score),
+        };
         return head(element("button", about, "Q", element("sub", {}, score.symbol)));
       });
-      const meaning = "Found: the separate true regions beyond T that the estimate overlaps.";
+      const meaning =
+        "Lower Q is better. Found: how many of the truth's separate regions beyond T the estimate overlaps.";
       const found = element("span", { title: meaning }, "Found");
       this.body = element("tbody");
       const header = element("thead", {}, element("tr", {}, head("Rank"), ...this.heads, head(found)));
@@ -188,7 +200,8 @@
     if (!latest.step) return "All meet the same truth, start and noise. Press Play.";
     const { frame, last } = leaders[0];
     const names = new Intl.ListFormat("en-GB").format(leaders.map(({ run }) => shortName(run)));
-    const lead = `${names} ${leaders.length > 1 ? "share the lead" : "leads"}`;
+    const lead =
+      leaders.length > 1 ? `${names} share the lead` : names === "You" ? "you lead" : `${names} leads`;
     const luck = latest.step === latest.scene.counts.length - 1 ? " Was it luck? See Many runs." : "";
     const sites = `${frame.count} site${frame.count === 1 ? "" : "s"}`;
     return `After ${sites}, ${lead} with ${SCORES.at(-1).text(last[5])} of the area misclassified.${luck}`;
@@ -198,8 +211,9 @@
     const own = study.ref.placed.length;
     const others =
       own < scene.counts.at(-1) - scene.counts[0] ? "; Explore's criterion chooses the others" : "";
+    const who = study.ref.readOnly ? "“You” is the study's owner, who" : "You";
     return [
-      yours >= 0 && `You placed ${own} site${own === 1 ? "" : "s"}${others}.`,
+      yours >= 0 && `${who} placed ${own} site${own === 1 ? "" : "s"}${others}.`,
       ...new Set([...scene.notes, ...frames.flatMap((frame) => frame.notes)]),
     ]
       .filter(Boolean)

@@ -28,7 +28,7 @@ def _many_runs_controls() -> Component:
             ui.columns(
                 ui.number_setting("compare.replicates", "Runs"),
                 ui.number_setting(
-                    "compare.target_percent", "Target Q_area", placeholder="Automatic", rightSection="%"
+                    "compare.target_percent", "Target area error", placeholder="Automatic", rightSection="%"
                 ),
             ),
         ],

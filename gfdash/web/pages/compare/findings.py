@@ -21,13 +21,18 @@ _CHARTS = {
     "differences": "Paired differences from the leader, with confidence bands",
     "reached": "The share of runs that have reached the target",
 }
+_BRIEFLY = {"q_area": "Area", "q_dist": "Distance", "q_mu": "Value"}
 _DASHES = "dash", "dot", "dashdot"
-_PROVISIONAL = "So far. A verdict that is watched as it forms can mislead: wait for the last run."
+_INTERVALS = (
+    "Bands are 95% intervals at each number of sites. The table's ± all hold at once, with 95% confidence."
+)
+_PROVISIONAL = "So far. This may still change: wait for the last run before you trust it."
 
 
-def symbol(score: str) -> list[Any]:
-    letter, index = SCORE_NAMES[score][1].split("_")
-    return [letter, html.Sub(index)]
+def score_label(score: str) -> Component:
+    words, notation = SCORE_NAMES[score]
+    letter, index = notation.split("_")
+    return html.Span([f"{_BRIEFLY[score]} {letter}", html.Sub(index)], title=words)
 
 
 def places() -> list[Component]:
@@ -108,15 +113,15 @@ def _figures(summary: Summary) -> dict[str, tuple[str, charts.Figure]]:
         "zerolinecolor": order and _style(summary, order[0])["color"],
     }
     return {
-        "curves": (f"{words}, mean", figure(curves, label + unit)),
+        "curves": (f"{words}, mean", figure(curves, label + unit, rangemode="nonnegative")),
         "differences": (
-            f"Behind {leader}, run by run",
+            f"How far behind {leader}",
             figure(gaps, f"Difference in {label}{unit}", rangemode="tozero", **zero)
             if gaps
             else charts.empty("Nothing to compare with"),
         ),
         "reached": (
-            f"Runs down to {quantity(100 * summary.target)}% misclassified",
+            f"Runs within {quantity(100 * summary.target)}% misclassified",
             figure(reached, "Share of runs, %", range=[-2, 102]),
         ),
     }
@@ -150,9 +155,7 @@ def of(summary: Summary, running: bool) -> Findings:
         if runs.count < total
         else ""
     )
-    bands = (
-        "Bands are 95% intervals at each number of sites. The table's ± hold together with 95% confidence."
-    )
+    unit = {"%": ", % of area", "": ""}.get(summary.unit, f", {summary.unit}")
     return {
         "count": runs.count,
         "verdict": summary.verdict(),
@@ -162,17 +165,17 @@ def of(summary: Summary, running: bool) -> Findings:
         "figures": _figures(summary),
         "header": [
             f"After {counted(runs.comparison.scenario.budget, summary.noun)}",
-            "Mean",
-            "Behind the leader",
+            f"Mean {_BRIEFLY[summary.score].lower()} error",
+            f"Behind the leader{unit}",
             f"Sites to {goal}: median",
-            "9 runs in 10",
-            "Not reached",
+            "In 9 runs of 10",
+            "Runs that miss it",
             "No score",
         ],
         "rows": [
             [_style(summary, row), full_name(summary.names[row]), *_cells(summary, row)] for row in rows
         ],
-        "notes": [bands, *summary.notes()],
+        "notes": [_INTERVALS, *summary.notes()],
     }
 
 
@@ -180,16 +183,18 @@ def waiting(comparison: Comparison, count: int, running: bool) -> Findings:
     """Before there is anything to show."""
     names = listed([*map(short_name, comparison.names)])
     needs = "more samples your site needs" if len(comparison.scenario.sites) else "sites each needs"
-    first = (
-        "Use random truths or add start sites, then press Run. "
-        if comparison.nothing_varies
-        else "Press Run. "
+    promise = (
+        f"{comparison.replicates} paired runs of {names} will tell which is best here, and how many {needs}."
     )
+    if comparison.nothing_varies:
+        same = "These runs are all the same, so they can give no verdict."
+        answer = same if running else f"Press “Use random truths” or add start sites, then Run. {promise}"
+    else:
+        answer = promise if running else f"Press Run. {promise}"
     return {
         "count": count,
         "verdict": "Waiting for the first runs…" if running else "A race can be won by luck.",
-        "answer": f"{'' if running else first}{comparison.replicates} paired runs of {names} will "
-        f"tell which is best here, and how many {needs}.",
+        "answer": answer,
         "caveat": "",
         "failures": [],
     }

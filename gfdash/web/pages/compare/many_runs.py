@@ -54,10 +54,7 @@ def tools() -> list[Component]:
 def stage() -> Component:
     score = dmc.SegmentedControl(
         id="compare-score",
-        data=[
-            {"value": key, "label": html.Span(findings.symbol(key), title=words)}
-            for key, (words, _) in SCORE_NAMES.items()
-        ],
+        data=[{"value": key, "label": findings.score_label(key)} for key in SCORE_NAMES],
         value="q_area",
         persistence=True,
         persistence_type="session",

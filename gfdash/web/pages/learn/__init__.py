@@ -20,9 +20,17 @@ from gfdash.web.pages.learn import figures
 from gfdash.web.services import guarded
 
 _SCORES = (
-    ("dist", "The mean distance from each line to the other: the orange strokes."),
-    ("μ", "How far each field is from T along the other's line. It grows with the slope."),
-    ("area", "The share of the area on the wrong side of T: the shaded part."),
+    (
+        "Distance between the lines",
+        "dist",
+        "The mean length of the orange strokes, from each line to the other.",
+    ),
+    (
+        "Value error on the lines",
+        "μ",
+        "How far each field is from T along the other's line. It grows with the slope.",
+    ),
+    ("Misclassified area", "area", "The share of the area on the wrong side of T: the shaded part."),
 )
 
 
@@ -69,7 +77,8 @@ def _weights() -> Component:
     return _lesson(
         "1. A weight says which cells matter",
         "A cell has an estimate μ, an uncertainty σ and a chance p of lying beyond the threshold T. "
-        "Its weight w times σ² is c, what is still worth learning there.",
+        "Its weight w times σ² is c, what is still worth learning there. The upright line marks the cell "
+        "that the sliders describe.",
         [
             _slider("epsilon", "Width ε of the band", 0.1, 0, 1, 0.01),
             _slider("sigma", "Uncertainty σ", 0.5, 0.05, 1.5, 0.05),
@@ -98,7 +107,7 @@ def _transect() -> Component:
                 dmc.NumberInput(
                     id="learn-x", label="Or at x", value=7.5, min=0, max=10, step=0.5, hideControls=True
                 ),
-                ui.button("Measure here", id="learn-here", style={"flex": "none"}),
+                ui.button("Measure or take back", id="learn-here", style={"flex": "none"}),
                 className="gf-bottom",
             ),
             html.P(id="learn-sentence", role="status"),
@@ -111,8 +120,10 @@ def _transect() -> Component:
 
 def _scores() -> Component:
     tiles = [
-        html.Div([html.H3(["Q", html.Sub(name)]), html.Strong(id=f"learn-q-{place}"), ui.hint(meaning)])
-        for place, (name, meaning) in enumerate(_SCORES)
+        html.Div(
+            [html.H3([f"{name} Q", html.Sub(index)]), html.Strong(id=f"learn-q-{place}"), ui.hint(meaning)]
+        )
+        for place, (name, index, meaning) in enumerate(_SCORES)
     ]
     plot = charts.chart("learn-lines", "A true and an estimated level line, and the gaps between them", 380)
     return _lesson(
@@ -125,7 +136,7 @@ def _scores() -> Component:
             _slider("slope", "Its slope (the truth's is 1)", 1, 0.2, 3, 0.1),
             dmc.Switch(id="learn-island", label="The truth also has an island", checked=False),
         ],
-        html.Div([plot, html.Div(tiles, className="gf-stack")], className="gf-learn-scores"),
+        html.Div([plot, html.Div(tiles, className="gf-learn-tiles")], className="gf-learn-scores"),
     )
 
 
@@ -144,7 +155,9 @@ def _catalogue() -> Component:
     ]
     lead = (
         "A worst-cell criterion goes where c is largest. "
-        "A total criterion tries each place z, and takes the one that leaves the least."
+        "A total criterion tries each place z, and takes the one that leaves the least. "
+        "Σ sums over the cells, E averages over the values that may be measured, and “| z” means once z is "
+        "measured."
     )
     return ui.card("4. The criteria", html.P(lead), html.Div(entries, className="gf-learn-criteria"))
 
@@ -169,6 +182,7 @@ def register(app: Dash) -> None:
         Output("learn-transect", "clickData"),  # cleared, so that the same place can be clicked again
         Input("learn-transect", "clickData"),
         *(Input(f"learn-{name}", "n_clicks") for name in ("next", "here", "reset")),
+        Input("learn-x", "n_submit"),
         Input("learn-criterion", "value"),
         State("learn-x", "value"),
         State("learn-sites", "data"),
@@ -180,7 +194,7 @@ def register(app: Dash) -> None:
             sites = list(FIRST_SITES)
         elif ctx.triggered_id == "learn-next":
             sites = with_next_site(sites, criterion)
-        elif ctx.triggered_id == "learn-here":
+        elif ctx.triggered_id in ("learn-here", "learn-x"):
             sites = with_click(sites, typed)
         elif click:
             sites = with_click(sites, click["points"][0]["x"])

@@ -48,6 +48,9 @@ def _side_panel() -> Component:
             [
                 ui.select_setting("plan.optimizer", "Search", optimizers),
                 html.P(id="plan-about", className="gf-hint"),
+                ui.hint(
+                    "The greedy start, where a search begins, takes the best-looking cell one site at a time."
+                ),
             ],
             className="gf-stack gf-tight",
         ),
@@ -98,13 +101,16 @@ def layout(_: Opened) -> list[Component]:
     titles = "What is unknown now: c(x) before", "What would be left: c(x) after, on its own scale"
     maps = [ui.card(title, map_panel(name, "plan", True)) for title, name in zip(titles, _MAPS, strict=True)]
     graphs = [
-        ui.card("The search", charts.chart("plan-trace", "The criterion during the search", 200)),
         ui.card(
-            "Efficiency: best value ÷ own", charts.chart("plan-rivals", "Efficiency of each design", 200)
+            "The search: lower is better", charts.chart("plan-trace", "The criterion during the search", 200)
         ),
-        ui.card("Against random starts", charts.chart("plan-random", "Efficiency of random designs", 200)),
+        ui.card(
+            "Efficiency: the best design is 100%",
+            charts.chart("plan-rivals", "Efficiency of each design", 200),
+        ),
+        ui.card("Against random designs", charts.chart("plan-random", "Efficiency of random designs", 200)),
     ]
-    results = [
+    overview = [
         html.Div(maps, className="gf-pair gf-plan-maps"),
         html.Div(
             [
@@ -113,6 +119,9 @@ def layout(_: Opened) -> list[Component]:
             ]
         ),
         html.Div(graphs, className="gf-trio"),
+    ]
+    results = [
+        html.Div(overview, className="gf-stack gf-plan-overview"),
         html.Div(
             [_listing("Sites", "plan-sites", *_typing()), _listing("Swaps", "plan-swaps")],
             className="gf-pair gf-plan-lists",
@@ -160,7 +169,7 @@ def register(app: Dash) -> None:
             review.sentence,
             ui.notes_list(review.notes),
             figures.sites_table(scenario, review),
-            figures.swaps_table(review),
+            figures.swaps_table(scenario, review),
         )
 
     @app.callback(

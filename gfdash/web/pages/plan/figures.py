@@ -32,7 +32,7 @@ def _sites(review: Review) -> list[Spec]:
 
 def maps(scenario: Scenario, review: Review) -> tuple[Spec, Spec]:
     line = line_spec("estimate", review.line.vertices, "Expected level line")
-    shifts = line_spec("move", review.shifts, "Net move")
+    shifts = line_spec("move", review.shifts, "Moved")
     start = points_spec("measured", review.shifts[::3], "Greedy start", colour="#ff2d87")
     return (
         map_spec(scenario, review.before, [line, shifts], [start, *_sites(review)]),
@@ -120,7 +120,7 @@ def sites_table(scenario: Scenario, review: Review) -> Component:
     return ui.table(["Site", "Longitude, latitude" if scenario.study.degrees else "x, y", "State"], rows)
 
 
-def swaps_table(review: Review) -> list[Component]:
+def swaps_table(scenario: Scenario, review: Review) -> list[Component]:
     moves = review.found.moves
     if not moves:
         return [ui.hint("No swap was made.")]
@@ -132,4 +132,5 @@ def swaps_table(review: Review) -> list[Component]:
     told = f"{counted(len(moves), 'swap')} in {whose}, latest first."
     if len(moves) > _LISTED_SWAPS:
         told += f" These are the last {_LISTED_SWAPS}; Export has every one."
-    return [ui.hint(told), ui.table(["Step", "Site", "From", "To", "Criterion"], rows)]
+    step = OPTIMIZERS[scenario.study.plan.optimizer].step
+    return [ui.hint(told), ui.table([step, "Site", "From", "To", "Criterion"], rows)]

@@ -35,6 +35,7 @@ def _side_panel() -> Component:
         *settings.robust_controls(),
         settings.threshold_controls(),
         settings.budget_controls(),
+        settings.prior_controls(),
         html.H2("A truth that breaks the model"),
         ui.select_setting("truth_source", "Truth: what is measured"),
         *settings.wrong_model_controls(),
@@ -44,12 +45,13 @@ def _side_panel() -> Component:
 
 def _purpose() -> Component:
     uses = {
-        "What it is for. ": "Estimating z, the chance that a field with this trend lies beyond T, when the "
-        "trend and the covariance may both be wrong.",
-        "What it is not for. ": "Drawing the level line. It divides errors by z and skips measured cells, so "
-        "it favours places where z is small, and may crowd its sites.",
+        "What it is for. ": "Estimating z, the chance that the field lies beyond T, when the model may be "
+        "wrong. The loss is that estimate's relative error, squared.",
+        "What it is not for. ": "Drawing the level line: it favours places where z is small, and may crowd "
+        "its sites. For the line, use Explore or Plan.",
     }
-    return html.Div([ui.hint([html.Strong(lead), text]) for lead, text in uses.items()], className="gf-pair")
+    hints = [ui.hint([html.Strong(lead), text]) for lead, text in uses.items()]
+    return html.Div(hints, className="gf-pair gf-robust-purpose")
 
 
 def _toolbar() -> Component:
@@ -58,7 +60,7 @@ def _toolbar() -> Component:
         id="robust-rivals",
         data=ui.choices(RIVALS),
         value=[],
-        placeholder="Compare with…",
+        placeholder="Compare with other designs…",
         maxValues=MOST_RIVALS,
         searchable=True,
         size="xs",
@@ -68,7 +70,7 @@ def _toolbar() -> Component:
     files = [(f"{name} (CSV)", {"id": f"robust-save-{key}"}) for key, name in _TABLES.items()]
     images = [(f"{label} map (PNG)", ui.action("png", name)) for name, label in _MAPS.items()]
     count = html.Span(id="robust-count", className="gf-count")
-    return ui.row(count, slider, rivals, ui.download_menu([*files, *images]), className="gf-robust-tools")
+    return ui.row(slider, count, rivals, ui.download_menu([*files, *images]), className="gf-robust-tools")
 
 
 def _maps() -> Component:
@@ -79,7 +81,7 @@ def _maps() -> Component:
         className="gf-title-select",
         **{"aria-label": "What the first map shows"},
     )
-    titles = picker, "Loss if measured next: lowest wins", "Worst-case error in the trend, ψ/√n"
+    titles = picker, "Loss if measured next: lowest wins", "The most harmful error in the trend"
     cards = [ui.card(title, map_panel(name, "robust")) for title, name in zip(titles, _MAPS, strict=True)]
     return html.Div(cards, className="gf-trio gf-robust-maps")
 
@@ -105,6 +107,7 @@ def _trials_card(cells: int) -> Component:
 
 def layout(current: Opened) -> list[Component]:
     chart = charts.chart("robust-curves", "Worst-case loss against τ² for each design", 190)
+    baseline = ui.hint("maximin: sites far apart")
     results = [
         _maps(),
         html.Div(
@@ -114,7 +117,7 @@ def layout(current: Opened) -> list[Component]:
             ]
         ),
         html.Div(
-            [ui.card("As the doubt grows", chart), _trials_card(current.scenario.grid.size)],
+            [ui.card("As the doubt grows", chart, tools=baseline), _trials_card(current.scenario.grid.size)],
             className="gf-pair gf-robust-lower",
         ),
     ]

@@ -35,8 +35,8 @@ def maps(scenario: Scenario, shot: Snapshot) -> list[Spec]:
         points_spec("next", shot.next_sites, "Next"),
     ]
     shifts = [
-        points_spec("above", shot.raised, "Site raised"),
-        points_spec("below", shot.lowered, "Site lowered"),
+        points_spec("above", shot.raised, "Raised at a site"),
+        points_spec("below", shot.lowered, "Lowered"),
     ]
     return [
         map_spec(scenario, shot.chance, points=sites),
