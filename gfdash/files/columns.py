@@ -48,6 +48,15 @@ def choose_columns(table: Table, options: ReadOptions, need_value: bool) -> Colu
     return Columns(x, y, value, next(iter(labels), ""), kinds == ("lon", "lat") or in_degrees, tuple(notes))
 
 
+def choose_value(table: Table, options: ReadOptions, label: str) -> Columns:
+    """For a table without coordinates, whose sites are named in the column `label`."""
+    notes: list[str] = []
+    free = {name: _role(table, name) for name in table.names if name != label}
+    given = options.value and table.names[table.position(str(options.value))]
+    value = given or _value(table, free, table.numeric_names(), notes)
+    return Columns("", "", value, label, False, tuple(notes))
+
+
 def _counts_rows(table: Table, name: str) -> bool:
     place = table.position(name)
     start = table.rows[0][place]
@@ -73,7 +82,8 @@ def _coordinates(
     if any(role_of(given[axis]).startswith(("lon", "lat")) for axis in "xy" if axis in given):
         pairs = pairs[1::2]
     pairs = [([given["x"]] if "x" in given else xs, [given["y"]] if "y" in given else ys) for xs, ys in pairs]
-    xs, ys = max(pairs, key=lambda pair: bool(pair[0]) + bool(pair[1]))
+    filled = [pair for pair in pairs if all(any(any(table.texts(n)) for n in names) for names in pair)]
+    xs, ys = max(filled or pairs, key=lambda pair: bool(pair[0]) + bool(pair[1]))
     others = [name for name in numeric if name in free and free[name] not in ("name", "other", "value")]
     if not (xs and ys) and not {"x", "y"} & set(given) and not named(*COORDINATES):
         wanted = 2 if "value" in given or named("value") else 3

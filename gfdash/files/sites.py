@@ -1,13 +1,15 @@
 """Measurements and other lists of sites."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.files.columns import Columns, choose_columns
+from gfdash.files.columns import Columns, choose_columns, choose_value
 from gfdash.files.crs import WGS84
+from gfdash.files.headings import role_of
 from gfdash.files.messages import counted, listed, quoted, reading
 from gfdash.files.nodata import find_codes
 from gfdash.files.numerals import is_missing, split_bound, split_suffix, to_degrees
@@ -61,22 +63,62 @@ def read_sites(
 
 
 def sites_of(table: Table, options: ReadOptions, need_value: bool) -> SiteTable:
-    count = len(table.rows)
-    require_at_most(count, 20 * MAX_MEASUREMENTS if need_value else MAX_CELLS, "rows of sites")
+    require_at_most(len(table.rows), 20 * MAX_MEASUREMENTS if need_value else MAX_CELLS, "rows of sites")
     columns = choose_columns(table, options, need_value)
     notes = [*table.notes, *columns.notes]
     reasons: dict[int, str] = {}
     points, geographic = _points(table, columns, reasons, notes)
+    return _site_table(table, options, replace(columns, geographic=geographic), points, reasons, notes)
+
+
+def results_by_name(
+    table: Table, options: ReadOptions, places: Mapping[str, tuple[float, float]]
+) -> SiteTable | None:
+    """Results of sites that are only named, at their `places`. None unless the table is of that kind."""
+    axes = {role_of(name).rstrip("?") for name in table.names}
+    numeric = table.numeric_names()
+    may_be_placed = (
+        {"x", "y"} <= axes or {"lon", "lat"} <= axes or (len(numeric) > 2 and not table.has_header)
+    )
+    if may_be_placed or options.x or options.y or len(table.rows) > 20 * MAX_MEASUREMENTS:
+        return None
+    known = {name.casefold(): place for name, place in places.items()}
+    hits = {
+        name: sum(cell.casefold() in known for cell in table.texts(name))
+        for name in table.names
+        if name not in numeric or role_of(name) == "name"
+    }
+    if not any(hits.values()):
+        return None
+    columns = choose_value(table, options, max(hits, key=hits.__getitem__))
+    labels = table.texts(columns.name)
+    points = np.array([known.get(label.casefold(), (np.nan, np.nan)) for label in labels])
+    unknown = np.flatnonzero(np.isnan(points[:, 0])).tolist()
+    reasons = {row: f"no coordinates, and no site is named {quoted(labels[row])}" for row in unknown}
+    placed = "The file has no coordinates, so each result is placed at the site of its name."
+    return _site_table(table, options, columns, points, reasons, [*table.notes, *columns.notes, placed])
+
+
+def _site_table(
+    table: Table,
+    options: ReadOptions,
+    columns: Columns,
+    points: Floats,
+    reasons: dict[int, str],
+    notes: list[str],
+) -> SiteTable:
+    """`reasons` says why rows are left out, by their place in `points` (n, 2)."""
+    count = len(points)
     values, limits = np.full(count, np.nan), np.full(count, np.nan)
     unit = ""
-    if need_value:
+    if columns.value:
         cells, unit = _without_unit(table, columns.value)
         flagged = zip(_flags(table, columns.value), cells, strict=True)
         values, limits = _values(table, list(flagged), options.non_detect or "half", reasons, notes)
     kept = [row for row in range(count) if row not in reasons]
     if not kept:
         raise InputError(f"No row gives a usable site. Line {table.lines[0]}: {reasons[0]}.")
-    if need_value:
+    if columns.value:
         require_at_most(len(kept), MAX_MEASUREMENTS, "measurements")
     names = table.texts(columns.name) if columns.name else [""] * count
     return SiteTable(
@@ -84,19 +126,24 @@ def sites_of(table: Table, options: ReadOptions, need_value: bool) -> SiteTable:
         values=values[kept],
         names=tuple(str(names[row]) for row in kept),
         non_detects=limits[kept],
-        geographic=geographic,
+        geographic=columns.geographic,
         x_column=columns.x,
         y_column=columns.y,
         value_column=columns.value,
         unit=unit,
         skipped=tuple(sorted([*table.skipped, *((table.lines[row], why) for row, why in reasons.items())])),
         notes=tuple(notes),
-        crs=table.crs or (WGS84 if geographic else None),
+        crs=table.crs or (WGS84 if columns.geographic else None),
     )
 
 
 def _points(table: Table, columns: Columns, reasons: dict[int, str], notes: list[str]) -> tuple[Floats, bool]:
     cells = [table.texts(columns.x), table.texts(columns.y)]
+    for name, axis_cells in zip((columns.x, columns.y), cells, strict=True):
+        if not any(axis_cells):
+            raise InputError(
+                f"The column {quoted(name)} is empty. Fill in its coordinates, or choose another."
+            )
     geographic = columns.geographic
     if geographic:
         points = np.array([[to_degrees(cell) for cell in axis] for axis in cells]).T

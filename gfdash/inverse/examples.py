@@ -27,6 +27,7 @@ class Example:
     """`published` holds, by method, the average and the spread of (mean 1, mean 2, sd 1, sd 2)."""
 
     title: str
+    about: str
     simulator: Response
     input_names: tuple[str, str]
     condition_name: str
@@ -105,6 +106,8 @@ def _independent(mean: tuple[float, float], sd: tuple[float, float]) -> Paramete
 EXAMPLES = {
     "flood": Example(
         title="River flood",
+        about="The simulator H gives a river's level and speed from its smoothness Ks, its bed level Zv "
+        "and a known flow Q.",
         simulator=flood,
         input_names=("Ks", "Zv"),
         condition_name="Q",
@@ -125,6 +128,7 @@ EXAMPLES = {
     ),
     "nonlinear": Example(
         title="Strongly nonlinear",
+        about="The simulator H gives y1 and y2 from x1, x2 and a known d. It is far from linear.",
         simulator=nonlinear,
         input_names=("x1", "x2"),
         condition_name="d",

@@ -61,7 +61,9 @@ class Parameters:
 
     @cached_property
     def correlation(self) -> Floats:
-        return self.covariance / np.outer(self.sd, self.sd)
+        correlation = (self.covariance / np.outer(self.sd, self.sd)).clip(-1, 1)
+        np.fill_diagonal(correlation, 1)
+        return correlation
 
     @cached_property
     def factor(self) -> Floats:

@@ -226,3 +226,33 @@ def test_a_campaign_saved_in_format_1_opens_whole():
     assert (scenario.grid.cell_of(scenario.sites) >= 0).all() and campaign.pending[0].name in report_html(
         scenario
     )
+
+
+def test_an_outlier_is_named():
+    study = add(survey(), "measurements", "name,x,y,lead\nslip,150800,450100,110\n")
+    note = checking.check_model(Scenario(study)).notes[0]
+    assert note.startswith("The most surprising result is 110, at slip (150800, 450100)")
+    assert not checking.check_model(Scenario(survey())).notes
+
+
+def test_constant_values_show_no_rounding_as_error():
+    scenario = Scenario(with_limit(add(example(), "measurements", lab_file(values=[2.7] * 30)), 10))
+    check = checking.check_model(scenario)
+    dots = checking.check_plots(scenario, check)[1].series[1]
+    assert {*dots.x, *dots.y} == {2.7} and "Typical error" not in dict(checking.model_facts(scenario, check))
+    assert not re.search(r"\b(nan|inf)\b", re.sub(r"base64,[^\"]*", "", report_html(scenario)))
+
+
+def test_a_round_that_is_partly_in_is_not_said_to_add_little():
+    def advice(count):
+        points = places(study.campaign.pending)[:count]
+        scenario = Scenario(add(study, "measurements", lab_file(points, values=field(points))))
+        return progress.stopping_advice(scenario, *progress.history(Answer.of(scenario)))
+
+    study = planned(survey())
+    assert "last round" in advice(4) and "last round" not in advice(1)
+
+
+def test_no_chance_is_quoted_before_anything_is_known():
+    sites = planned(survey(**{"measurements.sites": []})).campaign.pending
+    assert {site.chance for site in sites} == {"Nothing is known here yet"}

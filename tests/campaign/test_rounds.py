@@ -174,3 +174,41 @@ def test_other_units_and_stray_coordinates_are_pointed_out():
     study = survey(**{"units.value": "mg/L"})
     assert "µg/L" in intake(study, "measurements", "x,y,lead (µg/L)\n150100,450100,12").cautions[0]
     assert "far from" in intake(example(), "measurements", lab_file() + "15010,450100,12\n").cautions[0]
+
+
+@pytest.mark.parametrize("start", [survey, demonstration])
+def test_results_that_are_only_named_go_to_the_sites_of_those_names(start):
+    study = planned(with_changes(start(), {"campaign.count": 3, "campaign.quantity": "lead"}))
+    first, _, third = study.campaign.pending
+    text = "Sample;zinc;lead;N\nr1-03;310;12,5;1\nblank;0;0,1;2\nR1-01;280;<2;3\n"
+    taken = intake(study, "measurements", text)
+    new = taken.study.measurements.sites[-2:]
+    assert [(site.x, site.y, site.value) for site in new] == [(third.x, third.y, 12.5), (first.x, first.y, 1)]
+    assert [site.name for site in taken.study.campaign.pending] == ["R1-02"]
+    assert taken.cautions == ['Line 3 of file is left out: no coordinates, and no site is named "blank".']
+    assert intake(taken.study, "measurements", text).changes_nothing
+
+
+@pytest.mark.parametrize("header", ["name,x_actual,y_actual,lead\n", "name,E,N,lead\n", ""])
+def test_coordinates_beside_a_name_win_over_the_plan(header):
+    study = planned(survey())
+    visited = places(study.campaign.pending) + 7
+    rows = "".join(f"R1-0{n},{x},{y},{n + 10}\n" for n, (x, y) in enumerate(visited, 1))
+    assert places(add(study, "measurements", header + rows).measurements.sites[-4:]) == pytest.approx(visited)
+
+
+def test_another_substance_and_a_site_far_outside_are_pointed_out():
+    points = ORIGIN + np.array([[500.0, 300], [500, 3000]])
+    other, far = intake(survey(), "measurements", lab_file(points, "x,y,copper", [5, 6])).cautions
+    assert (
+        '"copper"' in other
+        and '"lead"' in other
+        and "1 site far outside the area, as at 150500, 453000" in far
+    )
+    assert not intake(survey(), "measurements", lab_file(points[:1], "x,y,Result", [5])).cautions
+
+
+def test_the_sites_of_an_undone_round_wait_ahead_of_later_ones():
+    study = planned(survey())
+    study = planned(add(study, "measurements", results_for(places(study.campaign.pending))))
+    assert [site.round for site in records.undo_round(study, 1).campaign.pending] == [1] * 4 + [2] * 4

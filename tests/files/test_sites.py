@@ -225,3 +225,10 @@ def test_table_of_one_column():
     assert read_table(b"water height\n1.5\n2\n", "f").numbers("water height").tolist() == [1.5, 2]
     with pytest.raises(AmbiguousFileError):
         read_table(b"height\n1,5\n2,5\n", "f")
+
+
+def test_empty_columns_of_coordinates_give_way_to_filled_ones_or_are_named():
+    sites = read("x,y,lon,lat,lead\n,,5.1,52.2,7\n,,5.2,52.3,8\n")
+    assert sites.geographic and rows(sites) == [[5.1, 52.2, 7], [5.2, 52.3, 8]]
+    with pytest.raises(InputError, match='The column "y" is empty'):
+        read("x,y,lead\n1,,7\n2,,8\n")

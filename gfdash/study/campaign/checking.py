@@ -1,6 +1,6 @@
 """The model in use, and how well it predicts its own measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ from gfdash.errors import InputError
 from gfdash.field.kernels import KERNELS
 from gfdash.field.validation import LeaveOneOut, Verdict, leave_one_out, suggests_log, verdict
 from gfdash.field.variogram import empirical_variogram, model_variogram
+from gfdash.study.campaign.place import coordinate_digits
 from gfdash.study.campaign.plots import Plot, Series
+from gfdash.study.campaign.records import as_written
 from gfdash.study.checks import check_field
 from gfdash.study.mapping import posterior_notes
 from gfdash.study.parsing import with_changes
@@ -17,6 +19,7 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
 
 LOG_ADVICE = "A few values are far above the rest. The log transform usually gives such data a better map."
+_SURPRISING = 4  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,28 @@ def check_model(scenario: Scenario) -> ModelCheck:
     check_field(scenario)
     posterior = scenario.posterior()
     left_out, skewed = leave_one_out(posterior), not scenario.scale.log and suggests_log(scenario.values)
-    return ModelCheck(verdict(left_out), left_out, skewed, scenario.notes() + posterior_notes(posterior))
+    if len(left_out) and not np.ptp(scenario.values) and np.abs(left_out.standardised).max() < 1e-9:
+        # Rounding is all that is left, and would be plotted as if it were scatter.
+        same = np.full(len(left_out), scenario.values[0])
+        left_out = replace(left_out, values=same, errors=np.zeros_like(same))
+    judged = verdict(left_out)
+    surprise = [] if judged.level == "good" else _surprise(scenario, left_out)
+    return ModelCheck(judged, left_out, skewed, surprise + scenario.notes() + posterior_notes(posterior))
+
+
+def _surprise(scenario: Scenario, left_out: LeaveOneOut) -> list[str]:
+    """Where to find the result that its neighbours predict worst, if it stands out."""
+    sizes = np.abs(left_out.standardised)
+    if sizes.max(initial=0) < _SURPRISING:
+        return []
+    worst, study, digits = int(sizes.argmax()), scenario.study, coordinate_digits(scenario)
+    here = np.hypot(*(scenario.sites - left_out.sites[worst]).T)
+    site = study.measurements.sites[np.lexsort((np.abs(scenario.values - left_out.values[worst]), here))[0]]
+    predicted = quantity(float(scenario.scale.to_user(left_out.predictions)[worst]), study.units.value)
+    return [
+        f"The most surprising result is {as_written(site)}, at {site.name or 'the site'} "
+        f"({site.x:.{digits}f}, {site.y:.{digits}f}), where the others predict {predicted}."
+    ]
 
 
 def fit_summary(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
@@ -66,7 +90,7 @@ def model_facts(scenario: Scenario, check: ModelCheck) -> list[tuple[str, str]]:
         ("Noise", quantity(covariance.noise, digits=4)),
         ("Scale", "Logarithms of the values" if scenario.scale.log else "The values themselves"),
     ]
-    if rmse is not None:
+    if rmse:
         factor = quantity(float(np.exp(min(rmse, 700))))
         facts.append(
             (

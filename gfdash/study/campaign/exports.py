@@ -22,7 +22,7 @@ def _waiting(scenario: Scenario) -> tuple[Pending, ...]:
 def final_answer(scenario: Scenario) -> Answer:
     """The answer, once there is one to hand over."""
     if is_simulation(scenario.study) or not len(scenario.sites):
-        raise InputError("There is no map yet. Add measurements first.")
+        raise InputError("There is no answer to hand over yet. Add measurements first.")
     if not has_limit(scenario.study):
         raise InputError("Give the limit first: the maps depend on it.", "threshold")
     return Answer.of(scenario)

@@ -9,10 +9,13 @@ from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
+from gfdash.files.headings import names_coordinates, role_of
+from gfdash.files.messages import quoted, reading
+from gfdash.files.sites import results_by_name
 from gfdash.study.areas import read_area, vertices_of
 from gfdash.study.campaign.ground import with_area, with_zones
-from gfdash.study.campaign.place import whereabouts
-from gfdash.study.campaign.records import Row, as_rows
+from gfdash.study.campaign.place import distance_in_words, whereabouts
+from gfdash.study.campaign.records import Row, all_measurements, as_rows, row_points
 from gfdash.study.campaign.results import Merged, merge
 from gfdash.study.campaign.starting import campaign_of, has_place
 from gfdash.study.checks import check_field
@@ -21,12 +24,13 @@ from gfdash.study.parsing import with_changes
 from gfdash.study.reframing import could_be_degrees, footprint, frame_of, overlap, span, with_crs
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
-from gfdash.study.wording import counted, quantity
+from gfdash.study.wording import counted
 
 Kind = Literal["measurements", "area", "zones", "allowed"]
 _Layer = TypeVar("_Layer", files.SiteTable, files.Outline, files.MapFile | files.Outline)
 _MOST_SKIPPED = 500  # listed for one upload
 _LOOSE_MARGIN = 5  # diagonals: without a boundary, later samples may well lie beyond the first
+_OUTSIDE = 0.25  # diagonals of the area
 _STRAY = 20  # times the usual distance from the middle
 
 
@@ -61,6 +65,17 @@ def column_names(upload: Upload) -> tuple[str, ...]:
         return files.read_table(upload.data, upload.name, upload.options).names
     except InputError:
         return ()
+
+
+def named_axes(upload: Upload) -> dict[str, str]:
+    """The columns whose headings make them x and y, to show while another question is open."""
+    try:
+        if names_coordinates(column_names(upload)):
+            table = files.read_sites(upload.data, upload.name, upload.options, need_value=False)
+            return {"x": table.x_column, "y": table.y_column}
+    except InputError:
+        pass
+    return {}
 
 
 def take_in(study: Study, upload: Upload) -> Intake:
@@ -109,14 +124,28 @@ def _read_sites(study: Study, upload: Upload) -> files.SiteTable:
     options, need_value = upload.options, upload.kind == "measurements"
     if need_value and not options.value and study.campaign.quantity in column_names(upload):
         options = replace(options, value=study.campaign.quantity)
+    if need_value and (by_name := _by_name(study, replace(upload, options=options))):
+        return by_name
     return _stated(files.read_sites(upload.data, upload.name, options, need_value), upload)
+
+
+def _by_name(study: Study, upload: Upload) -> files.SiteTable | None:
+    """A laboratory often returns only the samples' names, and knows nothing of their places."""
+    answered = (site for site in all_measurements(study) if site.planned)
+    sites = [*study.allowed_sites, *answered, *study.campaign.pending]
+    if not (places := {site.name: (site.x, site.y) for site in sites if site.name}):
+        return None
+    table = files.read_table(upload.data, upload.name, upload.options)
+    with reading(upload.data, upload.name):
+        found = results_by_name(table, upload.options, places)
+    return found and replace(found, crs=frame_of(study).user_crs, geographic=study.degrees)
 
 
 def _sites(study: Study, upload: Upload) -> tuple[Study, files.SiteTable, Intake]:
     """What measurements and allowed sites have in common. The intake lacks its study and summary."""
     table = _read_sites(study, upload)
     study, rows = aligned_rows(study, table, upload.name)
-    points = frame_of(study).to_area(np.array([(row["x"], row["y"]) for row in rows]))
+    points = frame_of(study).to_area(row_points(rows))
     _require_overlap(study, points, upload.name)
     cautions = [f"Line {line} of {upload.name} is left out: {reason}." for line, reason in table.skipped]
     if len(cautions) > _MOST_SKIPPED:
@@ -135,9 +164,8 @@ def _measurements(study: Study, upload: Upload) -> Intake:
         skipped = [{"round": merged.round, "text": text[:1000]} for text in intake.cautions]
         changes["campaign.skipped"] = [*as_rows(campaign.skipped), *skipped][-10 * _MOST_SKIPPED :] or None
         changes["units.value"] = study.units.value or table.unit[:200] or None
-        named = not table.value_column.startswith("Column ") and table.value_column.lower() != "value"
-        changes["campaign.quantity"] = campaign.quantity or (table.value_column[:200] if named else None)
-    cautions = [*_doubts(study, table, merged), *intake.cautions]
+        changes["campaign.quantity"] = campaign.quantity or _quantity_in(table) or None
+    cautions = [*_doubts(study, table, merged), *_outside(study, intake.rows), *intake.cautions]
     notes = list(intake.notes)
     if flagged := int(np.isfinite(table.non_detects).sum()):
         notes.append(
@@ -151,6 +179,26 @@ def _measurements(study: Study, upload: Upload) -> Intake:
         cautions=cautions,
         changes_nothing=not merged.added,
     )
+
+
+def _quantity_in(table: files.SiteTable) -> str:
+    """What is measured, if the column's heading says more than "result"."""
+    heading = table.value_column
+    return "" if heading.startswith("Column ") or role_of(heading) == "value" else heading[:200]
+
+
+def _outside(study: Study, rows: list[Row]) -> list[str]:
+    if study.area is None:
+        return []
+    ends, points = footprint(study), frame_of(study).to_area(row_points(rows))
+    gaps = np.hypot(*(points - points.clip(ends.min(axis=0), ends.max(axis=0))).T)
+    if not (count := int((gaps > _OUTSIDE * study.area.grid().extent).sum())):
+        return []
+    worst = rows[int(gaps.argmax())]
+    return [
+        f"{counted(count, 'site')} far outside the area, as at {worst['x']:.10g}, {worst['y']:.10g}. "
+        "Check the coordinates."
+    ]
 
 
 def _told(study: Study, merged: Merged) -> str:
@@ -170,6 +218,9 @@ def _doubts(study: Study, table: files.SiteTable, merged: Merged) -> list[str]:
         doubts.append(
             f"The file's values are in {table.unit}, but the study's in {unit}. Nothing is converted."
         )
+    own, found = study.campaign.quantity, _quantity_in(table)
+    if own and found and own.casefold() not in found.casefold():
+        doubts.append(f"The results are from column {quoted(found)}, and the study is of {quoted(own)}.")
     if merged.repeats:
         doubts.append(
             f"Places measured before that get another value: {merged.repeats:,}. Both values count. If the "
@@ -199,7 +250,7 @@ def _area(study: Study, upload: Upload) -> Intake:
     if min(area.nx, area.ny) < 2:
         raise InputError(f"{upload.name} gives a single line of cells. A boundary needs columns x and y.")
     study, grid = with_area(study, area, upload.name), area.grid()
-    cell = quantity(grid.spacing[0], study.units.distance)
+    cell = distance_in_words(study, grid.spacing[0])
     return Intake(study, f"An area of {counted(grid.size, 'cell')}, each {cell} wide.", notes)
 
 

@@ -14,6 +14,7 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
 from gfdash.study.campaign.answer import limit_in_words
+from gfdash.study.campaign.place import distance_in_words
 from gfdash.study.campaign.records import all_measurements, as_rows, rounds_of
 from gfdash.study.campaign.starting import has_limit, has_place
 from gfdash.study.checks import check_field
@@ -25,9 +26,10 @@ from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Area
 from gfdash.study.schema.measurements import Pending, Site
 from gfdash.study.suggestions import round_to
-from gfdash.study.wording import percent, quantity
+from gfdash.study.wording import percent
 
 _SERIAL = re.compile(r"R\d+-(\d{1,9})")
+_UNKNOWN = "Nothing is known here yet"
 _REJECTED_SHARE = 0.025  # of the area's extent
 
 
@@ -70,8 +72,9 @@ def _why(scenario: Scenario, situation: Situation, criterion: Criterion, point: 
     found = situation.measured.at(point[None])
     chance = percent(float(scenario.target.probability(found.mean, found.variance)[0]))
     gap = float(distance_to_nearest(point[None], situation.posterior.sites)[0])
+    told = f"{chance} chance of lying {scenario.study.side} {limit_in_words(scenario)}"
     return {
-        "chance": f"{chance} chance of lying {scenario.study.side} {limit_in_words(scenario)}",
+        "chance": told if len(scenario.sites) or scenario.study.prior_mean is not None else _UNKNOWN,
         "gap": gap if np.isfinite(gap) else None,
         "aim": criterion.acting(situation).reason,
     }
@@ -117,11 +120,8 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
 
 def own_reason(study: Study, site: Pending) -> str:
     """The distance is put in words only now, since its unit may have been given after the choice."""
-    gap = (
-        site.gap is not None
-        and f"{quantity(site.gap, study.units.distance or 'units', 2)} from the nearest site"
-    )
-    return ", ".join(filter(None, (site.chance, gap or "")))
+    gap = "" if site.gap is None else f"{distance_in_words(study, site.gap, 2)} from the nearest site"
+    return ", ".join(filter(None, (site.chance, gap)))
 
 
 def full_reason(study: Study, site: Pending) -> str:

@@ -80,6 +80,11 @@ def share_in_words(scenario: Scenario, share: float) -> str:
     return quantity(cells * cell if cells > 0.05 else 0.0, unit)
 
 
+def distance_in_words(study: Study, distance: float, digits: int = 3) -> str:
+    number = quantity(distance, digits=digits)
+    return f"{number} {study.units.distance or ('unit' if number == '1' else 'units')}"
+
+
 def coordinate_digits(scenario: Scenario) -> int:
     """Decimals that place a site well within its cell."""
     return 6 if scenario.study.degrees else int(max(0, 1 - np.floor(np.log10(min(scenario.grid.spacing)))))

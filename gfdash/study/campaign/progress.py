@@ -116,13 +116,26 @@ def extent_sentence(scenario: Scenario, extent: Extent) -> str:
     )
 
 
+def zones_sentence(scenario: Scenario) -> str:
+    """Why the zone beyond the limit is smaller than the area that is said to lie there."""
+    study = scenario.study
+    return (
+        f"A place is undecided while its side of the limit is less than {100 * study.campaign.confidence:g}% "
+        f"certain. The area said to lie {study.side} it counts every place by its chance, "
+        "undecided ones too."
+    )
+
+
 def stopping_advice(scenario: Scenario, stages: list[Stage], forecast: Stage | None) -> str:
     now = stages[-1].misclassified
     told = [
         f"The map is expected to put {share_in_words(scenario, now)} ({percent(now)} of the area) on the "
         "wrong side of the limit."
     ]
-    if len(stages) > 1 and now > 1e-4:
+    study = scenario.study
+    last = max(site.round for site in study.measurements.sites)
+    # A round that is only partly in says nothing about what a whole one adds.
+    if len(stages) > 1 and now > 1e-4 and all(site.round != last for site in study.campaign.pending):
         before = stages[-2].misclassified
         change = "Before the last round it was " + share_in_words(scenario, before)
         if now > before:

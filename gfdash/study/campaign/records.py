@@ -5,13 +5,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
 from gfdash.study.campaign.starting import with_stand_in_limit
 from gfdash.study.campaign.typing_in import typed_number, typed_result
 from gfdash.study.parsing import with_changes
 from gfdash.study.schema import Study
 from gfdash.study.schema.base import Part
 from gfdash.study.schema.measurements import Measurement
+from gfdash.study.wording import quantity
 
 Row = dict[str, Any]
 NON_DETECT_RULES = {"half": "Half the limit", "limit": "The limit", "zero": "Zero", "drop": "Left out"}
@@ -31,6 +35,18 @@ class RoundCount:
 
 def as_rows(parts: Iterable[Part]) -> list[Row]:
     return [part.model_dump(exclude_unset=True, exclude_none=True) for part in parts]
+
+
+def row_points(rows: Iterable[Row]) -> Floats:
+    return np.array([(row["x"], row["y"]) for row in rows])
+
+
+def values_in_words(study: Study) -> str:
+    if not (values := [site.value for site in study.measurements.sites]):
+        return "None yet."
+    low, high = quantity(min(values), digits=6), quantity(max(values), study.units.value, 6)
+    span = f"from {low} to {high}" if min(values) < max(values) else f"with the value {high}"
+    return f"{len(values):,}, {span}."
 
 
 def all_measurements(study: Study) -> tuple[Measurement, ...]:
@@ -95,6 +111,7 @@ def remove(study: Study, indices: Iterable[int]) -> Study:
         raise InputError("Tick the rows to remove first.")
     kept = [site for index, site in enumerate(sites) if index not in chosen]
     waiting = [*study.campaign.pending, *(site.planned for site in gone if site.planned)]
+    waiting.sort(key=lambda site: site.round)
     changes = {"campaign.removed": as_rows(gone), "campaign.pending": as_rows(waiting) or None}
     return with_measurements(with_changes(study, changes), as_rows(kept))
 

@@ -19,6 +19,7 @@ from gfdash.study.campaign.progress import (
     history,
     history_plot,
     stopping_advice,
+    zones_sentence,
 )
 from gfdash.study.campaign.records import NON_DETECT_RULES, all_measurements, as_written
 from gfdash.study.scenario import Scenario
@@ -51,6 +52,7 @@ def report_html(scenario: Scenario) -> str:
         finding=extent_sentence(scenario, extent_beyond(answer)),
         advice=stopping_advice(scenario, stages, forecast),
         zone_shares=answer.zone_shares,
+        about_zones=zones_sentence(scenario),
         check=check,
         facts=model_facts(scenario, check),
         notes=[*check.notes, *doubts],

@@ -10,14 +10,21 @@ from scipy.spatial import KDTree
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
-from gfdash.study.campaign.records import Row, all_measurements, as_rows, rounds_of, with_measurements
+from gfdash.study.campaign.place import distance_in_words
+from gfdash.study.campaign.records import (
+    Row,
+    all_measurements,
+    as_rows,
+    rounds_of,
+    row_points,
+    with_measurements,
+)
 from gfdash.study.campaign.typing_in import typed_number, typed_result
 from gfdash.study.frame import site_points
 from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.measurements import Measurement, Pending
-from gfdash.study.wording import quantity
 
 _SAME_SPOT = 0.05  # cells: what rounding the coordinates, or a change of system, may move a site
 _NEAR = 0.05  # of the area's extent: how far from its planned site a sample may have been taken
@@ -90,7 +97,7 @@ def _answers(
 def merge(study: Study, rows: Sequence[Row], answers: Sequence[int] | None = None) -> Merged:
     """Add results in the user's coordinates. `answers` names each row's pending site, where that is known."""
     scenario, pending = Scenario(study), study.campaign.pending
-    points = scenario.frame.to_area(np.array([(row["x"], row["y"]) for row in rows]))
+    points = scenario.frame.to_area(row_points(rows))
     new, repeats = _unknown(scenario, rows, points) if answers is None else (list(range(len(rows))), 0)
     fresh = [dict(rows[number]) for number in new]
     matches = dict(enumerate(answers or ()))
@@ -127,7 +134,7 @@ def enter_results(scenario: Scenario, typed: Sequence[tuple[int, object, object,
         planned, visited = scenario.frame.to_area(np.vstack([site_points([site]), [row["x"], row["y"]]]))
         if (gap := float(np.hypot(*(visited - planned)))) > _STRAY * scenario.grid.extent:
             raise InputError(
-                f"The coordinates of {label} lie {quantity(gap, study.units.distance)} from its "
+                f"The coordinates of {label} lie {distance_in_words(study, gap)} from its "
                 "planned site. Check them, and that they are not swapped."
             )
         rows.append(row)

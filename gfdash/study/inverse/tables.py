@@ -56,7 +56,8 @@ def design_csv(setup: Inverse, seed: int) -> str:
     require_run_count(setup.design_runs, len(bounds), "inverse.design_runs")
     design = design_in(Box(*np.array(bounds).T), setup.design_runs, stream(seed))
     blanks = [None] * len(having(setup.variables, "output"))
-    return files.write_csv(names_of(setup.variables, *ROLES_IN["runs"]), ([*row, *blanks] for row in design))
+    rows = ([*(float(f"{cell:.15g}") for cell in row), *blanks] for row in design)  # 0.3, not 0.30…04
+    return files.write_csv(names_of(setup.variables, *ROLES_IN["runs"]), rows)
 
 
 def read_upload(

@@ -71,6 +71,12 @@ def by_method(trial: Trial, parts: Mapping[int, Progress]) -> dict[str, Progress
     return {trial.methods[part]: parts[part] for part in sorted(parts) if parts[part]}
 
 
+def film_length(trial: Trial, methods: Mapping[str, Progress]) -> tuple[int, int]:
+    """The iteration that the furthest method has reached, and the last that there will be."""
+    reached = max((len(progress["clouds"]) for progress in methods.values()), default=0)
+    return reached, max(reached, trial.iterations)
+
+
 def true_inputs(trial: Trial, seed: int) -> tuple[Floats, list[float]]:
     """The inputs (n, 2) that the methods do not see, and their means and deviations."""
     _, inputs = draw_sample(trial, seed, 0)

@@ -83,6 +83,11 @@
   document.addEventListener("keydown", (event) => {
     const command = event.key === "Enter" && event.target.closest?.("[data-enter]")?.dataset.enter;
     if (command) actions.campaign(command);
+    if (event.key === "Enter" && event.target.matches("#campaign-form input")) {
+      const below = event.target.closest("tr").nextElementSibling?.querySelector("input");
+      (below ?? document.getElementById("campaign-enter")).focus();
+      event.preventDefault();
+    }
     if (event.key === "Escape" && drawing) actions.campaignDraw("");
   });
 

@@ -8,7 +8,7 @@ from dash.development.base_component import Component
 
 from gfdash import files
 from gfdash.errors import AmbiguousFileError, InputError
-from gfdash.study.campaign.intake import Intake, Upload, column_names, take_in
+from gfdash.study.campaign.intake import Intake, Upload, column_names, named_axes, take_in
 from gfdash.study.campaign.starting import is_simulation
 from gfdash.study.scenario import Scenario
 from gfdash.web import controls as ui
@@ -26,12 +26,12 @@ _KINDS = {
     "area": (
         "Set the area",
         "GeoJSON, a zipped shapefile, a list of vertices, or a raster",
-        "x\ty\n0\t0\n400\t0\n400\t250",
+        "x\ty\n0\t0\n400\t0",
     ),
     "zones": (
         "Add zones that cannot be sampled",
         "GeoJSON, a zipped shapefile or a list of vertices",
-        "x\ty\n0\t0\n40\t0\n40\t25",
+        "x\ty\n0\t0\n40\t0",
     ),
     "allowed": ("List the only allowed sites", _TABLES, "name\tx\ty\nWell 1\t181072\t333611"),
 }
@@ -108,8 +108,8 @@ def _questions(upload: Upload, chosen: dict[str, str], open_: AmbiguousFileError
             id={"type": "campaign-answer", "option": option},
             label=_PICKERS[option],
             data=list(names),
-            value=given[option] or chosen.get(option),
-            placeholder="Choose a column…",
+            value=given[option] or chosen.get(option) or None,
+            placeholder="None" if option in chosen else "Choose a column…",
             error=bool(open_ and open_.option == option),
         )
         for option in wanted
@@ -168,7 +168,7 @@ def register(app: Dash) -> None:
             title, formats, example = _KINDS[given[0]["kind"]]
             set_props("campaign-import-dialog", {"title": title, "opened": True})
             set_props("campaign-formats", {"children": formats})
-            set_props("campaign-paste", {"placeholder": f"Or paste from a spreadsheet:\n{example}"})
+            set_props("campaign-paste", {"placeholder": f"Or paste from a spreadsheet, such as:\n{example}"})
             set_props("campaign-study-system", {"hidden": True})
         if "campaign-paste.value" in triggers and given[3] and given[1]:
             given[1] = None
@@ -193,9 +193,8 @@ def register(app: Dash) -> None:
                 set_props("campaign-import-problem", {"children": ui.problem(str(error))})
             if error.key == "crs":
                 set_props("campaign-study-system", {"hidden": False})
-        set_props(
-            "campaign-questions", {"children": _questions(upload, intake.columns if intake else {}, open_)}
-        )
+        chosen = intake.columns if intake else named_axes(upload) if open_ else {}
+        set_props("campaign-questions", {"children": _questions(upload, chosen, open_)})
         return answers, intake is None, intake is None or intake.changes_nothing
 
     @app.callback(

@@ -149,7 +149,10 @@ def _sites() -> list[Component]:
 
 
 def _results() -> list[Component]:
-    how = "Upload the laboratory's file, or type the results on the right. A file given twice counts once."
+    how = (
+        "Type the results into the form, or upload the laboratory's file. It needs the sites' names or their "
+        "coordinates. A file given twice counts once."
+    )
     upload = group("Results", ui.hint(how), opener("Upload or paste results", "measurements"))
     return [editing(upload, group("Rounds", slot("rounds")))]
 

@@ -53,9 +53,8 @@ def _table(read_only: bool) -> Component:
         style={"height": None},
     )
     tools = editing(slot("restore"), command("Remove ticked", "remove", icon="trash"), className="gf-row")
-    return ui.card(
-        "Measurements", grid, ui.hint("Double-click a cell to correct it."), slot("skipped"), tools=tools
-    )
+    how = None if read_only else ui.hint("Double-click a cell to correct it.")
+    return ui.card("Measurements", grid, how, slot("skipped"), tools=tools)
 
 
 def _details(opened: Opened) -> dict[str, list[Component]]:

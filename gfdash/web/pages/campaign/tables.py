@@ -24,11 +24,11 @@ def grid_props(scenario: Scenario) -> dict[str, Any]:
     number, (x, y) = {"type": "rightAligned"}, axis_names(study)
     flag = {"gf-campaign-flag": "params.data.flagged"}
     columns = [
-        {"field": "name", "headerName": "Name"},
-        {"field": "x", "headerName": x, "flex": 1.3, "minWidth": 88, **number},
+        {"field": "name", "headerName": "Name", "tooltipField": "name"},
+        {"field": "x", "headerName": x, "flex": 1.3, "minWidth": 106 if study.degrees else 88, **number},
         {"field": "y", "headerName": y, "flex": 1.3, "minWidth": 88, **number},
         {"field": "value", "headerName": "Result", "cellClassRules": flag, **number},
-        {"field": "round", "headerName": "Round", "editable": False, "flex": 0.7, **number},
+        {"field": "round", "headerName": "Round", "editable": False, "flex": 0.7, "minWidth": 56, **number},
     ]
     rows = [
         {

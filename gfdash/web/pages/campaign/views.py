@@ -10,7 +10,7 @@ from gfdash.study.campaign import checking, progress
 from gfdash.study.campaign.answer import Answer
 from gfdash.study.campaign.next_sites import reject_radius
 from gfdash.study.campaign.place import share_in_words, whereabouts
-from gfdash.study.campaign.records import NON_DETECT_RULES, all_measurements
+from gfdash.study.campaign.records import NON_DETECT_RULES, all_measurements, values_in_words
 from gfdash.study.campaign.starting import has_limit, has_place
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
@@ -60,17 +60,13 @@ def _data(scenario: Scenario) -> Slots:
     set_props("campaign-table", tables.grid_props(scenario))
     set_props("campaign-limit", {"hidden": not has_limit(study)})
     _lead_on("data", placed and has_limit(study))
-    values = [site.value for site in study.measurements.sites]
-    count = "None yet."
-    if values:
-        low, high = quantity(min(values), digits=6), quantity(max(values), study.units.value, 6)
-        count = f"{len(values):,}, from {low} to {high}."
+    has_sites = study.measurements.sites or study.allowed_sites
     area = "None yet."
     if placed:
         area = share_in_words(scenario, 1) + (
             "." if study.area else " around the sites. Add a boundary if you can."
         )
-    set_props("campaign-extent", {"disabled": not (study.area and (values or study.allowed_sites))})
+    set_props("campaign-extent", {"disabled": not (study.area and has_sites)})
     set_props("campaign-add", {"variant": "default" if placed else "filled"})
     set_props("campaign-paint", {"disabled": not placed})
     set_props("campaign-no-prior", {"disabled": study.prior_mean is None})
@@ -82,7 +78,7 @@ def _data(scenario: Scenario) -> Slots:
         scrolling("Rows left out", ui.notes_list(row.text for row in skipped)),
     ]
     return {
-        "count": ui.hint(count),
+        "count": ui.hint(values_in_words(study)),
         "non-detects": _non_detects(scenario),
         "area": ui.hint(area),
         "zones": [
@@ -154,9 +150,10 @@ def _answer(scenario: Scenario) -> Slots:
         "finding": [finding, None if verdict.level == "good" else ui.caution(verdict.sentence)],
         "zone-table": [
             ui.table(["Zone", "Area", "Share"], zones),
+            ui.hint(progress.zones_sentence(scenario)),
             None
             if scenario.study.units.distance
-            else ui.hint("For hectares, give the unit of x and y in step 1."),
+            else ui.hint("For hectares, give the unit of x and y in step\N{NO-BREAK SPACE}1."),
         ],
         "advice": [html.P(progress.stopping_advice(scenario, *course)), html.H3(plot.title)],
         "history-caption": ui.hint(plot.caption),

@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 
 from gfdash.inverse.examples import COMPLETE, EXAMPLES, OBSERVATIONS, Example
 from gfdash.study.inverse.trials import trial_payload
-from gfdash.study.inverse.watching import Progress, by_method, true_inputs, watch_task
+from gfdash.study.inverse.watching import Progress, by_method, film_length, true_inputs, watch_task
 from gfdash.web import charts
 from gfdash.web import controls as ui
 from gfdash.web.pages.inverse import figures
@@ -36,17 +36,16 @@ _MAPS = {"true": "Simulator H", "predicted": "Surrogate, and its runs", "error":
 
 def trial_controls() -> list[Component]:
     examples = ui.choices({key: example.title for key, example in EXAMPLES.items()})
-    about = (
-        f"The simulator H turns two unseen inputs into two outputs. From {OBSERVATIONS} observed pairs, "
-        "each method estimates the inputs' means and deviations."
-    )
+    about = html.P(id="inverse-about", className="gf-hint")
+    stands_in = ui.hint("A cheap stand-in for H, built from a few of its runs.")
+    surrogate = ui.select_setting("inverse.trial.surrogate", "Surrogate", ui.choices(_SURROGATES))
     return [
         html.Div(
-            [ui.select_setting("inverse.trial.example", "Example", examples), ui.hint(about)],
+            [ui.select_setting("inverse.trial.example", "Example", examples), about],
             className="gf-stack gf-tight",
         ),
         ui.multi_setting("inverse.trial.methods", "Methods", ui.choices(_METHODS)),
-        ui.select_setting("inverse.trial.surrogate", "Surrogate", ui.choices(_SURROGATES)),
+        html.Div([surrogate, stands_in], className="gf-stack gf-tight"),
         ui.number_setting("inverse.trial.runs", "Runs of H for the surrogate"),
     ]
 
@@ -82,7 +81,7 @@ def layout() -> list[Component]:
         ui.card(
             "Imputed inputs",
             charts.chart("inverse-clouds", "Imputed and true inputs", 165),
-            tools=ui.hint("○ true inputs"),
+            tools=ui.hint("● as each method infers them, ○ true"),
         ),
         ui.card(
             "Fitted densities",
@@ -133,6 +132,14 @@ def _table(example: Example, methods: Mapping[str, Progress], complete: list[flo
 
 
 def register(app: Dash) -> None:
+    @app.callback(Output("inverse-about", "children"), Input("study", "data"))
+    def describe(ref: Ref) -> str:
+        example = EXAMPLES[opened(ref).study.inverse.trial.example]
+        return (
+            f"{example.about} From {OBSERVATIONS} observations, each method estimates the means and "
+            "deviations of the two unseen inputs. “Complete data” is what seeing them would give."
+        )
+
     @app.callback(
         Output("inverse-film", "data"),
         Output("inverse-densities", "figure"),
@@ -152,12 +159,11 @@ def register(app: Dash) -> None:
         finished, reports = _JOB.follow(ref, state, trial_payload(trial, study.seed), len(trial.methods))
         example, methods = EXAMPLES[trial.example], by_method(trial, reports | finished)
         inputs, complete = true_inputs(trial, study.seed)
-        lengths = [len(progress["clouds"]) for progress in methods.values()]
-        last = max([trial.iterations, *lengths])
+        reached, last = film_length(trial, methods)
         film = {
             "of": f"{trial} {study.seed}",
             "last": last,
-            "ready": last if len(finished) == len(trial.methods) else max(lengths, default=0),
+            "ready": last if len(finished) == len(trial.methods) else reached,
             "figures": [
                 figures.traces(example, methods, complete, last),
                 figures.clouds(example, trial.methods, methods, inputs),

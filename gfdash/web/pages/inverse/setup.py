@@ -33,9 +33,12 @@ _REMOVE, _ADD = {"type": "inverse-remove", "row": ALL}, {"type": "inverse-add", 
 
 def side_controls() -> list[Component]:
     steps = [
-        "Name the unseen inputs, the conditions that you know for each observation, and the outputs.",
-        "Download the design, run each row, and fill in the outputs. Leave a failed run empty.",
-        "Upload that table and the observations.",
+        "Name the unseen inputs, the conditions that you know for each observation, and the outputs. "
+        "Download the design.",
+        "Run each row, fill in its outputs, and upload the table. Leave a failed run empty.",
+        "Upload what you observed.",
+        "Check the surrogate, a cheap stand-in built from the runs.",
+        "Estimate, and export.",
     ]
     return [
         html.P("Your simulator stays with you: only tables come here."),
