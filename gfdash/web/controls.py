@@ -98,15 +98,8 @@ def drop_zone(upload_id: Any, title: str, formats: str) -> Component:
 
 def dialog(dialog_id: str, title: str, *children: Any, size: str = "lg") -> Component:
     close = {"aria-label": "Close"}
-    parts = {"header": {"role": "none"}}  # or it would be the page's second banner
     return dmc.Modal(
-        list(children),
-        id=dialog_id,
-        title=title,
-        size=size,
-        centered=True,
-        closeButtonProps=close,
-        attributes=parts,
+        list(children), id=dialog_id, title=title, size=size, centered=True, closeButtonProps=close
     )
 
 

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from gfdash.study.config import Config
 from gfdash.web.app import create_app
+from gfdash.web.pages import all_pages
 
 FRAMES = {"runs": ["ic-thres"], "layers": ["mean", "criterion"], "first": 5, "count": 1, "scene": True}
 
@@ -143,3 +144,12 @@ def test_a_full_disk_refuses_the_edit_says_so_and_recovers(visitor):
     assert "disk" in refused.json["message"]
     assert visitor.post("study").json["settings"]["threshold"] == 0.85
     assert visitor.change({"threshold": 1.2}).json["settings"]["threshold"] == 1.2
+
+
+@pytest.mark.parametrize("path", [*(page.path for page in all_pages()), "nowhere"])
+def test_every_page_is_built_without_a_browser(visitor, path):
+    address = {"pathname": f"/{path}", "search": f"?study={visitor.link}"}
+    inputs = [{"id": "url", "property": name, "value": value} for name, value in address.items()]
+    body = {"output": "page.children", "outputs": {"id": "page", "property": "children"}, "inputs": inputs}
+    shown = visitor.client.post("/_dash-update-component", json=body).json["response"]["page"]["children"]
+    assert shown["props"]["className"] == ("gf-dead-end" if path == "nowhere" else "gf-app")
