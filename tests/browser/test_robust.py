@@ -40,7 +40,7 @@ def test_weighing_a_robust_design_against_others(page, server):
     assert plotted["robust"][8] == pytest.approx(np.nanmin(losses), rel=1e-4)
     assert [float(row["sobol"]) for row in rows(do.export(page, "Loss against"))] == plotted["sobol"].tolist()
 
-    do.type_in(page, "Bend the true trend by, in σ", 1.5)
+    do.type_in(page, "Bend in the true trend, in σ", 1.5)
     do.pick(page, "Fields to simulate", "10 fields")
     page.get_by_role("button", name="Simulate").click()
     expect(page.locator("#robust-trials-status")).to_contain_text("Finished: 10 of 10 fields")
