@@ -49,7 +49,7 @@ def test_the_example_shows_the_published_pattern_and_agrees_with_evaluate():
     for row in 0, 8, 16:
         scenario = scenario_of({"robust.tau2": float(table["tau2"][row])})
         assert table["robust"][row] == pytest.approx(evaluate_sites(scenario, sites, "robust")[0])
-    assert f"τ² = 0.25, the worst-case loss is {table['robust'][8]:.3g}:" in survey.curves().sentence
+    assert f"τ² = 0.25, the worst-case loss is {table['robust'][8]:.3g}," in survey.curves().sentence
 
 
 def test_the_maps_show_why_the_next_site_wins():
