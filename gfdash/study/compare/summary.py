@@ -90,7 +90,7 @@ class Summary:
     def needed(self) -> Floats:
         """(names, runs). The start is measured whole, even if a part of it would have done."""
         needed = statistics.sites_needed(self.runs.scores("q_area"), self.target)
-        return np.where(needed > 0, np.maximum(needed, self.runs.comparison.scenario.start_count), 0)
+        return np.where(needed > 0, np.maximum(needed, self.first_count), 0)
 
     def share_on_target(self, row: int) -> Floats:
         """Percent of the runs (budget + 1,)."""
