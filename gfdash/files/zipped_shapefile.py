@@ -76,6 +76,7 @@ def _encoding(parts: dict[str, bytes]) -> str:
 def _features(parts: dict[str, bytes], encoding: str) -> list[Feature]:
     import shapefile
 
+    shapefile.VERBOSE = False  # or it logs a paragraph for each ring that runs the other way round
     streams: dict[str, Any] = {key: io.BytesIO(parts[key]) for key in ("shp", "dbf") if key in parts}
     features: list[Feature] = []
     with shapefile.Reader(**streams, encoding=encoding, encodingErrors="replace") as reader:

@@ -43,6 +43,12 @@ def test_vertices_out_of_order_get_a_note():
     assert read_outline(b"x,y\n0,0\n1,0\n1,1\n0,1\n", "f").notes == ()
 
 
+def test_a_ring_that_runs_the_wrong_way_is_read_quietly(caplog):
+    for ring in SQUARE, SQUARE[::-1]:
+        assert read_outline(zipped(shapefile_parts("poly", [([ring],)])), "f").polygons[0][0].tolist() == ring
+    assert not caplog.records
+
+
 def test_two_shapefiles_ask_which():
     data = zipped(shapefile_parts("poly", [([SQUARE],)], "a") | shapefile_parts("poly", [([ISLAND],)], "b"))
     with pytest.raises(AmbiguousFileError) as asked:

@@ -1,13 +1,11 @@
 """The controls of each step. views.py fills their slots."""
 
-from typing import Any
-
 from dash import html
 from dash.development.base_component import Component
 
 from gfdash.web import controls as ui
 from gfdash.web import settings
-from gfdash.web.pages.campaign.parts import command, editing, group, opener, saver, slot
+from gfdash.web.pages.campaign.parts import command, crs_opener, editing, group, opener, saver, slot
 
 _UNITS = {"m": "Metres", "km": "Kilometres", "ft": "Feet"}
 
@@ -68,18 +66,16 @@ def _data() -> list[Component]:
             command("Do without", "no-prior", id="campaign-no-prior"),
         ),
     ]
-    names = [
-        ui.columns(
-            ui.text_setting("campaign.quantity", "What is measured"),
-            ui.text_setting("units.value", "Its unit"),
-        ),
-    ]
+    names = ui.columns(
+        ui.text_setting("campaign.quantity", "What is measured"), ui.text_setting("units.value", "Its unit")
+    )
     return [
-        editing(measurements, *names, limit, area),
+        editing(measurements, names),
+        editing(limit, area),
         _folds(
             ("Zones that cannot be sampled", closed),
             ("Only certain sites", allowed),
-            ("Coordinate system", [slot("place"), _crs_button("Set the coordinate system")]),
+            ("Coordinate system", [slot("place"), crs_opener("Set the coordinate system")]),
             ("Prior knowledge", prior),
             (
                 "Start afresh",
@@ -95,10 +91,6 @@ def _data() -> list[Component]:
 
 def _draw(label: str, kind: str, name: str) -> Component:
     return ui.button(label, "brush", **ui.action("campaignDraw", kind), **{"aria-label": name})
-
-
-def _crs_button(label: str, **props: Any) -> Component:
-    return ui.button(label, "pin", **ui.action("dialog", "campaign-crs-dialog"), **props)
 
 
 def _model() -> list[Component]:
@@ -154,7 +146,7 @@ def _results() -> list[Component]:
         "coordinates. A file given twice counts once."
     )
     upload = group("Results", ui.hint(how), opener("Upload or paste results", "measurements"))
-    return [editing(upload, group("Rounds", slot("rounds")))]
+    return [editing(upload), editing(group("Rounds", slot("rounds")))]
 
 
 def _handover() -> list[Component]:

@@ -26,6 +26,10 @@ def opener(label: str, kind: str, **props: Any) -> Component:
     return ui.button(label, "upload", **ui.action("campaignImport", kind), **props)
 
 
+def crs_opener(label: str, **props: Any) -> Component:
+    return ui.button(label, "pin", **ui.action("dialog", "campaign-crs-dialog"), **props)
+
+
 def saver(label: str, name: str, **props: Any) -> Component:
     return ui.button(label, "download", **ui.action("download", name), **props)
 

@@ -18,7 +18,7 @@ from gfdash.web import charts
 from gfdash.web import controls as ui
 from gfdash.web.controls import setting_id
 from gfdash.web.pages.campaign import figures, tables
-from gfdash.web.pages.campaign.parts import command, editing, saver, scrolling
+from gfdash.web.pages.campaign.parts import command, crs_opener, editing, saver, scrolling
 from gfdash.web.reference import Ref
 from gfdash.web.scripts import on_change
 from gfdash.web.services import guarded, opened
@@ -163,9 +163,7 @@ def _answer(scenario: Scenario) -> Slots:
 def _gps(scenario: Scenario, primary: bool) -> list[Component]:
     if scenario.frame.crs:
         return [saver("Sites for a GPS (GPX)", "next-sites.gpx", primary=primary)]
-    ask = ui.button(
-        "Prepare them for a GPS…", "pin", primary=primary, **ui.action("dialog", "campaign-crs-dialog")
-    )
+    ask = crs_opener("Prepare them for a GPS…", primary=primary)
     return [editing(ask), ui.hint("A GPS or a GIS needs to know your coordinate system.")]
 
 

@@ -32,9 +32,9 @@ def layout(opened: Opened) -> list[Component]:
         ),
         way(
             "I am only looking",
-            "Try every step on made-up samples from a lake, or carry on from the simulation that is open.",
+            "Try every step on made-up samples from a lake, or use the open simulation's area and limit.",
             command("Open the demonstration", "demonstration", icon="play"),
-            command("Use this study's area and threshold", "adopt"),
+            command("Carry on from the simulation", "adopt"),
         ),
     ]
     stage = [

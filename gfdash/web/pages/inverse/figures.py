@@ -153,15 +153,7 @@ def distributions(example: Example, tallies: Sequence[Tally]) -> Figure:
             for position, tally in enumerate(tallies)
         ]
         span = [-0.6, len(tallies) - 0.4]
-        labels = [tally.method.replace(" ", "<br>").replace("-", "-<br>") for tally in tallies]
-        x = axis(
-            range=span,
-            tickvals=list(range(len(tallies))),
-            ticktext=labels,
-            tickangle=0,
-            showgrid=False,
-            tickfont={"size": 10},
-        )
+        x = axis(range=span, visible=False)
         panels.append(([_line(span, [truth[place]] * 2, "truth", _TRUE_LINE), *boxes], x, axis(name)))
     return _side_by_side(panels, 0.08)
 

@@ -14,6 +14,7 @@ from gfdash.study.inverse.trials import (
     trial_payload,
     with_spreads,
 )
+from gfdash.study.wording import counted
 from gfdash.study.workspace import Opened
 from gfdash.web import charts
 from gfdash.web import controls as ui
@@ -32,10 +33,11 @@ def layout() -> list[Component]:
         "Export CSV", "download", id="inverse-many-export", **ui.action("download", "inverse-samples.csv")
     )
     chart = charts.chart("inverse-distributions", "The distribution of each estimate", 240)
+    legend = html.Span(id="inverse-many-legend", className="gf-row gf-wrap gf-hint")
     return [
         ui.row(_JOB.panel("Run the samples"), export),
         ui.problem_slot("inverse-many-problem"),
-        ui.card("Estimates, a dot for each sample", chart, tools=ui.hint("Dashed: the truth")),
+        ui.card("Estimates, a dot for each sample", chart, tools=legend),
         html.Div(id="inverse-many-table", className="gf-slot"),
         html.Div(id="inverse-many-notes", className="gf-stack gf-tight gf-slot"),
     ]
@@ -56,7 +58,12 @@ def _table(tallies: Sequence[Tally]) -> Component:
         counts = [f"{tally.calls.mean():,.0f}", str(tally.wild.sum())] if tally.calls.any() else ["", ""]
         rows.append([label, *cells, *counts])
     header = ["Method", *figures.estimate_names(example), "Calls of H", "Wild runs"]
-    return ui.card(f"Average (and spread) over {len(tallies[0].values):,} samples", ui.table(header, rows))
+    wild = ui.hint(
+        "A run is wild if a mean ends outside the inputs' bounds, or a deviation above half their width. "
+        "Wild runs are listed, and left out of the averages."
+    )
+    title = f"Average (and spread) over {counted(len(tallies[0].values), 'sample')}"
+    return ui.card(title, ui.table(header, rows), wild)
 
 
 def register(app: Dash) -> None:
@@ -68,8 +75,7 @@ def register(app: Dash) -> None:
 
     @app.callback(
         Output("inverse-distributions", "figure"),
-        Output("inverse-many-table", "children"),
-        Output("inverse-many-notes", "children"),
+        *(Output(f"inverse-many-{name}", "children") for name in ("legend", "table", "notes")),
         Output("inverse-many-export", "disabled"),
         *_JOB.dependencies,
     )
@@ -81,12 +87,9 @@ def register(app: Dash) -> None:
         trial = study.inverse.trial
         finished, _ = _JOB.follow(ref, state, trial_payload(trial, study.seed), study.inverse.samples)
         if not finished:
-            return (
-                charts.empty("Run the samples to see how each method's estimates scatter."),
-                None,
-                None,
-                True,
-            )
+            empty = charts.empty("Each method's estimates appear here as the samples finish.")
+            return empty, None, None, None, True
         tallies = tally_samples(trial, finished)
         notes = cautions([note for tally in tallies for note in tally.notes()])
-        return figures.distributions(tallies[0].example, tallies), _table(tallies), notes, False
+        legend = [*(method_label(tally.method) for tally in tallies), html.Span("Dashed: the truth")]
+        return figures.distributions(tallies[0].example, tallies), legend, _table(tallies), notes, False
