@@ -84,7 +84,7 @@ def verdict(check: LeaveOneOut) -> Verdict:
         return Verdict(
             "poor" if size > _POOR else "caution",
             f"The map is too sure of itself: errors are {size:.1f} times as large as it states, and {held}. "
-            "Fit the covariance, allow for noise, or try the log transform.",
+            "Fit the covariance, or allow for more noise.",
         )
     if size < 1 / max(_CAUTION, chance):
         return Verdict(
@@ -96,7 +96,7 @@ def verdict(check: LeaveOneOut) -> Verdict:
         return Verdict(
             "caution",
             f"The uncertainty is right on average ({held}), but one value lies {z.max():.1f} standard "
-            "deviations from its prediction. Check it, or try the log transform: hot spots may be missed.",
+            "deviations from its prediction. Check it: if it is right, other hot spots may be missed.",
         )
     if count < _FEWEST_TO_TRUST:
         return Verdict("caution", f"Nothing looks wrong ({held}), but {count} sites are too few to be sure.")

@@ -53,6 +53,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "transform": "log",
         "covariance": {"kernel": "matern52", "variance": 0.3, "range": 480, "ratio": 0.6, "noise": 0.001},
         "threshold": 5,
+        "criterion": "ic-thres",
         "start": {"design": "minimax", "count": 4},
         "budget": 36,
     },

@@ -6,6 +6,7 @@ from gfdash.design.choosing import distance_to_nearest
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats
+from gfdash.files.messages import counted as counted
 from gfdash.study.scenario import Scenario
 
 
@@ -17,14 +18,6 @@ def quantity(value: float, unit: str = "", digits: int = 3) -> str:
     rounded = float(f"{value:.{digits}g}")
     text = f"{rounded:,.15g}" if 1e-4 <= abs(rounded) < 1e12 else f"{rounded:.{digits}g}"
     return f"{text.replace('-', '−')} {unit}".strip()
-
-
-def counted(count: int, noun: str) -> str:
-    """
-    >>> counted(1, "site"), counted(1200, "site")
-    ('1 site', '1,200 sites')
-    """
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(share: float) -> str:

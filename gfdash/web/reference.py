@@ -20,6 +20,7 @@ def reference(opened: Opened, tab: str) -> Ref:
         "revision": saved.revision,
         "readOnly": saved.read_only,
         "tab": tab,
+        "ownEdit": saved.writer == tab,
         "run": own_run(scenario),
         "maps": scenario.maps_key,
         "measured": len(scenario.sites),

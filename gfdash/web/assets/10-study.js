@@ -55,6 +55,8 @@
   function accept(ref) {
     if (ref?.link !== study.ref?.link || ref.revision <= study.ref.revision) return;
     study.ref = { ...ref, tab: study.ref.tab };
+    // A saved edit of this tab outdates its earlier refusals.
+    if (ref.ownEdit) for (const notice of document.querySelectorAll(".gf-notice.gf-red")) notice.remove();
     gfdash.setProps("study", { data: study.ref });
     announce();
   }

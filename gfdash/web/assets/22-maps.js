@@ -49,6 +49,8 @@
       [this.spec, this.size] = [spec, size];
       if (!spec || size[0] < 40 || size[1] < 40) return;
       const keyed = !spec.compact && [...spec.lines, ...spec.points].some((item) => item.label);
+      const labels = this.keyItems().map((item) => item.label);
+      this.refresh("key", [keyed, spec.layer.palette, labels, size[0]], () => this.drawKey(keyed));
       const barWidth = spec.compact
         ? spec.bar
           ? BAR_WIDTH
@@ -61,7 +63,7 @@
         spec.grid,
         view,
         size[0],
-        size[1] - (keyed ? KEY_HEIGHT : 0),
+        size[1] - this.keyHeight,
         margin,
         !spec.compact,
       );
@@ -76,9 +78,6 @@
       this.plot.setAttribute("aria-label", `Map: ${spec.layer.title}`);
       this.refresh("bar", [{ ...spec.layer, codes: 0, first: 0, step: 0 }, this.box, barWidth], () =>
         this.drawBar(barWidth > 2),
-      );
-      this.refresh("key", [keyed, spec.layer.palette, this.keyItems().map((item) => item.label)], () =>
-        this.drawKey(keyed),
       );
     }
 
@@ -130,6 +129,7 @@
         mapStyles.lineStyle("true", this.spec.layer.palette).line.color !== mapStyles.INK,
       );
       this.key.replaceChildren(...(visible ? this.keyItems().map(entry) : []));
+      this.keyHeight = visible ? Math.max(KEY_HEIGHT, this.key.offsetHeight + 4) : 0; // it may wrap
     }
 
     dragged(change) {
