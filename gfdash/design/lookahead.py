@@ -62,7 +62,7 @@ class LookAhead:
         convolve = Convolver(model.grid, model.covariance, dtype)
         # Scaled to order 1, since single precision cannot hold every unit that users have.
         unit_weight = weight / peak
-        sums = Convolver(model.grid, model.covariance)(unit_weight, squared=True)
+        sums = convolve(np.where(unit_weight > 1e-18, unit_weight, 0.0), squared=True).astype(float)
         size = float(sums.max())
         scaled_weight = np.where(unit_weight > 1e-18, unit_weight, 0.0) / np.sqrt(variance)
         for rows, sign in ((cells.site_rows, -2.0), (cells.trend_rows, 2.0)):
@@ -129,11 +129,11 @@ class LookAhead:
         return self
 
     def best_gains(self, cells: Ints) -> Floats:
-        """For `cells` (m,): the exact gain of each that could be the best, and −∞ for the rest."""
+        """For `cells` (m,): the gain of each that could be the best, exact enough to rank, and −∞ for the rest."""
         low, middle, high = (bound[cells] for bound in self._bounds())
         chosen = np.flatnonzero(high >= low.max() * (1 - TIE))
         result = np.full(len(cells), -np.inf)
-        if (high - low)[chosen].max() <= 0.01 * TIE * low.max() or (len(chosen) == 1 and not self.rough):
+        if (high - low)[chosen].max() <= 0.01 * TIE * low.max() or len(chosen) == 1:
             result[chosen] = middle[chosen]
             return result
         most = max(64, _CHOICE_ENTRIES // len(self.weight))

@@ -14,6 +14,7 @@ from gfdash.field.arrays import Floats
 # smallest squared pivot falls below SMALL_PIVOT, where rounding would otherwise reach the answer.
 JITTERS = (1e-13, 1e-10, 1e-8, 1e-6, 1e-4)
 SMALL_PIVOT = 1e-8
+_WELL_CONDITIONED = 1e4
 
 
 def stable_cholesky(matrix: Floats) -> tuple[Floats, float]:
@@ -96,6 +97,21 @@ class Kriging:
     def site_rows(self, cross: Floats) -> Floats:
         """V = L⁻¹·cross (n, m). The sites lower the covariance by VᵀV."""
         return solve_lower(self.factor, cross)
+
+    @cached_property
+    def _inverse_factor(self) -> Floats | None:
+        """L⁻¹, if multiplying by it is as accurate as solving."""
+        inverse = np.asfortranarray(solve_lower(self.factor, np.eye(len(self.factor))))
+        condition = np.abs(inverse).sum(axis=1).max() * np.abs(self.factor).sum(axis=1).max()
+        return inverse if condition < _WELL_CONDITIONED else None
+
+    def site_rows_in_place(self, cross: Floats) -> Floats:
+        """`site_rows` for many points. It overwrites `cross`, and so copies nothing."""
+        if not cross.size:
+            return cross
+        inverse = self._inverse_factor
+        apply, matrix = (linalg.blas.dtrsm, self.factor) if inverse is None else (linalg.blas.dtrmm, inverse)
+        return apply(1.0, matrix, cross.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
 
     def trend_rows(self, site_rows: Floats, basis: Floats) -> Floats:
         """U (p, m). Not knowing the trend raises the covariance by UᵀU."""

@@ -13,6 +13,7 @@ from gfdash.field.model import Model
 from gfdash.field.repeats import are_repeats, merge_repeats
 
 MAX_ROW_ENTRIES = 60_000_000  # sites times cells that V may hold: growing it stays within 1 GB
+_TILE_ENTRIES = 30_000  # covariances made and used together stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +97,9 @@ class Posterior:
     def _rows(self) -> _GrowingRows:
         points, sites = self.model.grid.points, self.distinct_sites
         rows = _GrowingRows(len(sites), len(points))
-        for block in blocks(len(points), len(sites)):
-            cross = self.model.covariance.between(points[block], sites).T
-            rows.array[: len(sites), block] = self.kriging.site_rows(cross)
+        for block in blocks(len(points), len(sites), max(_TILE_ENTRIES, 256 * len(sites))):
+            cross = self.model.covariance.between(sites, points[block])
+            rows.array[: len(sites), block] = self.kriging.site_rows_in_place(cross)
         return rows
 
     @cached_property

@@ -79,7 +79,7 @@ class Config:
     redis_url: str = field(default="", repr=False)
     broker_url: str = field(default="", repr=False)
     url_prefix: str = "/"
-    web_workers: int = field(default_factory=lambda: min(max(core_count(), 2), 4))
+    web_workers: int = field(default_factory=lambda: min(2 * core_count(), 6))
     job_workers: int = field(default_factory=core_count)
     quota_bytes: int = 2048 * MEGABYTE
 

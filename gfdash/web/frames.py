@@ -19,7 +19,9 @@ from gfdash.web.maps import Spec, base_map, layer_spec, line_spec
 YOUR_COLOUR = "#c9a400"
 _SIMULATED = "This truth is simulated: one field that agrees with your measurements."
 _MOST_RUNS, _MOST_STEPS = 7, 24
-_FILLING_SECONDS = 0.1  # a response takes further steps for this long, so that no visitor holds a worker
+# A response takes further steps for this much processor time. By the clock, a busy server would send fewer
+# steps at a time, and so make itself busier still.
+_FILLING_SECONDS = 0.05
 _SEEKING_SECONDS = 1.0  # a far step is approached in stages, with progress between them
 
 
@@ -73,12 +75,12 @@ def frames_response(
     first = min(max(steps.start, 0), last)
     encoded: list[bytes] = []
     if all([playback.reach(first, _SEEKING_SECONDS / len(runs)) for playback in playbacks]):  # noqa: C419
-        deadline = time.monotonic() + _FILLING_SECONDS * len(runs) ** 0.5
+        deadline = time.thread_time() + _FILLING_SECONDS * len(runs) ** 0.5
         for step in range(first, min(first + min(max(len(steps), 1), _MOST_STEPS), last + 1)):
             keys = (f"frame/{playback.key}/{step}/{','.join(layers)}" for playback in playbacks)
             makers = (partial(_encoded, playback, step, layers) for playback in playbacks)
             encoded.append(b"[%b]" % b",".join(map(cache.get_or_compute, keys, makers)))
-            if time.monotonic() > deadline:
+            if time.thread_time() > deadline:
                 break
     for playback in playbacks:
         if encoded:
