@@ -53,6 +53,7 @@ def first_map_seconds(browser: Browser, server: Server) -> float:
     """For a new visitor, with nothing in the browser's cache."""
     with browser.new_context(viewport=SCREEN) as context:
         page = context.new_page()
+        page.wait_for_timeout(2500)  # a new window keeps the browser busy for a while
         page.add_init_script(FIRST_MAP)
         page.goto(server.address)
         return page.wait_for_function("window.firstMap", polling=500).json_value() / 1000

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from pathlib import Path
 
 import dash
 import flask
@@ -19,6 +18,7 @@ from gfdash.study.schema import Study
 from gfdash.study.store import Store
 from gfdash.study.workspace import Workspace
 from gfdash.web import api, http, maps, settings, shell, studies, upload
+from gfdash.web.bundles import ASSETS, serve_bundles
 from gfdash.web.cache import ByteCache
 from gfdash.web.pages import all_pages
 from gfdash.web.services import UNEXPECTED, Services, notify
@@ -29,13 +29,16 @@ _log = logging.getLogger(__name__)
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
 <head>
-{%metas%}<title>{%title%}</title><link rel="icon" href="assets/logo.svg">{%css%}
+{%metas%}<title>{%title%}</title><link rel="icon" href="{prefix}assets/logo.svg">{%css%}
 <script>
   const scheme = localStorage.getItem("mantine-color-scheme-value");
   const preferred = matchMedia("(prefers-color-scheme: dark)").matches;
   const dark = scheme === "dark" || (scheme !== "light" && preferred);
   document.documentElement.dataset.mantineColorScheme = dark ? "dark" : "light";
+  // Plotly loads beside the rest of the page. Until then dcc.Graph waits on this.
+  window.Plotly = window.plotlyReady = new Promise((resolve) => (window.plotlyLoaded = resolve));
 </script>
+<script async src="{plotly}" onload="plotlyLoaded()"></script>
 </head>
 <body>{%app_entry%}<footer>{%config%}{%scripts%}{%renderer%}</footer></body>
 </html>"""
@@ -49,21 +52,23 @@ def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
     cache = ByteCache(server, config)
     workspace = Workspace(Store(config), cache)
     server.extensions["gfdash"] = Services(config, workspace, cache, Jobs(config), first_study or example())
+    http.configure(server, config.url_prefix)
+    bundles = serve_bundles(server, config.url_prefix)
     app = dash.Dash(
         __name__,
         server=server,  # type: ignore[arg-type]
         title="gfdash",
         update_title=None,
         url_base_pathname=config.url_prefix,
-        assets_folder=str(Path(__file__).with_name("assets")),
-        # Dash would fetch Plotly only once a dcc.Graph has appeared; the maps need it from the start.
-        external_scripts=[f"{config.url_prefix}_dash-component-suites/plotly/package_data/plotly.min.js"],
-        index_string=_INDEX,
+        assets_folder=str(ASSETS),
+        include_assets_files=False,
+        external_scripts=[bundles["gfdash.js"]],
+        external_stylesheets=[bundles["gfdash.css"]],
+        index_string=_INDEX.replace("{prefix}", config.url_prefix).replace("{plotly}", bundles["plotly.js"]),
         suppress_callback_exceptions=True,
         add_log_handler=False,
         on_error=_report,
     )
-    http.configure(server, config.url_prefix)
     server.register_blueprint(api.routes, url_prefix=f"{config.url_prefix}_api")
     for part in shell, studies, settings, upload, maps:
         part.register(app)

@@ -1,9 +1,6 @@
 """What every response has in common: size limits, compression and headers."""
 
-import gzip
-
 import flask
-from dash.fingerprint import check_fingerprint
 from flask_compress import Compress
 
 from gfdash.limits import MAX_UPLOAD_BYTES
@@ -21,8 +18,13 @@ def configure(server: flask.Flask, prefix: str) -> None:
         COMPRESS_ALGORITHM=["zstd", "gzip"],
         COMPRESS_LEVEL=1,
     )
+
+    @server.after_request
+    def add_headers(response: flask.Response) -> flask.Response:
+        response.headers.update(_HEADERS)
+        return response
+
     Compress(server)
-    bundles: dict[str, bytes] = {}
 
     @server.get(f"{prefix}healthz")
     def health() -> str:
@@ -44,19 +46,3 @@ def configure(server: flask.Flask, prefix: str) -> None:
     @server.errorhandler(413)
     def too_large(_: Exception) -> tuple[dict[str, str], int]:
         return {"message": f"That is above the limit of {MAX_UPLOAD_BYTES // 2**20} MB for an upload."}, 413
-
-    @server.after_request
-    def finish(response: flask.Response) -> flask.Response:
-        request = flask.request
-        response.headers.update(_HEADERS)
-        is_bundle = (
-            request.path.startswith(f"{prefix}_dash-component-suites/") and response.status_code == 200
-        )
-        if is_bundle and request.accept_encodings["gzip"]:
-            # Megabytes that never change: compressed once, not for each visitor.
-            name = check_fingerprint(request.path)[0]
-            if name not in bundles:
-                bundles[name] = gzip.compress(response.get_data(), 4)
-            response.set_data(bundles[name])
-            response.content_encoding = "gzip"
-        return response

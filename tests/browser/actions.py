@@ -16,17 +16,18 @@ def visit(page, server, path="explore", study=None):
         saved = Store(Config(data_dir=server.folder)).create(load_study(study)[0].document())
         path += f"?study={saved.link}"
     page.goto(server.address + path)
-    page.wait_for_function("window.gfdash?.study.ref")
+    page.wait_for_function("window.gfdash?.study?.ref && 'react' in Plotly")
 
 
 def saved(page):
     """Wait until no edit is on its way."""
-    page.wait_for_function("!gfdash.study.pending")
+    page.wait_for_function("window.gfdash?.study?.pending === 0")
 
 
 def settled(page):
     """Wait until a player shows the wanted step of the present study."""
     saved(page)
+    page.wait_for_function("'react' in Plotly")
     page.wait_for_selector("[aria-busy=false]:not(.gf-stale)")
 
 

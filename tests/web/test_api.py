@@ -102,10 +102,10 @@ def test_a_studys_name_cannot_shape_a_header(visitor):
 def test_responses_are_compressed_and_all_lie_under_the_prefix(tmp_path):
     visitor = Visitor(tmp_path, "/tools/gfdash/")
     page = visitor.client.get(f"/tools/gfdash/explore?study={visitor.link}").text
-    scripts = [part.split('"')[0] for part in page.split('<script src="')[1:]]
+    scripts = [part.split('"')[0] for part in page.split(' src="')[1:]]
     assert all(script.startswith("/tools/gfdash/") for script in scripts)
     visitor.client.environ_base["HTTP_ACCEPT_ENCODING"] = "gzip"
-    assert visitor.client.get(next(s for s in scripts if "plotly.min" in s)).content_encoding == "gzip"
+    assert visitor.client.get(next(s for s in scripts if "plotly.js" in s)).content_encoding == "gzip"
     assert visitor.post("frames", **FRAMES).content_encoding == "gzip"
 
 

@@ -35,6 +35,7 @@
         if (String(size) !== String(this.size)) this.draw(this.spec, size);
       });
       this.resizing.observe(root);
+      if (!Plotly.react) plotlyReady.then(() => root.isConnected && this.draw(this.spec));
       if (!root.classList.contains("gf-clickable")) return;
       this.plot.addEventListener("click", (event) => this.pressed(event));
       gfdash.attachCursor(
@@ -47,7 +48,7 @@
     /** Besides what web/maps.py puts there, a description may ask to be `compact`: no axes, key or bar. */
     draw(spec, size = this.size ?? [this.root.clientWidth, this.root.clientHeight]) {
       [this.spec, this.size] = [spec, size];
-      if (!spec || size[0] < 40 || size[1] < 40) return;
+      if (!spec || size[0] < 40 || size[1] < 40 || !Plotly.react) return;
       const keyed = !spec.compact && [...spec.lines, ...spec.points].some((item) => item.label);
       const labels = this.keyItems().map((item) => item.label);
       this.refresh("key", [keyed, spec.layer.palette, labels, size[0]], () => this.drawKey(keyed));
@@ -190,7 +191,7 @@
     close() {
       views.delete(this.root);
       this.resizing.disconnect();
-      Plotly.purge(this.plot);
+      Plotly.purge?.(this.plot);
     }
   }
 

@@ -55,6 +55,7 @@
         this.render();
       });
       this.resizing.observe(this.frame);
+      if (!Plotly.react) plotlyReady.then(() => root.isConnected && this.render());
     }
 
     /** `runs` has a {name, colour} for each path. */
@@ -75,7 +76,7 @@
     }
 
     render() {
-      if (!this.latest || !(this.size?.width > 40 && this.size.height > 30)) return;
+      if (!this.latest || !Plotly.react || !(this.size?.width > 40 && this.size.height > 30)) return;
       const { scene, paths, runs } = this.latest;
       const budget = scene.counts.at(-1);
       const layout = {
@@ -151,7 +152,7 @@
     close() {
       clearTimeout(this.timer);
       this.resizing.disconnect();
-      Plotly.purge(this.plot);
+      Plotly.purge?.(this.plot);
     }
   };
 })();
