@@ -75,6 +75,7 @@ def threshold_seconds(page: Page, threshold: float) -> float:
 
 
 def memory(page: Page) -> str:
+    page.wait_for_timeout(1000)
     session = page.context.new_cdp_session(page)
     session.send("HeapProfiler.collectGarbage")
     heap, nodes = session.send("Runtime.getHeapUsage"), session.send("Memory.getDOMCounters")["nodes"]
@@ -103,7 +104,15 @@ def main() -> None:
             )
             print(f"| changed threshold at {step} sites, `ic-thres` | {1e3 * redraw:.0f} ms |")
         rates, bare = [], []
-        for threshold in 0.9, 0.95, 1.05:  # each is a new run, which the server computes during play
+        for threshold in (
+            0.9,
+            0.93,
+            0.95,
+            0.97,
+            1.02,
+            1.05,
+            1.07,
+        ):  # each is a new run, which the server computes during play
             threshold_seconds(page, threshold)
             rates.append(BUDGET / play_seconds(page))
             bare.append(page.evaluate(BARE_PLOTLY))
@@ -111,10 +120,11 @@ def main() -> None:
         print(
             f"| playback | {median(rates):.1f} steps/s, {median(rates) / median(bare):.0%} of bare Plotly |"
         )
-        before = memory(page)
-        for _ in range(1000 // BUDGET):
+        play_seconds(page)
+        for frames in range(0, 1001, BUDGET):
+            if frames in (0, 480, 1000):
+                print(f"| script memory after {frames:,} more frames | {memory(page)} |")
             play_seconds(page)
-        print(f"| script memory before and after 1,000 frames | {before}; {memory(page)} |")
 
 
 if __name__ == "__main__":

@@ -45,13 +45,14 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, result
 
 
-def step(side: int, criterion: str, seed: int) -> tuple[float, Run, Floats]:
-    """Seconds to take in a measurement, update the maps, compute the Q scores and choose the next site."""
+def step(side: int, criterion: str, seed: int, scored: bool = True) -> tuple[float, Run, Floats]:
+    """Seconds to take in a measurement, update the maps, score them if asked, and choose the next site."""
     run, scorer, site = run_at_19_sites(side, criterion, seed)
 
     def work() -> Floats:
         run.measure(site)
-        scorer.quality(run.posterior.mean)
+        if scored:
+            scorer.quality(run.posterior.mean)
         return run.next_sites()[0]
 
     seconds, chosen = timed(work)
@@ -73,7 +74,7 @@ def dense_choice(run: Run) -> Floats:
 def against_dense() -> None:
     ours, theirs, same = [], [], 0
     for seed in SEEDS:
-        repeats = [step(100, "ic-thres", seed) for _ in range(5)]
+        repeats = [step(100, "ic-thres", seed, scored=False) for _ in range(5)]
         _, run, chosen = repeats[0]
         seconds, dense = timed(lambda run=run: dense_choice(run))
         ours.append(np.median([repeat[0] for repeat in repeats]))
@@ -82,7 +83,9 @@ def against_dense() -> None:
     print("| look-ahead, 100 x 100 cells | ms | times faster | same site |\n| --- | --- | --- | --- |")
     print(f"| blocked dense NumPy, the choice alone | {1e3 * np.median(theirs):,.0f} | 1 | |")
     ratio = np.median(theirs) / np.median(ours)
-    print(f"| gfdash, the whole step | {1e3 * np.median(ours):.1f} | {ratio:.0f} | {same} of {len(SEEDS)} |")
+    print(
+        f"| gfdash, the update and the choice | {1e3 * np.median(ours):.1f} | {ratio:.0f} | {same} of {len(SEEDS)} |"
+    )
 
 
 def at_size(side: int) -> tuple[float, float, float]:

@@ -18,7 +18,7 @@ from gfdash.field.posterior import Posterior, Prediction
 TIE = 1e-9  # merits this close, relative to the best, are equal
 
 _ROUNDING = 8  # error bound, in machine epsilons of the terms' size
-_FFT_ENTRIES = 300_000  # images transformed together stay in the processor's cache
+_FFT_ENTRIES = 160_000  # images transformed together stay in the processor's cache
 _DIRECT_POINTS, _DIRECT_ENTRIES = 128, 32_000  # and so do tiles of covariances of this size
 _CHOICE_ENTRIES = 20_000_000  # covariances computed directly to choose one site
 _MAP_ENTRIES = 400_000_000  # and to print a whole map

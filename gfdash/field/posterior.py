@@ -97,7 +97,9 @@ class Posterior:
     def _rows(self) -> _GrowingRows:
         points, sites = self.model.grid.points, self.distinct_sites
         rows = _GrowingRows(len(sites), len(points))
-        for block in blocks(len(points), len(sites), max(_TILE_ENTRIES, 256 * len(sites))):
+        for block in blocks(
+            len(points), len(sites), max(_TILE_ENTRIES, min(2 * len(sites), 2048) * len(sites))
+        ):
             cross = self.model.covariance.between(sites, points[block])
             rows.array[: len(sites), block] = self.kriging.site_rows_in_place(cross)
         return rows

@@ -76,7 +76,9 @@
       Plotly.react(this.plot, data, layout, gfdash.plotlyConfig);
       if (first) this.plot.on("plotly_relayout", (change) => this.dragged(change));
       this.reset.hidden = !view;
-      this.plot.setAttribute("aria-label", `Map: ${spec.layer.title}`);
+      this.refresh("label", spec.layer.title, () =>
+        this.plot.setAttribute("aria-label", `Map: ${spec.layer.title}`),
+      );
       this.refresh("bar", [{ ...spec.layer, codes: 0, first: 0, step: 0 }, this.box, barWidth], () =>
         this.drawBar(barWidth > 2),
       );

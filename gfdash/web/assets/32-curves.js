@@ -29,7 +29,7 @@
   ];
   const GAP = 0.06;
   // At full speed the maps come first: after a redraw, the curves rest this many times as long as it took.
-  const REST = 14;
+  const REST = 24;
   const LONGEST_REST_MS = 400;
 
   gfdash.Curves = class {

@@ -45,6 +45,9 @@
           const spec = gfdash.frameMap(scene, frame, paths[0], layers[side], study.ref.placed);
           // Numbers on one map are enough, and on the other they would hide the narrow peaks of c.
           if (side) spec.points = spec.points.map((points) => ({ ...points, text: undefined }));
+          // The criterion knows nothing of the true line.
+          if (spec.layer.palette !== "diverging")
+            spec.lines = spec.lines.filter((line) => line.kind !== "true");
           map.draw(spec);
         });
         curves.draw(scene, paths);
