@@ -84,7 +84,7 @@ def against_dense() -> None:
     print(f"| blocked dense NumPy, the choice alone | {1e3 * np.median(theirs):,.0f} | 1 | |")
     ratio = np.median(theirs) / np.median(ours)
     print(
-        f"| gfdash, the update and the choice | {1e3 * np.median(ours):.1f} | {ratio:.0f} | {same} of {len(SEEDS)} |"
+        f"| gfdash, update and choice | {1e3 * np.median(ours):.1f} | {ratio:.0f} | {same} of {len(SEEDS)} |"
     )
 
 

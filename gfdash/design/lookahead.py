@@ -129,7 +129,7 @@ class LookAhead:
         return self
 
     def best_gains(self, cells: Ints) -> Floats:
-        """For `cells` (m,): the gain of each that could be the best, exact enough to rank, and −∞ for the rest."""
+        """For `cells` (m,): the gain of each that could be the best, fit for ranking; −∞ for the rest."""
         low, middle, high = (bound[cells] for bound in self._bounds())
         chosen = np.flatnonzero(high >= low.max() * (1 - TIE))
         result = np.full(len(cells), -np.inf)
