@@ -91,7 +91,7 @@ def _run_gunicorn(server: Flask, config: Config, listener: socket.socket, ready:
         "threads": THREADS,
         "timeout": 120,
         "graceful_timeout": 3,
-        "keepalive": 2,  # a visitor who reconnects goes to a worker that is free, which evens out the load
+        "keepalive": 15,
         "loglevel": "warning",
         "proc_name": "gfdash",
         "control_socket_disable": True,
