@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, optimize
+import scipy  # loads its optimiser on first use, which spares every command that fits nothing
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from gfdash.field.arrays import Floats
@@ -83,7 +84,7 @@ class _Search:
             return deviance[0], deviance[1:]
 
         options = {"ftol": 1e-11, "gtol": 2e-4 / scale, "maxfun": 60, "maxls": 8}
-        found = optimize.minimize(
+        found = scipy.optimize.minimize(
             objective, start, jac=True, method="L-BFGS-B", bounds=self.limits, options=options
         )
         return _Optimum(found.fun * scale, kernel, found.x)

@@ -63,7 +63,9 @@ def amount_layer(title: str, values: Floats) -> MapLayer:
     """Values where more is more interesting, on a scale of their own."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
-    low = 0.0 if 0 <= low < 0.5 * high or low == high > 0 else low
+    if high - low <= 1e-9 * high:  # flat: mid-scale, and not a glare of the top colour
+        high *= 2.5
+    low = 0.0 if 0 <= low < 0.5 * high else low
     return MapLayer(title, values, low, high if high > low else low + 1)
 
 
