@@ -105,7 +105,14 @@ def _transect() -> Component:
             ),
             ui.row(
                 dmc.NumberInput(
-                    id="learn-x", label="Or at x", value=7.5, min=0, max=10, step=0.5, hideControls=True
+                    id="learn-x",
+                    label="Or at x",
+                    value=7.5,
+                    min=0,
+                    max=10,
+                    step=0.5,
+                    hideControls=True,
+                    debounce=True,
                 ),
                 ui.button("Measure or take back", id="learn-here", style={"flex": "none"}),
                 className="gf-bottom",

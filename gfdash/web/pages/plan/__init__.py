@@ -81,7 +81,12 @@ def _toolbar() -> Component:
 
 def _typing() -> list[Component]:
     box = dmc.TextInput(
-        id="plan-typed", label="Site number, or x, y", value="", autoComplete="off", style={"flex": 1}
+        id="plan-typed",
+        label="Site number, or x, y",
+        value="",
+        autoComplete="off",
+        style={"flex": 1},
+        debounce=True,  # the text then travels with Enter; otherwise a quick Enter can overtake it
     )
     controls = [box, ui.button("Pin or add", id="plan-pin"), ui.button("Remove", id="plan-remove")]
     return [
