@@ -101,6 +101,8 @@ def test_a_campaign_in_degrees_from_pasted_rows_to_a_shared_link(page, new_page,
 
     press(page, "Next: enter results")
     page.get_by_label("Result of R1-01").fill("21,5")
+    # The draft is stored a frame after the keystroke, which only a script can outrun.
+    page.wait_for_function("JSON.stringify([{...localStorage}, {...sessionStorage}]).includes('21,5')")
     page.reload()
     expect(page.get_by_label("Result of R1-01")).to_have_value("21,5")
     press(page, "Save the results")
