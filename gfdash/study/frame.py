@@ -79,7 +79,7 @@ class Frame:
 
     def aligned_map(self, found: files.MapFile) -> Raster:
         """A map in this frame. One that names no coordinate system is taken to be in it already."""
-        source = found.crs or (files.WGS84 if found.geographic else None)
+        source = found.stated_crs
         if source is None or self.crs is None or source == self.crs:
             return found.raster
         return files.reproject_raster(found.raster, source, self.crs)

@@ -57,8 +57,7 @@ def import_map(scenario: Scenario, role: Role, found: files.MapFile, name: str, 
         frame = Frame().adopting_map(found)
         raster = frame.aligned_map(found)
     else:
-        stated = found.crs or (files.WGS84 if found.geographic else None)
-        study, crs = admit(study, stated, corners(found.raster), name)
+        study, crs = admit(study, found.stated_crs, corners(found.raster), name)
         scenario = Scenario(study)
         frame, raster = scenario.frame, scenario.frame.aligned_map(replace(found, crs=crs))
     changes: dict[str, Any] = {
@@ -91,9 +90,10 @@ def _in_the_same_place(scenario: Scenario, role: Role, found: files.MapFile) -> 
     other = _other(scenario.study, role)
     if not (isinstance(other, Layer) and other.packed and scenario.frame.crs):
         return False
-    stated = found.crs or (files.WGS84 if found.geographic else None)
     try:
-        return overlap(corners(scenario.grid), moved(corners(found.raster), stated, scenario.frame.crs))
+        return overlap(
+            corners(scenario.grid), moved(corners(found.raster), found.stated_crs, scenario.frame.crs)
+        )
     except InputError:  # too far away to be projected at all
         return False
 

@@ -25,7 +25,7 @@ from gfdash.field.raster import Raster
 from gfdash.study.caching import Cache
 from gfdash.study.fingerprint import code_fingerprint
 from gfdash.study.fit_cache import cached_fit
-from gfdash.study.frame import Frame
+from gfdash.study.frame import Frame, site_points
 from gfdash.study.notes import coverage_notes, fit_notes, place_notes
 from gfdash.study.presets import PRESETS, unit_coordinates
 from gfdash.study.schema import CovarianceSettings, Study
@@ -68,7 +68,7 @@ class Scenario:
 
     def points_of(self, sites: Sequence[Site]) -> Floats:
         """Sites (n, 2) in the area's coordinates."""
-        return self.frame.to_area(np.array([(site.x, site.y) for site in sites]).reshape(-1, 2))
+        return self.frame.to_area(site_points(sites))
 
     @cached_property
     def _rasters(self) -> dict[str, Raster]:
