@@ -63,15 +63,32 @@ def chain_cautions(problem: Problem, estimate: Estimate, keep: int, residuals: F
             "Check those values, the noise and the bounds.",
         )
 
-    for side, wall, sign in (("lower", box.lower, 1), ("upper", box.upper, -1)):
+    for side, wall, beyond in _walls(box, estimate):
         touching = (np.abs(estimate.imputed - wall) < WALL_BAND * box.width).mean(axis=0)
-        beyond = ndtr(sign * (wall - estimate.mean) / estimate.sd)
         for j in _places(np.maximum(touching, beyond) > WALL_SHARE):
             yield Caution(
                 "wall",
                 f"The chain presses on the {side} bound of {names[j]} ({wall[j]:.6g}), so its mean is pushed "
                 "inwards and its spread is understated. Widen the box on that side if the simulator allows.",
             )
+
+
+def overshoot_cautions(problem: Problem, estimate: Estimate) -> Iterator[Caution]:
+    """For ecme, whose tangents carry on past the box."""
+    for side, wall, beyond in _walls(problem.box, estimate):
+        for j in _places(beyond > WALL_SHARE):
+            yield Caution(
+                "wall",
+                f"{beyond[j]:.0%} of the fitted distribution of {problem.input_names[j]} lies past its "
+                f"{side} bound ({wall[j]:.6g}), where the simulator was not called. Check the observations "
+                "and their units, or widen the box on that side.",
+            )
+
+
+def _walls(box: Box, estimate: Estimate) -> Iterator[tuple[str, Floats, Floats]]:
+    """Each side's name, its bounds (q,), and the share (q,) of the fitted distribution past them."""
+    yield "lower", box.lower, ndtr((box.lower - estimate.mean) / estimate.sd)
+    yield "upper", box.upper, ndtr((estimate.mean - box.upper) / estimate.sd)
 
 
 def reach_cautions(

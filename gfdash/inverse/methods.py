@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
+from gfdash.field.seeds import seeded
 from gfdash.inverse import cautions
 from gfdash.inverse.ecme import ecme
 from gfdash.inverse.estimate import Caution, Estimate, Watch
 from gfdash.inverse.linear import Tangents
 from gfdash.inverse.problem import Box, Problem, Response, robust_sd
-from gfdash.inverse.runs import run_design
+from gfdash.inverse.runs import Runs, run_design
 from gfdash.inverse.selection import choose_surrogate
 from gfdash.inverse.sem import automatic_schedule, sem
 from gfdash.inverse.simulator import Simulator
@@ -52,25 +53,23 @@ def invert(
     (True, 20)
     """
     require_method(method)
+    runs, rng = _whole(runs, "runs"), seeded(_whole(seed, "seed"))
     problem = _problem(observations, bounds, conditions, noise)
     counted = Simulator(simulator, len(problem.output_names), vectorized)
-    rng = np.random.default_rng(seed)
-    if method == "ecme":
-        spread = problem.input_driven_spread(counted, problem.box.centre)
-        estimate = ecme(counted, problem, broad_start(problem, spread).parameters)
-    elif method == "sem":
-        estimate = _automatic_sem(counted, problem, rng)
-    else:
-        made = run_design(counted, problem, runs, rng, per_condition)
-        surrogate, _ = choose_surrogate(made[made.succeeded], rng, per_condition)
-        problem, left_out = cautions.without_strays(problem, surrogate.runs)
-        if failed := (np.flatnonzero(~made.succeeded) + 1).tolist():
-            message = (
-                f"{len(failed)} of {len(made)} runs failed and were left out: {cautions.listed(failed)}."
-            )
-            left_out.append(Caution("failed-runs", message))
-        estimate = kriging_sem(surrogate, problem, _numbered("d", problem.conditions.shape[1]), rng)
-        estimate = replace(estimate, warnings=(*left_out, *estimate.warnings))
+    try:
+        if method == "ecme":
+            estimate = _automatic_ecme(counted, problem)
+        elif method == "sem":
+            estimate = _automatic_sem(counted, problem, rng)
+        else:
+            made = run_design(counted, problem, runs, rng, per_condition)
+            estimate = _from_runs(made, problem, per_condition, rng)
+    except InputError as error:
+        if counted.fault is None:
+            raise
+        raise InputError(
+            f"The simulator has only raised errors, such as {counted.fault!r}. {error}"
+        ) from counted.fault
     return replace(estimate, calls=counted.calls)
 
 
@@ -102,6 +101,22 @@ def with_surrogate_cautions(
         *estimate.warnings,
     )
     return replace(estimate, warnings=warnings, calls=len(surrogate.runs))
+
+
+def _from_runs(made: Runs, problem: Problem, per_condition: bool, rng: np.random.Generator) -> Estimate:
+    surrogate, _ = choose_surrogate(made[made.succeeded], rng, per_condition)
+    problem, left_out = cautions.without_strays(problem, surrogate.runs)
+    if failed := (np.flatnonzero(~made.succeeded) + 1).tolist():
+        message = f"{len(failed)} of {len(made)} runs failed and were left out: {cautions.listed(failed)}."
+        left_out.append(Caution("failed-runs", message))
+    estimate = kriging_sem(surrogate, problem, _numbered("d", problem.conditions.shape[1]), rng)
+    return replace(estimate, warnings=(*left_out, *estimate.warnings))
+
+
+def _automatic_ecme(response: Response, problem: Problem) -> Estimate:
+    spread = problem.input_driven_spread(response, problem.box.centre)
+    estimate = ecme(response, problem, broad_start(problem, spread).parameters)
+    return replace(estimate, warnings=(*estimate.warnings, *cautions.overshoot_cautions(problem, estimate)))
 
 
 def _automatic_sem(
@@ -136,6 +151,12 @@ def _problem(
         _numbered("x", len(limits)),
         _numbered("y", observed.shape[1]),
     )
+
+
+def _whole(number: object, name: str) -> int:
+    if isinstance(number, int | np.integer) or (isinstance(number, float) and number.is_integer()):
+        return int(number)
+    raise InputError(f"'{name}' must be a whole number, not {number!r}.", name)
 
 
 def _numbers(values: ArrayLike, what: str) -> Floats:

@@ -95,6 +95,8 @@ class Problem:
         count, inputs = len(self.observations), len(self.input_names)
         require_at_most(count, MAX_MEASUREMENTS, "observations")
         require_variables(inputs + self.conditions.shape[1], len(self.output_names))
+        if not inputs or not self.output_names:
+            raise InputError("Give the bounds of at least one input, and at least one observed output.")
         if count < inputs + 2:
             raise InputError(
                 f"There are too few observations ({count}) to estimate a spread. Give at least {inputs + 2}."
@@ -138,8 +140,15 @@ class Problem:
         usable = np.isfinite(held).all(axis=1)
         left = (self.observations - held)[usable] if usable.sum() > 2 else self.observations
         spread = robust_sd(left - np.median(left, axis=0))
-        for fallback in (left.std(axis=0), np.abs(left).max(axis=0), 1.0):
-            spread = np.where(spread > 0, spread, fallback)
+        # Equal values have a deviation of rounding size, which must not pass for a spread.
+        rounding = 1e-14 * np.median(np.abs(self.observations), axis=0)
+        for fallback in (
+            left.std(axis=0),
+            np.abs(left).max(axis=0),
+            np.abs(self.observations).max(axis=0),
+            1.0,
+        ):
+            spread = np.where(spread > rounding, spread, fallback)
         return spread
 
 

@@ -24,7 +24,13 @@ class Simulator:
     def __init__(self, function: Callable[..., Any], outputs: int, vectorized: bool = False) -> None:
         self._function, self._outputs, self._vectorized = function, outputs, vectorized
         self._has_answered = False
+        self._failure: Exception | None = None
         self.calls = 0
+
+    @property
+    def fault(self) -> Exception | None:
+        """The function's last error if it has never answered: perhaps a bug, and not its domain's edge."""
+        return None if self._has_answered else self._failure
 
     def __call__(self, inputs: Floats, conditions: Floats) -> Floats:
         if not len(inputs):
@@ -41,18 +47,15 @@ class Simulator:
 
     def _one_by_one(self, arguments: tuple[Floats, ...]) -> Floats:
         values = np.full((len(arguments[0]), self._outputs), np.nan)
-        failure = None
         for row, point in enumerate(zip(*arguments, strict=True)):
             try:
                 answer = self._function(*point)
             except (ArithmeticError, ValueError) as error:
-                failure = error
+                self._failure = error
                 continue
             self._has_answered = True
             if answer is not None:
                 values[row] = self._shaped(answer, 1)
-        if failure and not self._has_answered:  # a fault in the function, rather than the edge of its domain
-            raise failure
         return values
 
     def _shaped(self, answer: Any, count: int) -> Floats:
@@ -65,4 +68,7 @@ class Simulator:
                 f"The simulator returned an array of shape {values.shape} for {count} point(s). "
                 f"It must return {self._outputs} value(s) for each point, one for each observed output."
             )
-        return values.astype(float).reshape(wanted)
+        try:
+            return values.astype(float).reshape(wanted)
+        except (TypeError, ValueError):
+            raise InputError(f"The simulator must return numbers, and returned {answer!r:.60}.") from None

@@ -185,6 +185,10 @@ def test_identical_observations_give_finite_numbers(method, value):
         ({"runs": 3}, "at least 6 successful runs"),
         ({"simulator": lambda x: (1, 2)}, "must return 1 value"),
         ({"simulator": lambda x: np.nan, "method": "sem"}, "failed at every input"),
+        ({"simulator": lambda x: "diverged"}, "must return numbers, and returned 'diverged'"),
+        ({"bounds": np.zeros((0, 2))}, "at least one input"),
+        ({"seed": 1.5}, "'seed' must be a whole number"),
+        ({"runs": "many"}, "'runs' must be a whole number"),
     ],
 )
 def test_bad_arguments_are_explained(changes, message):
@@ -192,6 +196,33 @@ def test_bad_arguments_are_explained(changes, message):
         invert(**{"simulator": np.exp, "observations": [1.0, 2.0, 3.0], "bounds": [(0, 2)]} | changes)
 
 
-def test_a_fault_in_the_simulator_is_not_hidden():
-    with pytest.raises(ValueError, match="not enough values"):
-        invert(lambda x: [a + b for a, b in [x]], [1.0, 2.0, 3.0], [(0, 2)])
+@pytest.mark.parametrize("method", ["ecme", "sem", "kriging-sem"])
+def test_a_fault_in_the_simulator_is_not_hidden(method):
+    with pytest.raises(InputError, match="not enough values") as raised:
+        invert(lambda x: [a + b for a, b in [x]], [1.0, 2.0, 3.0], [(0, 2)], method=method)
+    assert "not enough values" in str(raised.value.__cause__)
+
+
+def test_a_simulator_may_raise_at_the_middle_of_the_box():
+    hidden = np.random.default_rng(0).normal(3, 0.2, 12)
+    found = invert(lambda x: math.log(x[0]), np.log(hidden), [(-6, 5)], noise=1e-8, method="sem", seed=-1)
+    assert [*found.mean, *found.sd] == pytest.approx([hidden.mean(), hidden.std()], abs=1e-3)
+
+
+def test_ecme_warns_of_an_answer_outside_the_bounds():
+    hidden = np.random.default_rng(0).normal(5, 0.2, 12)
+    inside, outside = (
+        invert(lambda x: 2 * x, 2 * hidden, [(0, upper)], noise=1e-6, method="ecme") for upper in (9, 4)
+    )
+    assert outside.mean == pytest.approx(hidden.mean())
+    assert "wall" in kinds(outside) and not inside.warnings
+
+
+def test_identical_observations_of_two_outputs_without_noise():
+    def simulator(x):
+        return columns([x[:, 0] + x[:, 1] ** 2, 3 * x[:, 0] - x[:, 1]])
+
+    hidden = np.random.default_rng(0).normal([1, 2], [0.1, 0.2])
+    observed = simulator(np.tile(hidden, (30, 1)))
+    found = invert(simulator, observed, [(0.2, 2), (0.5, 3.5)], noise=0, runs=30, vectorized=True)
+    assert found.mean == pytest.approx(hidden, abs=1e-3) and found.sd.max() < 1e-3
