@@ -115,6 +115,14 @@ class Round:
         merit = self.criterion.merit(situation, free)
         return free.points[best_of(merit, free.points, sites, situation.grid)].copy()
 
+    def choose_several(self, count: int) -> Floats:
+        """The best next sites (count, 2). All but the last are added."""
+        sites = [self.choose()]
+        while len(sites) < count:
+            self.add(sites[-1])
+            sites.append(self.choose())
+        return np.array(sites)
+
 
 def choose_sites(
     situation: Situation,
@@ -124,9 +132,4 @@ def choose_sites(
     spacing: float = 0.0,
 ) -> Floats:
     """The next `count` sites (count, 2)."""
-    round_ = Round(situation, criterion, candidates, spacing, count)
-    sites = [round_.choose()]
-    while len(sites) < count:
-        round_.add(sites[-1])
-        sites.append(round_.choose())
-    return np.array(sites)
+    return Round(situation, criterion, candidates, spacing, count).choose_several(count)

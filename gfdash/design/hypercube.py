@@ -1,6 +1,7 @@
 """Point sets in the unit cube that `scipy.stats.qmc` does not have."""
 
 import numpy as np
+from scipy.linalg import pascal
 from scipy.spatial.distance import pdist, squareform
 
 from gfdash.field.arrays import Floats, Ints
@@ -87,8 +88,6 @@ def hammersley(count: int, rng: np.random.Generator) -> Floats:
 
 def faure(count: int, rng: np.random.Generator) -> Floats:
     """Points (count, 2) of a scrambled Faure sequence, in base 3: in base 2 it is Sobol's sequence."""
-    from scipy.linalg import pascal
-
     digits = _digits(count, 3)
     mixed = digits @ (pascal(digits.shape[1], kind="lower") % 3).astype(int) % 3
     return np.column_stack([_mirrored(digits, 3, rng), _mirrored(mixed, 3, rng)])

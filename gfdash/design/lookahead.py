@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.convolution import Convolver
-from gfdash.field.posterior import Posterior, Prediction
+from gfdash.field.posterior import MAX_ROW_ENTRIES, Posterior, Prediction
 
 TIE = 1e-9  # merits this close, relative to the best, are equal
 
@@ -22,6 +23,15 @@ _FFT_ENTRIES = 160_000  # images transformed together stay in the processor's ca
 _DIRECT_POINTS, _DIRECT_ENTRIES = 128, 32_000  # and so do tiles of covariances of this size
 _CHOICE_ENTRIES = 20_000_000  # covariances computed directly to choose one site
 _MAP_ENTRIES = 400_000_000  # and to print a whole map
+
+
+def require_rows(posterior: Posterior) -> None:
+    if not posterior.keeps_rows:
+        raise InputError(
+            f"A look-ahead score at every cell is limited to {MAX_ROW_ENTRIES:,} cells times measurements. "
+            "Use a coarser area, or a worst-cell criterion such as mc-thres.",
+            "criterion",
+        )
 
 
 def _measured_variance(posterior: Posterior, variance: Floats) -> Floats:
@@ -62,9 +72,10 @@ class LookAhead:
         convolve = Convolver(model.grid, model.covariance, dtype)
         # Scaled to order 1, since single precision cannot hold every unit that users have.
         unit_weight = weight / peak
-        sums = convolve(np.where(unit_weight > 1e-18, unit_weight, 0.0), squared=True).astype(float)
+        noticeable = np.where(unit_weight > 1e-18, unit_weight, 0.0)
+        sums = convolve(noticeable, squared=True).astype(float)
         size = float(sums.max())
-        scaled_weight = np.where(unit_weight > 1e-18, unit_weight, 0.0) / np.sqrt(variance)
+        scaled_weight = noticeable / np.sqrt(variance)
         for rows, sign in ((cells.site_rows, -2.0), (cells.trend_rows, 2.0)):
             for block in blocks(len(rows), 4 * model.grid.mask.size, _FFT_ENTRIES):
                 smoothed = convolve(rows[block] * scaled_weight)

@@ -72,7 +72,6 @@ class Run:
             posterior,
             experiment.target,
             budget=len(experiment.known_sites) + experiment.budget,
-            fitted=experiment.refit is not None,
             options=experiment.options,
         )
 

@@ -35,7 +35,7 @@ class Candidates:
         return Candidates(self.points[index], None if self.cells is None else self.cells[index])
 
     def prediction(self, posterior: Posterior) -> Prediction:
-        return posterior.at(self.points) if self.cells is None else posterior.cells.take(self.cells)
+        return posterior.at(self.points) if self.cells is None else posterior.at_cells(self.cells)
 
     def moments(self, posterior: Posterior) -> tuple[Floats, Floats]:
         """μ and σ² (m,) at the candidates."""

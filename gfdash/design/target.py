@@ -16,6 +16,10 @@ def deviation(variance: Floats) -> Floats:
     return np.maximum(np.sqrt(variance), _TINY_DEVIATION)
 
 
+def normal_density(x: Floats) -> Floats:
+    return np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
+
+
 @dataclass(frozen=True)
 class Target:
     """The threshold T and the tolerance ε on the model's scale, and the side of T that is of concern."""
@@ -80,7 +84,7 @@ def _undecided(mean: Floats, variance: Floats, context: WeightContext) -> Floats
 def _density(mean: Floats, variance: Floats, context: WeightContext) -> Floats:
     # The floor only matters at ε = 0, where the weight has no bound as σ falls.
     spread = np.sqrt(np.maximum(variance + context.epsilon**2, 1e-12 * context.prior_variance))
-    return np.exp(-0.5 * ((mean - context.target.threshold) / spread) ** 2) / (np.sqrt(2 * np.pi) * spread)
+    return normal_density((mean - context.target.threshold) / spread) / spread
 
 
 def _extreme(mean: Floats, variance: Floats, context: WeightContext) -> Floats:

@@ -19,7 +19,7 @@ from scipy.special import ndtr, owens_t
 
 from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats, Ints, blocks
-from gfdash.field.posterior import Posterior, Prediction
+from gfdash.field.posterior import Prediction
 
 SURPRISE_PER_SITE, SURPRISE_LIMITS = 0.01, (0.05, 0.4)  # the heavy tail's weight, beside 1 for Φ(−h)
 
@@ -56,13 +56,6 @@ def _fall_in_wrong(h: Floats) -> Callable[[Floats], Floats]:
         return curves.take(index) + steps * slopes.take(index)
 
     return fall
-
-
-def at_cells(posterior: Posterior, cells: Ints) -> Prediction:
-    """The prediction at some cells, whether or not the posterior can keep rows for them all."""
-    if posterior.keeps_rows:
-        return posterior.cells.take(cells)
-    return posterior.at(posterior.model.grid.points[cells])
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +113,7 @@ class WrongSide:
     def falls(self, cells: Ints, counts: Floats) -> Callable[[Prediction], Floats]:
         """The fall (m,) in the loss from also measuring each of m points, summed over `cells` × `counts`."""
         posterior, h, variance = self.situation.posterior, self.h[cells], self.variance[cells]
-        targets, fall_in_wrong = at_cells(posterior, cells), _fall_in_wrong(h)
+        targets, fall_in_wrong = posterior.at_cells(cells), _fall_in_wrong(h)
         pending, room = 1 - self.kept[cells], targets.variance / variance
         already, surprises = fall_in_wrong(pending) @ counts, self.surprise(h) * counts
 

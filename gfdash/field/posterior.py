@@ -145,6 +145,10 @@ class Posterior:
         rows = self.kriging.site_rows(self.model.covariance.between(points, self.distinct_sites).T)
         return self._predict(points, self.model.prior_at(points), rows, np.einsum("ij,ij->j", rows, rows))
 
+    def at_cells(self, cells: Ints) -> Prediction:
+        """The prediction at some cells, whether or not rows can be kept for them all."""
+        return self.cells.take(cells) if self.keeps_rows else self.at(self.model.grid.points[cells])
+
     def _predict(self, points: Floats, prior: Floats, rows: Floats, explained: Floats) -> Prediction:
         kriging, basis = self.kriging, self.model.basis(points, self.trend)
         trend_rows = kriging.trend_rows(rows, basis)

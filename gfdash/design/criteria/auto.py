@@ -7,9 +7,8 @@ import numpy as np
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.situation import Candidates, Situation
-from gfdash.design.wrong_side import WrongSide, at_cells
+from gfdash.design.wrong_side import WrongSide
 from gfdash.field.arrays import Floats, Ints, blocks
-from gfdash.field.posterior import Prediction
 
 _SHORTLIST, _FINALISTS, _NEIGHBOURS = 160, 12, 20  # candidates
 _ROUGH_CELLS, _FINE_CELLS = 400, 1600  # summed for the shortlist, and for the rest
@@ -72,7 +71,7 @@ class Auto(Criterion):
 
         def scorer(cells: int) -> Callable[[Ints], Floats]:
             falls = loss.falls(*_sample(loss.at_stake, cell_tickets, int(cells)))
-            return lambda index: falls(_prediction(situation, candidates.take(index)))
+            return lambda index: falls(candidates.take(index).prediction(posterior))
 
         fine = scorer(int(_FINE_CELLS * growth**0.5))
         if len(candidates) <= _SHORTLIST:
@@ -96,19 +95,13 @@ class Auto(Criterion):
         most = max(_ROUGH_CELLS, _MAP_PAIRS // grid.size)
         falls = loss.falls(*_sample(loss.at_stake, _tickets(situation, grid.points), most))
         cells, parts = np.arange(grid.size), blocks(grid.size, len(situation.posterior.sites))
-        return loss.total() - np.concatenate([falls(at_cells(situation.posterior, cells[p])) for p in parts])
+        return loss.total() - np.concatenate([falls(situation.posterior.at_cells(cells[p])) for p in parts])
 
     def surface(self, situation: Situation) -> Floats:
         return WrongSide(situation).risk * np.sqrt(situation.posterior.variance)
 
     def value(self, situation: Situation) -> float:
         return WrongSide(situation).total()
-
-
-def _prediction(situation: Situation, candidates: Candidates) -> Prediction:
-    if candidates.cells is None:
-        return situation.posterior.at(candidates.points)
-    return at_cells(situation.posterior, candidates.cells)
 
 
 CRITERIA = [

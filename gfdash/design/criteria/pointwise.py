@@ -8,12 +8,8 @@ from scipy.special import ndtr
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.situation import Candidates, Situation
-from gfdash.design.target import WEIGHTS, deviation
+from gfdash.design.target import WEIGHTS, deviation, normal_density
 from gfdash.field.arrays import Floats
-
-
-def _density(x: Floats) -> Floats:
-    return np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
 
 
 def _lower_tail(gap: Floats, sigma: Floats) -> Floats:
@@ -23,14 +19,15 @@ def _lower_tail(gap: Floats, sigma: Floats) -> Floats:
 
 def _ranjan(gap: Floats, sigma: Floats) -> Floats:
     t = _lower_tail(gap, sigma)
-    share = (1 - t) * _density(t + 1) + (1 + t) * _density(t - 1) - t * t * (ndtr(t + 1) - ndtr(t - 1))
+    ends = (1 - t) * normal_density(t + 1) + (1 + t) * normal_density(t - 1)
+    share = ends - t * t * (ndtr(t + 1) - ndtr(t - 1))
     return sigma**2 * np.maximum(share, 0.0)
 
 
 def _bichon(gap: Floats, sigma: Floats) -> Floats:
     # The tent max(0, 1 − |u|) is the second difference of a ramp, whose expectation is xΦ(x) + φ(x).
     t = _lower_tail(gap, sigma)
-    low, middle, high = (x * ndtr(x) + _density(x) for x in (t - 1, t, t + 1))
+    low, middle, high = (x * ndtr(x) + normal_density(x) for x in (t - 1, t, t + 1))
     return sigma * np.maximum(low - 2 * middle + high, 0.0)
 
 

@@ -6,13 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gfdash.design.criteria.base import Criterion
-from gfdash.design.lookahead import LookAhead
-from gfdash.design.misclassification import Doubt
+from gfdash.design.doubt import Doubt
+from gfdash.design.lookahead import LookAhead, require_rows
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import WEIGHTS
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.posterior import MAX_ROW_ENTRIES
 
 MAX_EXACT_CELLS = 40_000  # an exact map weighs every pair of cells
 
@@ -47,7 +46,7 @@ def _tile_leaders(points: Floats, guess: Floats, side: float) -> Ints:
 @dataclass(frozen=True, kw_only=True)
 class Sur(Criterion):
     def merit(self, situation: Situation, candidates: Candidates) -> Floats:
-        _require_rows(situation)
+        require_rows(situation.posterior)
         doubt, grid = Doubt(situation), situation.grid
         summed = doubt.sample(1e-3, _MOST_SUMMED)
         if not len(summed[0]):
@@ -77,7 +76,7 @@ class Sur(Criterion):
                 "Use a coarser area, or map ic-thres. Choosing sites with sur has no such limit.",
                 "criterion",
             )
-        _require_rows(situation)
+        require_rows(situation.posterior)
         doubt = Doubt(situation)
         return doubt.left.sum() - doubt.falls(situation.posterior.cells, *doubt.sample(1e-11, size))
 
@@ -91,15 +90,6 @@ class Sur(Criterion):
         if situation.grid.size <= _ALL_SCORED:
             return []
         return ["SUR chooses from a shortlist of promising places, so it may narrowly miss the best one."]
-
-
-def _require_rows(situation: Situation) -> None:
-    if not situation.posterior.keeps_rows:
-        raise InputError(
-            f"Scoring with sur is limited to {MAX_ROW_ENTRIES:,} cells times measurements. "
-            "Use a coarser area, or a worst-cell criterion such as mc-thres.",
-            "criterion",
-        )
 
 
 CRITERIA = [

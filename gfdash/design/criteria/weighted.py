@@ -4,22 +4,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from gfdash.design.criteria.base import Criterion
-from gfdash.design.lookahead import LookAhead, direct_gains
+from gfdash.design.lookahead import LookAhead, direct_gains, require_rows
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import WEIGHTS, Weight
-from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.posterior import MAX_ROW_ENTRIES
 
 
 def look_ahead(situation: Situation, weight: Weight, rough: bool = False) -> LookAhead:
     """The look-ahead for this moment, carried on from the previous site of the round where possible."""
     posterior = situation.posterior
-    if not posterior.keeps_rows:
-        raise InputError(
-            f"A look-ahead score at every cell is limited to {MAX_ROW_ENTRIES:,} cells times measurements. "
-            "Use a coarser area, or a worst-cell criterion such as mc-thres."
-        )
+    require_rows(posterior)
     last: LookAhead | None = situation.memo.get((LookAhead, weight))
     if last is not None and (rough or not last.rough):
         if last.posterior is posterior:

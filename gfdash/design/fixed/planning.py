@@ -45,10 +45,7 @@ def greedy_sites(
     if isinstance(criterion, SumCriterion):
         criterion = MaxCriterion(**{key.name: getattr(criterion, key.name) for key in fields(MaxCriterion)})
     round_ = Round(situation, criterion, candidates, size=count)
-    sites = [round_.choose()]
-    while len(sites) < count:
-        round_.add(sites[-1])
-        sites.append(round_.choose())
+    sites = round_.choose_several(count)
     model, others = situation.posterior.model, round_.situation.posterior.sites
     if (
         model.trend == "linear"
@@ -61,7 +58,7 @@ def greedy_sites(
         free = untaken(situation.grid, candidates.take(aside), others)
         if len(free):
             sites[-1] = Round(round_.situation, criterion, free).choose()
-    return np.array(sites), round_.notes
+    return sites, round_.notes
 
 
 def weighted_layout(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, owens_t
 
+from gfdash.design.target import normal_density
 from gfdash.field.arrays import Floats
 
 Z_FLOOR = 0.01  # the least z that the loss divides by
@@ -34,10 +35,6 @@ def relative_error(chance: Floats, estimate: Floats) -> Floats:
     return ((chance - estimate) / np.maximum(chance, Z_FLOOR)) ** 2
 
 
-def _density(x: Floats) -> Floats:
-    return np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
-
-
 def cell_terms(excess: Floats, deviation: Floats, predicted: Floats, kriged: Floats, spread: Floats) -> Terms:
     """The terms of cells, from arrays that broadcast.
 
@@ -45,19 +42,19 @@ def cell_terms(excess: Floats, deviation: Floats, predicted: Floats, kriged: Flo
     has mean T + `predicted` and variance `spread`, and claims the kriging variance `kriged`.
     """
     g = excess / deviation
-    z, z_a = ndtr(g), _density(g) / deviation
+    z, z_a = ndtr(g), normal_density(g) / deviation
     z_aa = -g * z_a / deviation
 
     scale = np.sqrt(kriged + spread)
     h, slope = predicted / scale, np.sqrt(kriged / (kriged + 2 * spread))
-    mean, mean_b = ndtr(h), _density(h) / scale
+    mean, mean_b = ndtr(h), normal_density(h) / scale
     variance = np.maximum(mean * ndtr(-h) - 2 * owens_t(h, slope), 0.0)
 
     # E ẑ² has the derivative 2·φ(h)·Φ(slope·h) in h.
     gap = ndtr(slope * h) - z
     error = (z - mean) ** 2 + variance
     error_b = 2 * mean_b * gap
-    error_bb = 2 * mean_b * (slope * _density(slope * h) - h * gap) / scale
+    error_bb = 2 * mean_b * (slope * normal_density(slope * h) - h * gap) / scale
     error_a = 2 * (z - mean) * z_a
     error_aa = 2 * z_a**2 + 2 * (z - mean) * z_aa
     error_ab = -2 * mean_b * z_a
