@@ -9,7 +9,7 @@ from gfdash.files.messages import listed, quoted
 from gfdash.files.options import ReadOptions
 from gfdash.files.table import Table
 
-_DEGREES = re.compile(r"°[NE]?|deg\w*|dd|decimal degrees", re.I)
+_DEGREES = re.compile(r"°[NESW]?|deg\w*|dd|decimal degrees", re.I)
 
 
 @dataclass(frozen=True)

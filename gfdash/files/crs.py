@@ -21,14 +21,20 @@ if TYPE_CHECKING:
 WGS84 = "EPSG:4326"
 
 _EPSG = re.compile(
-    r"(?:epsg ?:? ?|urn:ogc:def:crs:epsg:[\d.]*:|https?://www\.opengis\.net/def/crs/epsg/0/)?([0-9]{4,6})",
+    r"(?:epsg ?:? ?|urn:(?:x-)?ogc:def:(?:crs,)?crs:epsg:[\d.]*:|https?://www\.opengis\.net/def/crs/epsg/0/)?"
+    r"([0-9]{4,6})(?:(?:\+|,crs:epsg:[\d.]*:)[0-9]{4,6})?",  # a second code is that of the heights
     re.I,
 )
-_WGS84_NAMES = re.compile(r"wgs ?84|(?:urn:ogc:def:crs:ogc:[\d.]*:|ogc:)?crs:?84", re.I)
+_WGS84_NAMES = re.compile(
+    r"wgs ?84|(?:urn:ogc:def:crs:ogc:[\d.]*:|https?://www\.opengis\.net/def/crs/ogc/[\d.]+/|ogc:)?crs:?84h?",
+    re.I,
+)
 _LOCAL = re.compile(r"\+proj=laea \+lat_0=(-?[0-9.]{1,9}) \+lon_0=(-?[0-9.]{1,9}) \+datum=WGS84 \+units=m")
 _WKT = re.compile(r"(?:PROJCS|GEOGCS|COMPD_CS|(?:PROJ|GEOG|GEOD|COMPOUND|BOUND)CRS)\s*\[.*\]", re.I | re.S)
 # The parts of WKT through which PROJ can be told to open a grid, an init file or a URL.
 _OPENS_FILES = re.compile(r'EXTENSION|PARAMETERFILE|MODEL\s*[\[(]|["“]\s*PROJ\b|proj4|[=\\\x00]|://', re.I)
+_SHIFT_IN_NAME = re.compile(r" using towgs84=[-+0-9.,e]*")  # PROJ names a datum after its shift
+_STATED_SHIFT = re.compile(r"TOWGS84\[[^\]]*[1-9]")
 _FINAL_CODE = re.compile(r'(?:AUTHORITY|ID)\["EPSG", ?"?([0-9]{4,6})"?\]\s*\]$')
 _MAX_LENGTH = 20_000
 
@@ -43,7 +49,8 @@ def parse_crs(text: str) -> str:
     system = as_rasterio(text)
     if _LOCAL.fullmatch(text):
         return text
-    code = system.to_epsg(confidence_threshold=70)
+    # At 70, only the ellipsoid and the projection match: a good guess, unless the text gives its own datum.
+    code = system.to_epsg(confidence_threshold=90 if _STATED_SHIFT.search(text) else 70)
     return f"EPSG:{code}" if code else text
 
 
@@ -60,6 +67,7 @@ def _build(text: str) -> CRS:
     from rasterio.crs import CRS
 
     code = _EPSG.fullmatch(WGS84 if _WGS84_NAMES.fullmatch(text) else text)
+    text = _SHIFT_IN_NAME.sub("", text)
     is_wkt = _WKT.fullmatch(text)
     if is_wkt and _OPENS_FILES.search(text) and not (code := _FINAL_CODE.search(text)):
         raise InputError("The coordinate system refers to outside files. Give its EPSG code instead.")
@@ -94,7 +102,7 @@ def crs_label(crs: str) -> str:
     if local := _LOCAL.fullmatch(crs):
         return f"Equal-area projection centred on latitude {local[1]}°, longitude {local[2]}°"
     found = re.search(r'"([^"]*)"', as_rasterio(crs).to_wkt())
-    name = shortened(found[1].replace("_", " ") if found else "Unnamed system", 80)
+    name = shortened(found[1].replace("_", " ") if found and found[1] != "unknown" else "Unnamed system", 80)
     return f"{name} ({crs})" if _EPSG.fullmatch(crs) else name
 
 

@@ -8,7 +8,7 @@ from itertools import islice
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.cells import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS, Cells, Row
 from gfdash.files.headings import names_coordinates
-from gfdash.files.messages import quoted
+from gfdash.files.messages import counted, quoted
 from gfdash.files.numerals import is_missing, is_number, is_quantity, is_text
 from gfdash.files.options import CHOICES, ReadOptions
 from gfdash.files.text import decode
@@ -18,6 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ",")
 _DECLARED = re.compile(r'\s*"?sep=(\\t|[^\w\n"])"?[;, \t]*\n', re.I)
 # "#,x,y" is a header and "#N/A" a value.
 _COMMENT = re.compile(r" *+(?:#(?![,;\t|]|[A-Z/0]{3,6}[!?]|N/A|NV\b)|//|%(?![,;\t|])|!)[#%! ]*")
+_NUMBERS = re.compile(r"\d(?:[,;|\s]++[-<]?\d[\d.]*+){2}")
 _ONE_CELL = re.compile(r'"(?:[^"]++|"")*+"')
 _WORD = re.compile(r'"([^"]*+)"|([^ \t]++(?: [(\[][^()\[\]]{0,30}[)\]])?)')
 _SAMPLE_LINES, _SAMPLE_WIDTH = 60, 400
@@ -32,7 +33,10 @@ def split_text(data: bytes, options: ReadOptions) -> Cells:
     lines = text.split("\n")
     _unwrap_lines(lines)
     names = _take_geoeas_names(lines)
-    comment = _take_comments(lines)
+    comment, hidden = _take_comments(lines)
+    if hidden:
+        what = counted(len(hidden), "line")
+        notes += (f"Left out {what} of numbers marked as a comment, from line {hidden[0] + 1}.",)
     separator = declared[1].replace("\\t", "\t") if declared else _find_separator(lines, options.decimal)
     if separator != " ":
         require_at_most(text.count(separator), MAX_TABLE_CELLS, "cells in a table")
@@ -71,17 +75,20 @@ def _take_geoeas_names(lines: list[str]) -> Row:
     return tuple(re.split(r"\s{2,}", name[:200])[0] for name in names)
 
 
-def _take_comments(lines: list[str]) -> str:
-    """Blank the comments, and return the last one above the data."""
+def _take_comments(lines: list[str]) -> tuple[str, list[int]]:
+    """Blank the comments. Returns the last one above the data, and where any that look like data were."""
     found = {place: mark.end() for place, line in enumerate(lines) if (mark := _COMMENT.match(line))}
     others = list(islice((n for n, line in enumerate(lines) if line.strip() and n not in found), 2))
     numbered = {place for place in found if re.match(r"#\d", lines[place])}
     if len(others) < 2 and len(numbered) > 1:  # sites named #1, #2, ...
         found = {place: end for place, end in found.items() if place not in numbered}
     above = [lines[place][end:] for place, end in found.items() if others and place < others[0]]
+    hidden = [
+        place for place in found if others and place > others[0] and _NUMBERS.search(lines[place][:400])
+    ]
     for place in found:
         lines[place] = ""
-    return next((line for line in reversed(above) if line.strip("-=# ")), "")
+    return next((line for line in reversed(above) if line.strip("-=# ")), ""), hidden
 
 
 def _split_line(line: str, separator: str) -> Row:

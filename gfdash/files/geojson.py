@@ -21,16 +21,31 @@ def read_geojson(data: bytes, encoding: str | None) -> Layer:
         raise InputError('This JSON is not GeoJSON: it has no "type". Export the layer as GeoJSON.')
     members = document.get("features") if document["type"] == "FeatureCollection" else [document]
     features: list[Feature] = []
+    holders = [document]
     for number, member in enumerate(members if isinstance(members, list) else [], 1):
         if isinstance(member, dict):
-            properties = member.get("properties")
-            known = properties if isinstance(properties, dict) else {}
-            features += split_geometry(member.get("geometry", member), known, number)
-    if "crs" in document:
-        return Layer(features, _stated_crs(document["crs"]))
+            geometry = member.get("geometry", member)
+            features += split_geometry(geometry, _properties(member), number)
+            holders += [member, geometry]
+    # PostGIS puts the member on each geometry.
+    stated = {repr(one["crs"]): one["crs"] for one in holders if isinstance(one, dict) and "crs" in one}
+    if len(stated) > 1:
+        raise InputError("The features name different coordinate systems. Export them in a single one.")
+    if stated:
+        return Layer(features, _stated_crs(*stated.values()))
     if all(_could_be_degrees(feature.coordinates) for feature in features):
         return Layer(features, WGS84)
     return Layer(features, None, ("The coordinates are too large for degrees, so they are plain x and y.",))
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    """With the feature's own "id" last, so that a name among its properties comes first."""
+    properties = feature.get("properties")
+    known = properties if isinstance(properties, dict) else {}
+    # A number there is only the row of the database that the layer came from.
+    return (
+        known | {"id": feature["id"]} if isinstance(feature.get("id"), str) and "id" not in known else known
+    )
 
 
 def _stated_crs(member: Any) -> str | None:

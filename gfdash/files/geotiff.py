@@ -52,36 +52,50 @@ def read_geotiff(data: bytes, options: ReadOptions) -> MapFile:
 def _read_dataset(dataset: Any, options: ReadOptions) -> MapFile:
     _check(dataset)
     band = _choose_band(dataset, options.band)
-    scale, offset, declared = dataset.scales[band], dataset.offsets[band], dataset.nodatavals[band]
+    declared = dataset.nodatavals[band]
+    alphas = [place for place, use in enumerate(dataset.colorinterp) if use.name == "alpha" and place != band]
 
     def read(rows: slice) -> Floats:
-        stored = dataset.read(band + 1, window=((rows.start, rows.stop), (0, dataset.width)), masked=True)
-        values = stored.astype(float).filled(np.nan)
-        # With a mask band, GDAL overlooks the no-data value. Codes apply before scaling.
-        for code in (declared, options.nodata):
-            if code is not None:
-                values[equals_code(values, float(code))] = np.nan
-        return values * scale + offset
+        window = (rows.start, rows.stop), (0, dataset.width)
+        values = dataset.read(band + 1, window=window, masked=True).astype(float).filled(np.nan)
+        # GDAL's mask is only the first of: mask band, no-data value, alpha band of unsigned integers.
+        if declared is not None:
+            values[equals_code(values, declared)] = np.nan
+        if alphas:
+            values[dataset.read(alphas[0] + 1, window=window) == 0] = np.nan
+        return values
 
     a, b, c, d, e, f = dataset.transform[:6]
-    georeferenced = not dataset.transform.is_identity or dataset.crs is not None
+    georeferenced = not dataset.transform.is_identity  # which is GDAL's answer where a file has none
     rotated = abs(b) > 1e-12 * abs(a) or abs(d) > 1e-12 * abs(e)
     axes = ((c + a / 2, a), (f + e / 2, e)) if georeferenced else bare_axes(dataset.height)
     raster, notes = assemble(read, dataset.shape, ((0.5, 1), (0.5, 1)) if rotated else axes, options.nodata)
+    raster = _scaled(raster, dataset.scales[band], dataset.offsets[band])
     if rotated:
         raster = _north_up(raster, np.array([[a, d], [b, e]]), np.array([c, f]))
         notes += ("The map is stored rotated, and was resampled with north up.",)
     crs = None
     try:
-        crs = parse_crs(dataset.crs.to_wkt()) if dataset.crs else None
+        crs = parse_crs(dataset.crs.to_wkt()) if dataset.crs and georeferenced else None
     except InputError:
         notes += ("The map's coordinate system is not a known one, so its coordinates are plain x and y.",)
     if not georeferenced and dataset.gcps[0]:
         notes += ("The map is placed only by control points, which are not used. Warp it in a GIS first.",)
+    elif not georeferenced and dataset.crs:
+        notes += ("The map names a coordinate system but has no position in it, so it is a bare matrix.",)
     name, unit = dataset.descriptions[band] or "", dataset.units[band]
     return MapFile(
         raster, crs, georeferenced, is_geographic(crs), f"{name} ({unit})".strip() if unit else name, notes
     )
+
+
+def _scaled(stored: Raster, scale: float, offset: float) -> Raster:
+    """Last of all, because codes for no data are stored values."""
+    with np.errstate(all="ignore"):
+        values = stored.values * scale + offset
+    if (np.isfinite(values) != np.isfinite(stored.values)).any():
+        raise InputError("The map's scale or offset is not a usable number. Export it again.")
+    return Raster(stored.x, stored.y, values)
 
 
 def _check(dataset: Any) -> None:
@@ -138,12 +152,20 @@ def write_geotiff(bands: Raster | Mapping[str, Raster], crs: str | None = None) 
         "count": len(named),
         "dtype": "float64",
         "nodata": np.nan,
+        "compress": "deflate",
+        "interleave": "band",
         "crs": as_rasterio(crs) if crs else None,
         "transform": Affine(dx, 0, first.x[0] - dx / 2, 0, -dy, first.y[-1] + dy / 2),
     }
-    with _memory_file() as memory:
-        with memory.open(driver="GTiff", compress="deflate", interleave="band", **profile) as dataset:
-            for number, (name, band) in enumerate(named.items(), 1):
-                dataset.write(np.asarray(band.values[::-1], dtype=float), number)
-                dataset.set_band_description(number, name)
-        return memory.read()
+    # GeoTIFF's own keys cannot hold every projection, and GDAL then leaves it out without a word.
+    for keys in ("STANDARD", "ESRI_PE"):
+        with _memory_file() as memory:
+            with memory.open(driver="GTiff", geotiff_keys_flavor=keys, **profile) as dataset:
+                for number, (name, band) in enumerate(named.items(), 1):
+                    dataset.write(np.asarray(band.values[::-1], dtype=float), number)
+                    dataset.set_band_description(number, name)
+            data = memory.read()
+        with _memory_file(data) as memory, memory.open(driver="GTiff") as dataset:
+            if dataset.crs or not crs:
+                return data
+    raise InputError("A GeoTIFF cannot hold this coordinate system. Give the study one with an EPSG code.")

@@ -9,7 +9,7 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.crs import WGS84, to_lon_lat
 from gfdash.files.features import Feature, Layer
-from gfdash.files.text import decode, opening
+from gfdash.files.text import decode, is_utf8, opening
 
 _FIELDS = ("name", "cmt", "desc", "ele")
 _NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -17,7 +17,13 @@ _MAX_DEPTH = 64
 
 
 def is_xml(data: bytes) -> bool:
-    return re.match(r"<(?:\?xml|!--|!DOCTYPE|gpx|kml|html)", opening(data), re.I) is not None
+    return re.match(r"<(?:\?xml|!--|!DOCTYPE|(?:\w+:)?gpx|kml|html)", opening(data), re.I) is not None
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    """Only a code page is believed: an editor changes the bytes and leaves the declaration as it is."""
+    found = re.match(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["'](?!utf)([\w.-]{1,40})""", data, re.I)
+    return found[1].decode() if found and not is_utf8(data) else None
 
 
 def read_gpx(data: bytes, encoding: str | None) -> Layer:
@@ -49,7 +55,7 @@ def read_gpx(data: bytes, encoding: str | None) -> Layer:
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = pieces.append, refuse_entities
     try:
-        parser.Parse(decode(data, encoding)[0].strip(), True)
+        parser.Parse(decode(data, encoding or _declared_encoding(data))[0].strip(), True)
     except expat.ExpatError as error:
         raise InputError(f"Line {error.lineno} is not valid XML ({expat.ErrorString(error.code)}).") from None
     if not features:

@@ -14,8 +14,8 @@ _ROLES = {
     # These also mean other things (N is nitrogen), so they count only where no surer name is found.
     "x?": "e est este leste ost oost",
     "y?": "n nord norte noord",
-    "lon?": "lange laenge",
-    "lat?": "breite",
+    "lon?": "lange laenge długosc",
+    "lat?": "breite szerokosc",
     "value": "value values val result results measurement measured valeur resultat mesure wert messwert "
     "ergebnis valor resultado valore waarde значение",
     "name": "id name site station sample well borehole hole label code location point nom echantillon probe "
@@ -28,10 +28,17 @@ _FILLER = re.compile(
     r"[ck]oord\w*|coor|utm|gps|wgs|etrs|nad|rd|lambert|l|lv|gk|osgb|bng|pos|position|loc|location|point|"
     r"site|station|sample|cent(?:er|re|roid)|geo\w*|dec|decimal|dd|deg|degrees?|m|km|ft|met(?:er|re)s?|in|\d+"
 )
+_RUN_TOGETHER = re.compile(r"(?:gps|geo|dec|site|x)?(lat|long?)(?:itude)?(?:dd|deg|dec|wgs)?")
+_NEGATIVE_SIDE = {"lon": ("w", "west", "ouest", "oeste"), "lat": ("s", "south", "sud", "sur", "sul")}
 _BRACKETED = re.compile(r"(.*\S) ?[(\[]([^()\[\]]*)[)\]]")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[^ ]*[/%°‰].*|[kcmµμ]?[mgls][23²³]?|"
     r"ft|feet|met(?:er|re)s?|deg\w*|dd|pp[mbt]|ntu|units?|-*",
+    re.I,
+)
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min|max|minimum|maximum|std|stdev|sd|count|"
+    r"std\.? ?dev\.?|standard deviation|moyenne|somme|mittelwert|summe|gesamt|media|promedio) ?:?",
     re.I,
 )
 COORDINATES = ("x", "y", "lon", "lat")
@@ -52,11 +59,21 @@ def is_unit(cell: str) -> bool:
     return _UNIT.fullmatch(cell[:40]) is not None
 
 
+def is_summary(label: str) -> bool:
+    return _SUMMARY.fullmatch(label) is not None
+
+
 @lru_cache(maxsize=1024)
-def _words(heading: str) -> tuple[str, ...]:
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(heading)[0])
+def words_of(heading: str) -> tuple[str, ...]:
+    """The heading's words, without case, accents or unit."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(heading[:100])[0])
     letters = unicodedata.normalize("NFKD", name.casefold())
     return tuple(re.findall(r"[^\W\d_]+|\d+", "".join(c for c in letters if not unicodedata.combining(c))))
+
+
+def _role_of_word(word: str) -> str:
+    joined = _RUN_TOGETHER.fullmatch(word)
+    return _ROLE_OF.get(joined[1] if joined else word, "")
 
 
 def role_of(heading: str) -> str:
@@ -65,9 +82,9 @@ def role_of(heading: str) -> str:
     >>> [role_of(name) for name in ("POINT_X", "Latitude (°N)", "x_actual", "Sample ID", "Zinc")]
     ['x', 'lat', 'x?', 'name', '']
     """
-    words = _words(heading[:100])
+    words = words_of(heading)
     core = [word for word in words if not _FILLER.fullmatch(word)]
-    roles = [_ROLE_OF.get(word, "") for word in core]
+    roles = [_role_of_word(word) for word in core]
     if not words:
         return "other" if heading in ("#", "№") else ""
     if heading in ("NO", "NO2", "NO3") or heading.startswith(("NO ", "NO2 ", "NO3 ")):
@@ -84,6 +101,17 @@ def role_of(heading: str) -> str:
     if words[-1] == "id" or ("name" in labels and labels <= {"name", "other"}):
         return "other" if {"date", "time"} & set(words) else "name"
     return "other" if labels == {"other"} else ""
+
+
+def counts_backwards(heading: str, axis: str) -> bool:
+    """Whether the heading of a "lon" or "lat" `axis` says that its degrees are west or south.
+
+    >>> counts_backwards("Longitude °W", "lon"), counts_backwards("Longitude, W negative", "lon")
+    (True, False)
+    """
+    rest = [w for w in words_of(heading) if not _FILLER.fullmatch(w) and _role_of_word(w) not in COORDINATES]
+    is_signed = re.search(r"\B[-−]\b|\b[-−]\B", heading)  # "-W" and "W-" say that west is negative
+    return len(rest) == 1 and rest[0] in _NEGATIVE_SIDE[axis] and not is_signed
 
 
 def names_coordinates(row: tuple[str, ...]) -> bool:

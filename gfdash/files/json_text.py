@@ -26,7 +26,8 @@ class _LaxError(Exception):
 
 
 def is_json(data: bytes) -> bool:
-    return re.match(r"\{|\[\s*[\[{]", opening(data)) is not None
+    """Also under comments or a Markdown fence, so that the message is about those."""
+    return re.match(r'\{|\[\s*[\[{]|(?:(?://|/\*|```).*+\s*+)++\{\s*"', opening(data)) is not None
 
 
 def read_json(data: bytes, name: str) -> object:

@@ -8,7 +8,7 @@ import numpy as np
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.cells import Cells, Row
-from gfdash.files.headings import role_of
+from gfdash.files.headings import is_summary, role_of
 from gfdash.files.lattice import Ticks, find_ticks
 from gfdash.files.layout import guess_layout
 from gfdash.files.mapfile import MapFile, assemble, bare_axes
@@ -24,6 +24,12 @@ _MARGINS = {"matrix": (0, 0), "headed": (1, 0), "indexed": (0, 1), "numbered": (
 
 def read_matrix(cells: Cells, options: ReadOptions) -> MapFile:
     rows, lines, notes = find_rectangle(cells)
+    while len(rows) > 1 and is_summary(rows[-1][0]):
+        notes.append(f"The row {quoted(rows[-1][0])} was left out.")
+        rows, lines = rows[:-1], lines[:-1]
+    if len(rows[0]) > 1 and is_summary(rows[0][-1]):
+        notes.append(f"The column {quoted(rows[0][-1])} was left out.")
+        rows = [row[:-1] for row in rows]
     notation = Notation(rows, options.decimal, cells.separator)
     layout = options.layout or guess_layout(rows, notation)
     top, left = _MARGINS[layout]

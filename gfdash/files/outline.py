@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +22,8 @@ MAX_VERTICES = 500_000
 MAX_RINGS = 10_000
 _MAX_LISTED_RINGS = 200  # in a list of vertices, where each ring is tested against the others
 _MAX_CHECKED_VERTICES = 1_000
+_LONGEST_EDGE = 0.5  # degrees: such an edge strays from its chord by about 30 m at most
+_NO_AREA = "The outline encloses no area. It needs three or more vertices that are not in line."
 _PART = re.compile(
     r"(?:part|ring|poly|polygon|piece|group|shape|zone|feature)(?:[ _]?(?:id|index))?|f?id", re.I
 )
@@ -47,10 +50,24 @@ def read_outline(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> O
         return _from_layer(layer) if layer else _from_vertices(load_table(data, options), options)
 
 
-def _closed(ring: Floats, what: str) -> Floats:
-    if len(ring) < 3 or np.ptp(ring, axis=0).prod() == 0 or np.linalg.matrix_rank(ring - ring[0]) < 2:
-        raise InputError(f"{what} encloses no area. It needs three or more vertices that are not in line.")
+def _has_area(ring: Floats) -> bool:
+    return len(ring) > 2 and np.ptp(ring, axis=0).prod() > 0 and np.linalg.matrix_rank(ring - ring[0]) > 1
+
+
+def _closed(ring: Floats) -> Floats:
     return ring if (ring[0] == ring[-1]).all() else np.vstack([ring, ring[0]])
+
+
+def _in_short_edges(ring: Floats) -> Floats:
+    """An edge is straight in degrees, so it bends when it is projected. Only its vertices are moved."""
+    edges = np.diff(ring, axis=0)
+    lengths = np.abs(edges).max(axis=1)
+    # A longer edge than half a turn is one that jumps the antimeridian.
+    pieces = np.where(lengths > 180, 1, np.ceil(lengths / _LONGEST_EDGE).clip(1)).astype(int)
+    require_at_most(int(pieces.sum()), MAX_VERTICES, "vertices")
+    edge = np.repeat(np.arange(len(edges)), pieces)
+    along = (np.arange(len(edge)) - np.searchsorted(edge, edge)) / pieces[edge]
+    return np.vstack([ring[edge] + along[:, None] * edges[edge], ring[-1]])
 
 
 def _rings(feature: Feature) -> list[Floats]:
@@ -64,21 +81,25 @@ def _rings(feature: Feature) -> list[Floats]:
 
 
 def _from_layer(layer: Layer) -> Outline:
-    polygons, ring_count = [], 0
-    for feature in layer.features:
-        if rings := _rings(feature):
-            ring_count += len(rings)
-            require_at_most(ring_count, MAX_RINGS, "rings")
-            polygons.append([_closed(ring, f"A ring of feature {feature.number}") for ring in rings])
-    if not polygons:
+    shapes = list(islice(filter(None, map(_rings, layer.features)), MAX_RINGS + 1))
+    if not shapes:
         raise InputError("The file holds no polygon. Export the area as a polygon, or as a closed line.")
-    vertices = np.concatenate([ring for polygon in polygons for ring in polygon])
-    require_at_most(len(vertices), MAX_VERTICES, "vertices")
-    geographic = is_geographic(layer.crs)
-    if geographic and (np.abs(vertices) > [360, 90]).any():
-        raise InputError(
-            "The coordinate system is in degrees but the coordinates are not. Correct the system."
-        )
+    require_at_most(sum(map(len, shapes)), MAX_RINGS, "rings")
+    geographic, polygons, vertices = is_geographic(layer.crs), [], 0
+    # Clipping in a GIS leaves slivers without an area beside the real polygons.
+    for outer, *holes in (rings for rings in shapes if _has_area(rings[0])):
+        polygon = []
+        for ring in map(_closed, [outer, *filter(_has_area, holes)]):
+            if geographic and (np.abs(ring) > [360, 90]).any():
+                raise InputError(
+                    "The coordinate system is in degrees but the coordinates are not. Correct the system."
+                )
+            polygon.append(_in_short_edges(ring) if geographic else ring)
+            vertices += len(polygon[-1])
+            require_at_most(vertices, MAX_VERTICES, "vertices")
+        polygons.append(polygon)
+    if not polygons:
+        raise InputError(_NO_AREA)
     notes = layer.notes
     if others := len(layer.features) - len(polygons):
         notes += (f"Left out {counted(others, 'shape')} without an area.",)
@@ -93,7 +114,9 @@ def _from_vertices(table: Table, options: ReadOptions) -> Outline:
             raise InputError(f"Line {line}: {reason}. An outline needs every one of its vertices.")
     rings = _split_rings(sites.points, table)
     require_at_most(len(rings), _MAX_LISTED_RINGS, "rings in a list of vertices")
-    rings = [_closed(ring, "The outline") for ring in rings]
+    if not all(map(_has_area, rings)):
+        raise InputError(_NO_AREA)
+    rings = [_closed(ring) for ring in rings]
     polygons: list[list[Floats]] = []
     for ring in sorted(rings, key=lambda ring: -np.ptp(ring, axis=0).prod()):
         if parent := next((polygon for polygon in polygons if contains([polygon], ring).all()), None):

@@ -1,5 +1,6 @@
 """Measurements and other lists of sites."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -7,23 +8,19 @@ import numpy as np
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
+from gfdash.files.angles import read_degrees
 from gfdash.files.columns import Columns, choose_columns, choose_value
 from gfdash.files.crs import WGS84
-from gfdash.files.headings import role_of
-from gfdash.files.messages import counted, listed, quoted, reading
+from gfdash.files.headings import role_of, words_of
+from gfdash.files.messages import quoted, reading
 from gfdash.files.nodata import find_codes
-from gfdash.files.numerals import is_missing, split_bound, split_suffix, to_degrees
+from gfdash.files.numerals import is_missing
 from gfdash.files.options import NO_OPTIONS, ReadOptions
+from gfdash.files.readings import read_values
 from gfdash.files.table import Table
 from gfdash.files.tabular import load_table
 from gfdash.limits import MAX_CELLS, MAX_MEASUREMENTS, require_at_most
 
-_NON_DETECT_RULES = {
-    "half": (0.5, "counted as half the limit"),
-    "limit": (1.0, "counted as the limit"),
-    "zero": (0.0, "counted as zero"),
-    "drop": (np.nan, "left out"),
-}
 _MAX_COORDINATE = 1e15
 
 
@@ -82,9 +79,9 @@ def results_by_name(
     )
     if may_be_placed or options.x or options.y or len(table.rows) > 20 * MAX_MEASUREMENTS:
         return None
-    known = {name.casefold(): place for name, place in places.items()}
+    known = {_matchable(name): place for name, place in places.items()}
     hits = {
-        name: sum(cell.casefold() in known for cell in table.texts(name))
+        name: sum(_matchable(cell) in known for cell in table.texts(name))
         for name in table.names
         if name not in numeric or role_of(name) == "name"
     }
@@ -92,11 +89,15 @@ def results_by_name(
         return None
     columns = choose_value(table, options, max(hits, key=hits.__getitem__))
     labels = table.texts(columns.name)
-    points = np.array([known.get(label.casefold(), (np.nan, np.nan)) for label in labels])
+    points = np.array([known.get(_matchable(label), (np.nan, np.nan)) for label in labels])
     unknown = np.flatnonzero(np.isnan(points[:, 0])).tolist()
     reasons = {row: f"no coordinates, and no site is named {quoted(labels[row])}" for row in unknown}
     placed = "The file has no coordinates, so each result is placed at the site of its name."
     return _site_table(table, options, columns, points, reasons, [*table.notes, *columns.notes, placed])
+
+
+def _matchable(name: str) -> str:
+    return " ".join(name.casefold().split())
 
 
 def _site_table(
@@ -112,9 +113,7 @@ def _site_table(
     values, limits = np.full(count, np.nan), np.full(count, np.nan)
     unit = ""
     if columns.value:
-        cells, unit = _without_unit(table, columns.value)
-        flagged = zip(_flags(table, columns.value), cells, strict=True)
-        values, limits = _values(table, list(flagged), options.non_detect or "half", reasons, notes)
+        values, limits, unit = read_values(table, columns, options.non_detect or "half", reasons, notes)
     kept = [row for row in range(count) if row not in reasons]
     if not kept:
         raise InputError(f"No row gives a usable site. Line {table.lines[0]}: {reasons[0]}.")
@@ -146,10 +145,17 @@ def _points(table: Table, columns: Columns, reasons: dict[int, str], notes: list
             )
     geographic = columns.geographic
     if geographic:
-        points = np.array([[to_degrees(cell) for cell in axis] for axis in cells]).T
+        turned: list[str] = []
+        lon, lat = (
+            read_degrees(table, columns.x, "lon", turned),
+            read_degrees(table, columns.y, "lat", turned),
+        )
+        points = np.column_stack([lon, lat])
         if (np.abs(points) > 1000).any(axis=1).mean() > 0.5:
             geographic = False
             notes.append("The longitudes and latitudes are too large for degrees, so they are plain x and y.")
+        else:
+            notes += turned
     if not geographic:
         points = np.array([table.notation.numbers(axis) for axis in cells]).T
     coded = np.column_stack([find_codes(axis, table.nodata or None) for axis in points.T])
@@ -167,52 +173,21 @@ def _points(table: Table, columns: Columns, reasons: dict[int, str], notes: list
             f"Line {table.lines[row]} has a {('longitude', 'latitude')[axis]} of {points[row, axis]:g}, "
             "which is not on Earth. Check that longitude and latitude are not swapped."
         )
+    if not geographic:
+        _require_one_zone(table, points[:, 0])
     return points, geographic
 
 
-def _values(
-    table: Table, flagged: list[tuple[str, str]], rule: str, reasons: dict[int, str], notes: list[str]
-) -> tuple[Floats, Floats]:
-    """The values (n,) and the limits (n,) of the non-detects."""
-    flags, cells = zip(*flagged, strict=True)
-    signs, sizes = zip(*map(split_bound, cells), strict=True)
-    values = table.notation.numbers(sizes)
-    coded = find_codes(values, table.nodata)
-    values[coded] = np.nan
-    bounds = np.array([sign or flag for sign, flag in zip(signs, flags, strict=True)])
-    limits = np.where(bounds == "<", values, np.nan)
-    below = np.isfinite(limits)
-    share, treatment = _NON_DETECT_RULES[rule]
-    values[below] *= share
-    if below.any():
-        notes.append(f"{counted(int(below.sum()), 'value')} below a detection limit: {treatment}.")
-    if above := int(np.isfinite(values[bounds == ">"]).sum()):
-        notes.append(f"{counted(above, 'value')} above the range of measurement: counted as its upper end.")
-    for row in np.flatnonzero(np.isnan(values)).tolist():
-        cell = quoted(cells[row])
-        if below[row]:
-            reasons.setdefault(row, f"{cell} is below the detection limit")
-        elif coded[row]:
-            reasons.setdefault(row, f"{cell} is a code for no data")
-        else:
-            reasons.setdefault(row, "no value" if is_missing(cells[row]) else f"{cell} is not a number")
-    return values, limits
-
-
-def _without_unit(table: Table, column: str) -> tuple[list[str], str]:
-    """The column's cells without any unit typed after each, and its unit. Units are never converted."""
-    cells, suffixes = zip(*map(split_suffix, table.texts(column)), strict=True)
-    units = list(dict.fromkeys(filter(None, (table.units[table.position(column)], *suffixes))))
-    if len({unit.casefold() for unit in units}) > 1:
-        raise InputError(f"Column {quoted(column)} mixes {listed(units, 'and')}. Convert it to one unit.")
-    return list(cells), next(iter(units), "")
-
-
-def _flags(table: Table, column: str) -> list[str]:
-    """The signs of a laboratory that gives "<" a column of its own, beside the values."""
-    place = table.position(column)
-    beside = [place - 1] + ([place + 1] if place + 2 == len(table.names) else [])
-    for flags in (table.texts(other) for other in beside if other >= 0):
-        if any(flags) and set(flags) <= {"", "<", ">", "="}:
-            return flags
-    return [""] * len(table.rows)
+def _require_one_zone(table: Table, x: Floats) -> None:
+    """Each UTM zone has eastings of its own, so neighbours across a zone's edge would lie far apart."""
+    x = x[~np.isnan(x)]
+    if table.crs or not len(x) or x.min() < 1e5 or x.max() > 9e5 or np.ptp(x) < 2e5:
+        return
+    for name in table.names:
+        if words_of(name) in (("zone",), ("utm", "zone"), ("utmzone",)):
+            zones = [re.fullmatch(r"([0-9]{1,2}) ?[A-Z]?", cell) for cell in set(table.texts(name)) - {""}]
+            if all(zones) and len({int(zone[1]) for zone in zones if zone}) > 1:
+                raise InputError(
+                    f"Column {quoted(name)} puts the sites in several UTM zones. Give their longitudes and "
+                    "latitudes instead, or if these are zones of another kind, rename the column."
+                )

@@ -1,6 +1,5 @@
-"""Cells to a table: find the header and the data among titles, units and footers."""
+"""Cells to a table: named columns and even rows, without footers and summaries."""
 
-import re
 from dataclasses import dataclass
 from statistics import median_low
 
@@ -9,19 +8,13 @@ import numpy as np
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.cells import MAX_TABLE_CELLS, NO_NUMBERS, Cells, Row, filled_width
-from gfdash.files.headings import is_unit, names_coordinates, split_unit
+from gfdash.files.header import find_header
+from gfdash.files.headings import is_summary, names_coordinates, split_unit
 from gfdash.files.messages import quoted
 from gfdash.files.nodata import find_codes
-from gfdash.files.numerals import Notation, is_missing, is_number, is_quantity, is_text
+from gfdash.files.numerals import Notation, is_missing, is_quantity
 from gfdash.files.options import ReadOptions, position_of
 from gfdash.limits import require_at_most
-
-_HEAD_ROWS, _HEAD_COLUMNS = 300, 60
-_SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|mean|average|avg|median|min|max|minimum|maximum|std|stdev|sd|count|"
-    r"std\.? ?dev\.?|standard deviation|moyenne|somme|mittelwert|summe|gesamt|media|promedio) ?:?",
-    re.I,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +85,7 @@ def build_table(cells: Cells, options: ReadOptions, header: Row | None = None) -
     lines = [line for line, row in zip(cells.lines, cells.rows, strict=True) if any(row)]
     units: Row = ()
     if header is None:
-        header, units, start = _find_header(rows[:_HEAD_ROWS], cells.comment)
+        header, units, start = find_header(rows, cells.comment)
         rows, lines = rows[start:], lines[start:]
     rows, lines, skipped = _data_rows(rows, lines, header)
     if not rows:
@@ -116,66 +109,6 @@ def build_table(cells: Cells, options: ReadOptions, header: Row | None = None) -
     )
 
 
-def _count_numbers(row: Row) -> int:
-    return sum(map(is_quantity, row[:_HEAD_COLUMNS]))
-
-
-def _find_header(head: list[Row], comment: Row) -> tuple[Row, Row, int]:
-    """The header, the row of units, and the place of the first row after them."""
-    counts = [_count_numbers(row) for row in head]
-    if not any(counts):
-        raise InputError(NO_NUMBERS)
-    usual = median_low([count for count in counts if count])
-    first = next(place for place, count in enumerate(counts) if count >= min(2, usual))
-    # A title can mention x and y too, so take the last such row above the data.
-    named = [place for place, row in enumerate(head) if counts[place] < usual and names_coordinates(row)]
-    data = next((n for n, count in enumerate(counts) if named and n > named[0] and count >= usual), len(head))
-    named = [place for place in named if place < data]
-    place = (
-        named[-1] if named and _is_near_top(named[0], counts, usual) else _unnamed_header(head, counts, first)
-    )
-    if place is None:
-        fits = len(comment) == filled_width(head[first]) and all(map(is_text, comment))
-        return (comment if fits else ()), (), first
-    below = head[place + 1] if place + 1 < len(head) else ()
-    if below and not counts[place + 1] and 2 * sum(map(is_unit, below)) > len(below):
-        return head[place], below, place + 2
-    return head[place], (), place + 1
-
-
-def _is_near_top(place: int, counts: list[int], usual: int) -> bool:
-    """Whether the full rows of numbers above `place` are few enough to be a preamble."""
-    above, below = (sum(count >= usual for count in part) for part in (counts[:place], counts[place:]))
-    return above < min(max(below, 1), 5)
-
-
-def _unnamed_header(head: list[Row], counts: list[int], first: int) -> int | None:
-    """The place of a header that has none of the usual coordinate names."""
-    below = head[first + 1 : first + 20]
-    if below and _heads_numbers(head[first], below):
-        return first
-    width = sum(map(bool, head[first]))
-    sizes = {
-        place: sum(map(bool, row))
-        for place, row in enumerate(head[:first])
-        if 2 * counts[place] < len(row)
-        and 2 * sum(map(is_text, row[:_HEAD_COLUMNS])) > min(width, _HEAD_COLUMNS)
-    }
-    if len(sizes) > 1:
-        sizes = {place: size for place, size in sizes.items() if not all(map(is_unit, head[place]))} or sizes
-    return max(sizes, key=lambda place: (min(sizes[place], width), place), default=None)
-
-
-def _heads_numbers(row: Row, below: list[Row]) -> bool:
-    """Whether a row with numbers in it is a header all the same: "a,b,2024", or pandas's "0,1,2"."""
-    columns = list(zip(row[:_HEAD_COLUMNS], *below, strict=False))
-    if sum(is_text(top) and all(map(is_number, rest)) for top, *rest in columns) >= 2:
-        return True
-    labels = row[1:] if not row[0] else row
-    counts_up = len(labels) > 1 and labels == tuple(map(str, range(len(labels))))
-    return counts_up and (not row[0] or all("." in cell for _, *rest in columns for cell in rest))
-
-
 def _data_rows(
     rows: list[Row], lines: list[int], header: Row
 ) -> tuple[list[Row], list[int], list[tuple[int, str]]]:
@@ -193,7 +126,7 @@ def _data_rows(
 def _not_data(line: int, row: Row, header: Row) -> str:
     if row == header:
         return "the header again"
-    if _SUMMARY.fullmatch(row[0]):
+    if is_summary(row[0]):
         return f"a summary row ({quoted(row[0])})"
     if any(map(is_quantity, row)):
         return ""

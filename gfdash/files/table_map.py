@@ -3,7 +3,7 @@
 import numpy as np
 
 from gfdash.errors import AmbiguousFileError, InputError
-from gfdash.field.arrays import Floats
+from gfdash.files.angles import read_degrees
 from gfdash.files.cells import Cells, filled_width
 from gfdash.files.columns import choose_columns
 from gfdash.files.headings import names_coordinates, role_of
@@ -11,7 +11,7 @@ from gfdash.files.lattice import fill_lattice, find_lattice
 from gfdash.files.mapfile import MapFile, assemble
 from gfdash.files.matrix import read_matrix
 from gfdash.files.messages import counted
-from gfdash.files.numerals import is_number, is_text, to_degrees, to_numbers
+from gfdash.files.numerals import is_number, is_text, to_numbers
 from gfdash.files.options import ReadOptions
 from gfdash.files.table import Table, build_table
 
@@ -55,7 +55,11 @@ def _is_list(cells: Cells, options: ReadOptions) -> bool:
 
 def _read_list(table: Table, options: ReadOptions) -> MapFile:
     columns = choose_columns(table, options, need_value=True)
-    x, y = (_axis(table, name, columns.geographic) for name in (columns.x, columns.y))
+    notes = [*table.notes, *columns.notes]
+    x, y = (
+        read_degrees(table, name, axis, notes) if columns.geographic else table.coordinates(name)
+        for name, axis in ((columns.x, "lon"), (columns.y, "lat"))
+    )
     placed = ~np.isnan(x) & ~np.isnan(y)
     if columns.geographic and placed.any() and np.ptp(x[placed] % 360) < 180 < np.ptp(x[placed]):
         x %= 360  # the map crosses the antimeridian
@@ -68,18 +72,10 @@ def _read_list(table: Table, options: ReadOptions) -> MapFile:
     lines = np.array(table.lines)
     image = fill_lattice(*lattice, table.coordinates(columns.value)[placed], lines[placed])
     raster, done = assemble(image.__getitem__, image.shape, [ticks.axis for ticks in lattice], options.nodata)
-    notes = [*table.notes, *columns.notes, *done]
+    notes += done
     if left_out := [line for line, _ in table.skipped] + lines[~placed].tolist():
         notes.append(f"Left out {counted(len(left_out), 'row')} without a place, from line {min(left_out)}.")
     unit = table.units[table.position(columns.value)]
     label = f"{columns.value} ({unit})" if unit else columns.value
     geographic = columns.geographic and bool(np.abs(raster.y).max() <= 90)
     return MapFile(raster, geographic=geographic, label=label if table.has_header else "", notes=tuple(notes))
-
-
-def _axis(table: Table, name: str, geographic: bool) -> Floats:
-    if not geographic:
-        return table.coordinates(name)
-    cells = table.texts(name)
-    degrees = {cell: to_degrees(cell) for cell in set(cells)}
-    return np.array([degrees[cell] for cell in cells])

@@ -1,10 +1,12 @@
 """The one way in for tables, whatever holds them."""
 
+import re
+
 from gfdash.errors import InputError
 from gfdash.files.ascii_grid import is_ascii_grid
 from gfdash.files.cells import Cells
 from gfdash.files.delimited import split_text
-from gfdash.files.features import Layer, table_of_points
+from gfdash.files.features import Layer, table_of_points, with_wkt_points
 from gfdash.files.geojson import read_geojson
 from gfdash.files.geotiff import is_tiff
 from gfdash.files.gpx import is_xml, read_gpx
@@ -15,6 +17,14 @@ from gfdash.files.options import NO_OPTIONS, ReadOptions
 from gfdash.files.table import Table, build_table
 from gfdash.files.workbook import is_workbook, split_workbook
 from gfdash.files.zipped_shapefile import is_shapefile, read_shapefile
+
+# Named in the refusal. The headers of the two text formats would otherwise pass for rows of values.
+_UNREAD_FORMATS = {
+    rb"DSAA\s|DS[BR]B[^ -~]": "a Surfer grid",
+    rb"north:\s.*\s+south:": "a GRASS grid",
+    rb"SQLite format 3\x00": "a GeoPackage or another SQLite database",
+    rb"CDF[\x01\x02\x05]|\x89HDF": "a NetCDF or HDF file",
+}
 
 
 def read_table(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> Table:
@@ -30,7 +40,9 @@ def read_table(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> Tab
 
 def load_table(data: bytes, options: ReadOptions) -> Table:
     layer = load_layer(data, options)
-    return table_of_points(layer, options) if layer else build_table(load_cells(data, options), options)
+    if layer:
+        return table_of_points(layer, options)
+    return with_wkt_points(build_table(load_cells(data, options), options))
 
 
 def load_layer(data: bytes, options: ReadOptions) -> Layer | None:
@@ -47,4 +59,10 @@ def load_cells(data: bytes, options: ReadOptions) -> Cells:
         raise InputError("This file holds a map, not a table. Open it as a map.")
     if is_json(data) or is_xml(data) or is_shapefile(data):
         raise InputError("This file holds no grid of values. Give a GeoTIFF, ASCII grid, .npy file or table.")
+    for signature, kind in _UNREAD_FORMATS.items():
+        if re.match(signature, data):
+            raise InputError(
+                f"This is {kind}, which gfdash does not read. "
+                "Export a map as GeoTIFF, an outline as GeoJSON, and sites as CSV."
+            )
     return split_workbook(data, options.sheet) if is_workbook(data) else split_text(data, options)

@@ -21,6 +21,7 @@ _PLAUSIBLE = re.compile(
     r"[µ°²³±\xa0éèêàâäçíîïñóôöúüßãõåæøąćčęěłńřśšůżž]|(?<![a-z])[ÉÄÖÜÅŁŚČŠŽ]|(?<=\d)’|(?<![A-Za-z])[–—€]"
 )
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_PADDING = re.compile(r'(?<=[^\x00-\x1f])\x00++(?=[,;\t"\r\n])')  # after a cell from a field of fixed width
 _SAMPLE = 65_536
 
 
@@ -42,12 +43,14 @@ def decode(data: bytes, encoding: str | None = None, guess: bool = True) -> tupl
                 f"The text is not valid {encoding}. Choose another encoding, or save the file as UTF-8."
             ) from None
         data = data.removeprefix(codecs.BOM_UTF8)
-        encoding = _code_page(data[:_SAMPLE])
+        encoding = guess_code_page(data)
         if not guess and encoding != "cp1252":
             raise InputError("The text is not valid UTF-8. Save the file as UTF-8.") from None
         text = data.decode(encoding, errors="replace")
         notes = (f"The encoding was guessed to be {encoding}. If names look wrong, choose another.",)
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        text = _PADDING.sub("", text)
     if _BINARY.search(text, 0, _SAMPLE):
         raise InputError(
             "This kind of file cannot be read here. Save a table as CSV or as a workbook, "
@@ -59,6 +62,15 @@ def decode(data: bytes, encoding: str | None = None, guess: bool = True) -> tupl
 def opening(data: bytes) -> str:
     """The first characters after any blank space: enough to tell one text format from another."""
     return data[:4096].decode(_marked(data) or "utf-8", errors="ignore").lstrip("\ufeff \t\r\n")
+
+
+def is_utf8(data: bytes) -> bool:
+    """Text in a code page is almost never valid UTF-8, unless it is ASCII."""
+    try:
+        data.decode()
+    except UnicodeError:
+        return False
+    return True
 
 
 def checked_encoding(encoding: str) -> str:
@@ -79,7 +91,11 @@ def _marked(data: bytes) -> str | None:
     return _ZEROS.get("".join("0" if byte else "1" for byte in data[:4]))
 
 
-def _code_page(sample: bytes) -> str:
+def guess_code_page(data: bytes) -> str:
+    # The first accent may lie far down a long table.
+    first = re.search(rb"[\x80-\xff]", data)
+    start = max(first.start() - 100, 0) if first else 0
+    sample = data[start : start + _SAMPLE]
     as_utf8 = sample.decode(errors="replace")
     if len(re.findall(r"[^\x00-\x7f]", as_utf8)) > 3 * as_utf8.count("\ufffd"):
         return "utf-8"  # with a stray byte

@@ -1,6 +1,7 @@
 """A shapefile and its companions in a zip archive."""
 
 import io
+import re
 import warnings
 from pathlib import PurePosixPath
 from typing import Any
@@ -11,7 +12,7 @@ from gfdash.files.crs import parse_crs
 from gfdash.files.features import Feature, Layer, split_geometry
 from gfdash.files.messages import listed
 from gfdash.files.options import ReadOptions, position_of
-from gfdash.files.text import checked_encoding, decode
+from gfdash.files.text import checked_encoding, decode, guess_code_page, is_utf8
 from gfdash.limits import MAX_UPLOAD_BYTES, require_at_most
 
 _MAX_RINGS = 2_000  # in one shape: matching holes to their polygons is quadratic
@@ -36,13 +37,11 @@ def _layers(members: list[str]) -> list[str]:
 
 def read_shapefile(data: bytes, options: ReadOptions) -> Layer:
     parts = _unpack(data, options.sheet)
-    crs = parse_crs(decode(parts["prj"])[0]) if parts.get("prj", b"").strip() else None
-    notes = () if crs else ("The shapefile has no .prj file, so its coordinates are plain x and y.",)
+    crs, notes = _system(parts.get("prj", b""))
+    encoding = checked_encoding(options.encoding) if options.encoding else _encoding(parts)
     try:
         with warnings.catch_warnings(action="ignore"):
-            features = _features(
-                parts, checked_encoding(options.encoding) if options.encoding else _encoding(parts)
-            )
+            features = _features(parts, encoding)
     except InputError:
         raise
     except Exception:  # pyshp reports damage through whichever error its parsing meets first
@@ -65,12 +64,25 @@ def _unpack(data: bytes, wanted: str | None) -> dict[str, bytes]:
         return parts
 
 
+def _system(prj: bytes) -> tuple[str | None, tuple[str, ...]]:
+    text = decode(prj)[0].strip()
+    if not text:
+        return None, ("The shapefile has no .prj file, so its coordinates are plain x and y.",)
+    if text.upper().startswith(("LOCAL_CS", "ENGCRS")):
+        return None, ("The shapefile is on a local grid, so its coordinates are plain x and y.",)
+    return parse_crs(text), ()
+
+
 def _encoding(parts: dict[str, bytes]) -> str:
-    stated = parts.get("cpg", b"utf-8")[:30].decode("ascii", errors="ignore").upper().removeprefix("ANSI")
+    """The one in the .cpg file, which may read "1252", "OEM 850" or "88591", or else a guess."""
+    stated = re.sub(r"^(?:ANSI|OEM|ISO)\W*", "", parts.get("cpg", b"")[:30].decode("latin-1").strip().upper())
     try:
-        return checked_encoding(stated.strip())
+        return checked_encoding(re.sub(r"^8859\W?", "iso8859-", stated))
     except InputError:
-        return "utf-8"
+        dbf = parts.get("dbf", b"")
+        records = dbf[int.from_bytes(dbf[8:10], "little") :]
+        names = b" ".join(dbf[start : start + 11] for start in range(32, len(dbf) - len(records) - 32, 32))
+        return "utf-8" if is_utf8(names + records) else guess_code_page(names + records)
 
 
 def _features(parts: dict[str, bytes], encoding: str) -> list[Feature]:
@@ -84,8 +96,11 @@ def _features(parts: dict[str, bytes], encoding: str) -> list[Feature]:
         records = reader.iterRecords(deleted_as_None=True) if "dbf" in parts else None
         for number, shape in enumerate(reader.iterShapes(), 1):
             record = next(records) if records else None
-            if shape is None or shape.shapeType == shapefile.NULL or (records and record is None):
+            if shape is None or (records and record is None):
                 continue
             require_at_most(len(shape.parts), _MAX_RINGS, "rings in one shape")
-            features += split_geometry(shape.__geo_interface__, record.as_dict() if record else {}, number)
+            geometry: Any = None if shape.shapeType == shapefile.NULL else shape.__geo_interface__
+            if shape.shapeType == shapefile.POINTZ:
+                geometry["coordinates"] = (*shape.points[0][:2], *shape.z)
+            features += split_geometry(geometry, record.as_dict() if record else {}, number)
     return features

@@ -59,6 +59,19 @@ def test_wkt_is_recognised(code, version):
     assert parse_crs(CRS.from_epsg(code).to_wkt(version=version)) == f"EPSG:{code}"
 
 
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("http://www.opengis.net/def/crs/OGC/1.3/CRS84", 4326),
+        ("urn:ogc:def:crs:OGC::CRS84", 4326),
+        ("urn:ogc:def:crs,crs:EPSG::28992,crs:EPSG::5709", 28992),
+        ("EPSG:28992+5709", 28992),
+    ],
+)
+def test_other_names_of_a_system(name, code):
+    assert parse_crs(name) == f"EPSG:{code}"
+
+
 CUSTOM = CRS.from_proj4("+proj=tmerc +lon_0=1.234 +datum=WGS84").to_wkt()
 
 

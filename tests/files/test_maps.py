@@ -33,6 +33,7 @@ UNPLACED = {
     "named rows": labelled("", "abc"),
     "a rule under the header": labelled(",V1,V2,V3,V4\n-,-,-,-,-", "123"),
     "a title one cell short": "Depth,in metres,May\n" + BARE,
+    "totals": ",A,B,C,D,Total\n" + "".join(f"r,{row},99\n" for row in BARE.split()) + "Total,9,9,9,9,99\n",
     "pandas": labelled(",0,1,2,3", "012"),
     "pandas without index": "0,1,2,3\n" + BARE,
     "npy": samples.npy(NORTH_FIRST),
@@ -114,6 +115,11 @@ def test_list_with_rounded_degrees_and_a_missing_column():
     assert (found.geographic, found.crs, found.label) == (True, "EPSG:4326", "rain (mm)")
 
 
+def test_a_list_in_whole_degrees_west():
+    raster = read("lat_deg,Longitude (°W),depth_m\n5,1,10\n5,2,20\n").raster
+    assert (raster.x.tolist(), raster.values.tolist()) == ([-2, -1], [[20, 10]])
+
+
 def test_a_list_across_the_antimeridian_is_one_piece():
     raster = read("lon,lat,z\n179,0,1\n180,0,2\n-179,0,3\n").raster
     assert (raster.x.tolist(), raster.values.tolist()) == ([179, 180, 181], [[1, 2, 3]])
@@ -127,44 +133,16 @@ def test_scattered_points_are_not_a_map(header, digits):
         read(header + "\n".join(",".join(map(str, row)) for row in points))
 
 
-def test_geotiff_scale_offset_no_data_and_mask():
-    def edit(dataset):
-        dataset.scales, dataset.offsets, dataset.units = (0.5,), (100,), ("m",)
-        dataset.set_band_description(1, "Depth")
-        dataset.write_mask(np.array([[True, True], [True, False]]))
-
-    found = read(samples.tiff(np.array([[2, 7], [4, 6]], "int16"), edit, nodata=7, crs="EPSG:28992"))
-    np.testing.assert_array_equal(found.raster.values, [[102, np.nan], [101, np.nan]])
-    assert (found.crs, found.geographic, found.label) == ("EPSG:28992", False, "Depth (m)")
-
-
-def test_several_bands_ask_which():
-    data = samples.tiff([NORTH_FIRST, -NORTH_FIRST])
-    with pytest.raises(AmbiguousFileError) as asked:
-        read(data)
-    assert (asked.value.option, asked.value.choices) == ("band", ("1", "2"))
-    assert read(data, band="2").raster.values[0, 0] == -2
-
-
-def test_a_rotated_plane_keeps_its_values_and_area():
-    transform = Affine.translation(500, 900) @ Affine.rotation(30) @ Affine.scale(2, -2)
-    x, y = transform @ tuple(np.meshgrid(np.arange(60) + 0.5, np.arange(40) + 0.5))
-    raster = read(samples.tiff(x + 2 * y, transform=transform)).raster
-    error = np.abs(raster.grid.from_image(raster.values) - raster.grid.points @ [1, 2])
-    assert np.quantile(error, 0.9) < 1e-8
-    assert raster.grid.size * raster.grid.cell_area == pytest.approx(120 * 80, rel=0.01)
-
-
 def test_a_fine_raster_is_averaged_over_the_same_extent():
     values = np.add.outer(np.arange(1500.0), np.arange(1700.0)).astype("float32")
     values[:300] = np.nan
-    found = read(samples.tiff(values, transform=Affine(1, 0, 0, 0, 1, 0), crs="EPSG:32631"))
+    found = read(samples.tiff(values, transform=Affine(1, 0, 0, 0, 1, 500)))
     raster = found.raster
     assert 0.99 * MAX_CELLS < raster.values.size <= MAX_CELLS
     assert "averaged" in found.notes[0]
     assert raster.x[-1] + raster.grid.spacing[0] / 2 == pytest.approx(1700)
     assert np.nanmean(raster.values) == pytest.approx(np.nanmean(values, dtype=float), abs=0.5)
-    np.testing.assert_allclose(raster.values[200:], np.add.outer(raster.y[200:], raster.x) - 1, atol=0.2)
+    np.testing.assert_allclose(raster.values[200:], np.add.outer(raster.y[200:], raster.x) - 501, atol=0.2)
 
 
 @pytest.mark.parametrize(
@@ -179,6 +157,9 @@ def test_a_fine_raster_is_averaged_over_the_same_extent():
         (HEADER.replace("cellsize 10", "cellsize 0") + "1 " * 12, "cell size"),
         (HEADER + "NODATA_value 1\n" + "1 " * 12, "Every cell"),
         (samples.npy(np.array([[{}]], dtype=object)), "plain real numbers"),
+        ("DSAA\n2 2\n0 10\n0 10\n1 4\n1 2\n3 4\n", "Surfer grid"),
+        ("north: 9\nsouth: 0\neast: 9\nwest: 0\nrows: 1\ncols: 2\n1 2\n", "GRASS grid"),
+        (b"SQLite format 3\x00\x10\x00", "GeoPackage"),
         (samples.npy(np.ones(5)), "two dimensions"),
         (samples.npy(NORTH_FIRST)[:-8], "shorter"),
         (samples.tiff(NORTH_FIRST)[:-20], "damaged"),

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from rasterio.features import geometry_mask
@@ -5,7 +7,7 @@ from rasterio.transform import Affine
 
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.field.grid import Grid
-from gfdash.files import ReadOptions, contains, outline_mask, read_outline
+from gfdash.files import WGS84, ReadOptions, contains, local_crs, outline_mask, read_outline, transform_points
 from tests.files.samples import HOLE, SQUARE, geojson, shapefile_parts, zipped
 
 ISLAND = [[20, 0], [20, 5], [25, 0], [20, 0]]
@@ -29,13 +31,42 @@ FORMATS = {
 @pytest.mark.parametrize(("data", "crs"), FORMATS.values(), ids=FORMATS)
 def test_every_format_gives_the_same_polygons(data, crs):
     outline = read_outline(data, "f")
-    assert [[ring.tolist() for ring in polygon] for polygon in outline.polygons] == SHAPE[1]
+    corners = SQUARE + HOLE + ISLAND  # in degrees, long edges gain vertices between these
+    rings = [
+        [[at for at in ring.tolist() if at in corners] for ring in polygon] for polygon in outline.polygons
+    ]
+    assert rings == SHAPE[1]
     assert (outline.crs, outline.geographic) == (crs, crs == "EPSG:4326")
 
 
 def test_metres_in_geojson_are_not_taken_for_degrees():
     outline = read_outline(geojson(("LineString", (np.array(SQUARE) + 5e5).tolist())), "f")
     assert (outline.crs, outline.geographic, len(outline.notes)) == (None, False, 1)
+
+
+def test_edges_that_are_straight_in_degrees_keep_their_course_when_projected():
+    (ring,) = read_outline(geojson(("Polygon", [(np.array(SQUARE) + 45).tolist()])), "f").polygons[0]
+    crs = local_crs(ring)
+    near_edges = transform_points(
+        np.array([[50.2, 44.999], [50.2, 45.001], [50.2, 54.999], [50.2, 55.001]]), WGS84, crs
+    )
+    assert contains([[transform_points(ring, WGS84, crs)]], near_edges).tolist() == [False, True, True, False]
+
+
+def test_an_edge_that_jumps_the_antimeridian_is_not_taken_round_the_world():
+    ring = [[179.9, 0], [-179.9, 0], [-179.9, 0.2], [179.9, 0]]
+    assert read_outline(geojson(("Polygon", [ring])), "f").polygons[0][0].tolist() == ring
+
+
+def test_heights_collections_and_slivers():
+    sliver = [[0, 0], [1, 1], [2, 2], [0, 0]]
+    parts = [
+        {"type": "Polygon", "coordinates": at} for at in ([sliver], [[[*xy, 7] for xy in SQUARE], sliver])
+    ]
+    document = {"type": "GeometryCollection", "geometries": parts, "crs": RD_NEW}
+    outline = read_outline(json.dumps(document).encode(), "f")
+    assert [[ring.tolist() for ring in polygon] for polygon in outline.polygons] == [[SQUARE]]
+    assert outline.notes == ("Left out 1 shape without an area.",)
 
 
 def test_vertices_out_of_order_get_a_note():

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -57,6 +59,9 @@ SPELLINGS = {
     "compass words in the data": "bank,slope,x,y,z\n" + prefixed(["East,North"] * 3),
     "numbers in a preamble": "Box,1,2,3\nx,y,z\n" + PLAIN,
     "whole lines in quotes": "".join(f'"{line}"\n' for line in ["x,y,z", *PLAIN.split()]),
+    "points as WKT": "WKT,z\n" + re.sub(r"(.*),(.*),", r'"POINT (\1 \2)",', PLAIN),
+    "points as WKT, last": "z,geometry\n" + re.sub(r"(.*),(.*),(.*)", r"\3,POINT Z (\1 \2 9)", PLAIN),
+    "padded with zero bytes": ("x,y,z\n" + PLAIN).replace(",", "\x00\x00,"),
     "Markdown": "| x | y | z |\n|---|---|---|\n"
     + "".join(f"|{line}|\n" for line in PLAIN.replace(",", "|").split()),
     "GeoEAS": "Title\n3\nX location\nY location\nZn\n" + SPACED,
@@ -147,6 +152,37 @@ def test_degrees_minutes_and_seconds():
     np.testing.assert_allclose(sites.points, [[-3.25, -45.51], [7.5, 10.5]])
 
 
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("Latitude (°S),Longitude (°W),z\n45.5,3.25,1\n", [-3.25, -45.5]),
+        ("Lat_N,Lon_W,z\n45.5,3.25,1\n-999,-999,2\n", [-3.25, 45.5]),
+        ("Lat_N,Lon_W,z\n45.5,-3.25,1\n", [-3.25, 45.5]),
+        ("Lat (N/S),Lon (-W),z\n45.5,3.25,1\n", [3.25, 45.5]),
+        ("lat,N/S,lon,lon_ref,z\n45.5,S,3.25,W,1\n", [-3.25, -45.5]),
+        ("lat,lon,bank,z\n45.5,3.25,W,1\n", [3.25, 45.5]),
+        ("lat_deg,lat_min,lon_deg,lon_min,lon_sec,z\n45,30,-0,14,60,1\n", [-0.25, 45.5]),
+        ("lat_deg,lon_deg,t_min,z\n45,3,12,1\n", [3, 45]),
+        ("LATDD,GPSLON,z\n45.5,3.25,1\n", [3.25, 45.5]),
+        ("lat,lon,z\n45°29'60\",3°15',1\n", [3.25, 45.5]),
+    ],
+)
+def test_headings_and_neighbouring_columns_complete_the_degrees(text, place):
+    sites = read(text, value="z")
+    assert sites.geographic
+    np.testing.assert_allclose(sites.points, [place])
+
+
+def test_rows_that_are_commented_out_get_a_note():
+    assert "from line 3" in read("id,x,y,z\nA,1,2,3\n#B,4,5,6\nC,7,8,9\n").notes[0]
+    assert read("# 1,2,3\nx,y,z\n1,2,3\n# checked on 4 May\n").notes == ()
+
+
+def test_an_accent_far_down_a_long_table_settles_its_code_page():
+    text = "id,x,y,z\n" + ("a" * 70 + ",1,2,3\n") * 1000 + "Stężenie,4,5,6\n"
+    assert read(text.encode("cp1250")).names[-1] == "Stężenie"
+
+
 def test_columns_by_name_or_number_and_sites_without_values():
     assert rows(read("a,b,c,d\n1,2,3,4\n", x="4", y="B", value="a")) == [[4, 2, 1]]
     sites = read_sites(b"well,y,x\nW1,2,1\n", "f", need_value=False)
@@ -170,6 +206,9 @@ def test_projected_columns_win_and_degrees_are_not_values():
         ("x,y,z\n1,2,3\ny,x,z\n1,2,3\n", "second table"),
         ("x,y,z\n1,2,3 mg/L\n4,5,6 µg/L\n", "mixes"),
         ("lon,lat,z\n45,120,1\n", "latitude of 120"),
+        ("lat,lon,z\n3°15'E,45°30'N,1\n", "Line 2 .* swapped"),
+        ("UTM zone,x,y,z\n31T,730000,5e6,1\n32T,270000,5e6,2\n", "several UTM zones"),
+        ('// sites\n{"type": "Point"}', "JSON allows no comments"),
         ("x,y,value,depth\n1,2,,3\n", "no value"),
         ("x,y,z\n" + "1,2,3\n" * 5001, "limit of 5,000"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\r", "cannot be read"),
@@ -201,13 +240,6 @@ def test_open_document_sheet():
     cell = '<table:table-cell office:value-type="float" office:value="{}"/>'
     xml = "".join(f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>" for row in ROWS)
     assert rows(read(samples.ods(xml))) == ROWS
-
-
-def test_points_of_gis_layers():
-    sites = read(samples.geojson(("Point", [3.087, 45.777, 9]), properties={"id": "A", "x": 1, "Zn": "<2"}))
-    assert (rows(sites), sites.geographic, sites.names) == ([[3.087, 45.777, 1]], True, ("A",))
-    sites = read(samples.zipped(samples.shapefile_parts("point", [(1, 2), (3, 4)])))
-    assert (rows(sites), sites.crs) == ([[1, 2, 0.5], [3, 4, 1.5]], "EPSG:28992")
 
 
 def test_table_with_any_named_columns():

@@ -54,6 +54,17 @@ def test_gpx_follows_the_schema_and_reads_back():
         files.write_gpx(POINTS, None)
 
 
+def test_gpx_has_plain_decimals_and_stops_short_of_180_east():
+    points = np.array([[180, 90], [179.9999999999, -90], [1e-7, -1e-7], [359, 0]])
+    waypoints = ElementTree.fromstring(files.write_gpx(points, files.WGS84))
+    assert [one.get("lon") for one in waypoints] == [
+        "-180.000000000",
+        "179.999999999",
+        "0.000000100",
+        "-1.000000000",
+    ]
+
+
 def test_lines_are_cut_at_the_antimeridian():
     lines = [np.array([[1, 2], [3, 4]]), np.array([[179, 0], [183, 4]]), np.array([[0, 0]])]
     features = json.loads(files.write_lines_geojson(lines, files.WGS84, {"level": 5}))["features"]
@@ -64,7 +75,11 @@ def test_lines_are_cut_at_the_antimeridian():
     assert json.loads(files.write_lines_geojson([], CRS))["features"] == []
 
 
-@pytest.mark.parametrize("crs", [CRS, files.WGS84, files.local_crs(np.array([[170, 0], [-170, 5]])), None])
+LOCAL = files.local_crs(np.array([[170, 0], [-170, 5]]))
+BEYOND_THE_KEYS = rasterio.CRS.from_proj4("+proj=eqearth +lon_0=12 +datum=WGS84").to_wkt(version="WKT2_2019")
+
+
+@pytest.mark.parametrize("crs", [CRS, files.WGS84, LOCAL, BEYOND_THE_KEYS, None], ids=range(5))
 def test_geotiff_lies_where_it_should(crs):
     raster = Raster(np.array([10.0, 12, 14]), np.array([5.0, 8]), np.array([[1 / 3, 2, 3], [4, np.nan, 6]]))
     data = files.write_geotiff(
