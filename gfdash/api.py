@@ -1,8 +1,10 @@
 """The Python API. Each function gives what the command of the same job prints."""
 
+import inspect
+import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,18 +12,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from gfdash import files
 from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
 from gfdash.inverse.methods import invert as invert
 from gfdash.study import loading
 from gfdash.study.campaign.checking import fit_summary
 from gfdash.study.campaign.next_sites import next_table
 from gfdash.study.examples import example as example
 from gfdash.study.mapping import map_table
-from gfdash.study.parsing import with_changes
+from gfdash.study.parsing import given, with_changes
 from gfdash.study.plan.design import evaluate_sites, plan_table
 from gfdash.study.plan.editing import with_plan_settings
-from gfdash.study.reading import read_file
+from gfdash.study.reading import read_file, reading_options
 from gfdash.study.replicates import run_replicates
 from gfdash.study.results import Result
 from gfdash.study.scenario import Scenario
@@ -30,10 +32,16 @@ from gfdash.study.schema import Study
 StudyLike = Study | str | Path | Mapping[str, Any]
 
 
+def _callers_level() -> int:
+    """How far up the user's own line is, seen from the function that calls this one."""
+    modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    return next(level for level, name in enumerate(modules) if name not in (__name__, "contextlib"))
+
+
 def _warn(notes: Sequence[str]) -> None:
     """For notes that have no result to travel with, such as rows left out of a file."""
     for note in notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, stacklevel=_callers_level())
 
 
 def load_study(source: StudyLike, **changes: Any) -> Study:
@@ -43,24 +51,25 @@ def load_study(source: StudyLike, **changes: Any) -> Study:
     12
     """
     study, notes = (source, []) if isinstance(source, Study) else loading.load_study(source)
+    named = {key: changes.pop(key) for key in loading.file_keys(changes)}
+    study = with_changes(study, changes) if changes else study
+    if named:
+        study, more = loading.load_study(study.document() | named)
+        notes += more
     _warn(notes)
-    return with_changes(study, changes) if changes else study
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
+    return study
 
 
 @contextmanager
 def _working_on(source: StudyLike, **changes: Any) -> Iterator[Scenario]:
     # One BLAS thread, as on the command line and the server: more could change the last digits.
     with threadpool_limits(1):
-        yield Scenario(load_study(source, **_given(**changes)))
+        yield Scenario(load_study(source, **given(changes)))
 
 
 def read(file: str | Path, kind: Literal["sites", "map"], **options: Any) -> Result:
     """x, y and value of a file. `options` are the flags of `gfdash read`, such as value="zinc"."""
-    return read_file(Path(file), kind, files.ReadOptions(**options))
+    return read_file(Path(file), kind, reading_options(options))
 
 
 def predict(study: StudyLike, criterion: str | None = None) -> Result:
@@ -82,7 +91,7 @@ def run(
     >>> run({"format": 1, "threshold": 0}, "mc-thres", budget=6)["n"].tolist()
     [1, 2, 3, 4, 5, 6]
     """
-    names = [criteria] if isinstance(criteria, str) else criteria
+    names = [criteria] if isinstance(criteria, str) else [str(name) for name in criteria]
     with _working_on(study, budget=budget, seed=seed) as scenario:
         return run_replicates(scenario, names, replicates)
 
@@ -108,23 +117,30 @@ def plan(
 ) -> Result:
     """A fixed design: sites chosen all at once, around the measurements."""
     with _working_on(study) as scenario:
-        settings = _given(count=count, criterion=criterion, optimizer=optimizer)
+        settings = given({"count": count, "criterion": criterion, "optimizer": optimizer})
         return plan_table(Scenario(with_plan_settings(scenario, settings)))
 
 
-def evaluate(study: StudyLike, sites: Result | ArrayLike, criterion: str | None = None) -> float:
-    """A criterion's value with `sites` added: pairs of x and y, or a result that has those columns."""
-    points = np.column_stack([sites["x"], sites["y"]]) if isinstance(sites, Result) else np.asarray(sites)
-    if (
-        points.ndim != 2
-        or points.shape[1] != 2
-        or points.dtype.kind not in "iuf"
-        or not np.isfinite(points).all()
-    ):
-        raise InputError(
-            "The sites must be pairs of finite numbers, such as [(0.2, 0.5), (0.8, 0.5)].", "sites"
-        )
+def _points_in(sites: Any) -> Floats:
+    """A table goes by the names of its columns, never by their order."""
+    with suppress(KeyError, TypeError, ValueError):
+        is_table = hasattr(sites, "keys")
+        points = np.column_stack([sites["x"], sites["y"]]) if is_table else np.asarray(sites)
+        if points.shape[1:] == (2,) and points.dtype.kind in "iuf" and np.isfinite(points).all():
+            return points.astype(float)
+    raise InputError(
+        "The sites must be pairs of finite numbers, such as [(0.2, 0.5), (0.8, 0.5)], "
+        "or a table with columns x and y.",
+        "sites",
+    )
+
+
+def evaluate(
+    study: StudyLike, sites: Mapping[str, ArrayLike] | ArrayLike, criterion: str | None = None
+) -> float:
+    """A criterion's value with `sites` added: pairs of x and y, or a table that has those columns."""
+    points = _points_in(sites)
     with _working_on(study) as scenario:
-        value, notes = evaluate_sites(scenario, points.astype(float), criterion)
+        value, notes = evaluate_sites(scenario, points, criterion)
     _warn(notes)
     return float(value)

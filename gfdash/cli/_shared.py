@@ -40,10 +40,6 @@ def reading_options(*names: str) -> Callable[[Any], Any]:
     return decorate
 
 
-def given(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
 def print_notes(notes: Iterable[str]) -> None:
     for note in notes:
         click.echo(f"Note: {note}", err=True)

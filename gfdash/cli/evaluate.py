@@ -4,7 +4,8 @@ from typing import Any
 import click
 
 from gfdash import files
-from gfdash.cli._shared import PATH, given, open_scenario, print_notes, reading_options, study_argument
+from gfdash.cli._shared import PATH, open_scenario, print_notes, reading_options, study_argument
+from gfdash.study.parsing import given
 from gfdash.study.plan.design import evaluate_file
 
 

@@ -5,13 +5,14 @@ from typing import Any
 import click
 
 from gfdash import files
-from gfdash.cli._shared import PATH, given, print_notes, reading_options
+from gfdash.cli._shared import PATH, print_notes, reading_options
 from gfdash.errors import InputError
 from gfdash.inverse.examples import EXAMPLES
 from gfdash.inverse.methods import METHODS
 from gfdash.limits import MAX_REPLICATES
 from gfdash.study.inverse.simulator import invert_files, variables_from
 from gfdash.study.inverse.trials import example_answer, run_samples
+from gfdash.study.parsing import given
 from gfdash.study.schema.inverse import Trial
 
 

@@ -3,9 +3,10 @@ from typing import Any
 
 import click
 
-from gfdash.cli._shared import given, open_scenario, print_result, study_argument
+from gfdash.cli._shared import open_scenario, print_result, study_argument
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.limits import MAX_MEASUREMENTS
+from gfdash.study.parsing import given
 from gfdash.study.plan.design import plan_table
 from gfdash.study.plan.editing import with_plan_settings
 from gfdash.study.scenario import Scenario

@@ -4,7 +4,8 @@ from typing import Any
 import click
 
 from gfdash import files
-from gfdash.cli._shared import PATH, given, print_result, reading_options
+from gfdash.cli._shared import PATH, print_result, reading_options
+from gfdash.study.parsing import given
 from gfdash.study.reading import read_file
 
 

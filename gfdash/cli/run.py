@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from gfdash.cli._shared import given, open_scenario, print_result, study_argument
+from gfdash.cli._shared import open_scenario, print_result, study_argument
 from gfdash.limits import MAX_REPLICATES
-from gfdash.study.parsing import with_changes
+from gfdash.study.parsing import given, with_changes
 from gfdash.study.replicates import run_replicates
 from gfdash.study.scenario import Scenario
 

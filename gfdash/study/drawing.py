@@ -87,4 +87,4 @@ def apply_drawing(scenario: Scenario, subject: Subject, shares: Floats) -> Study
             scenario.study, {"area": Area.of(Grid(area.x, area.y, image > 0.5)), "placed": None}
         )
     layer = Layer.of(Raster(area.x, area.y, scenario.scale.to_user(image)), "Your drawing")
-    return with_changes(scenario.study, {"area": scenario.study.area or Area.of(area), subject: layer})
+    return with_changes(scenario.study, {"area": scenario.area, subject: layer})

@@ -12,7 +12,10 @@ from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
 from gfdash.files.crs import as_rasterio
+from gfdash.study.schema import Study
+from gfdash.study.schema.maps import Layer
 from gfdash.study.schema.measurements import Site
+from gfdash.study.schema.plan import PlannedSite
 
 _TRUE_TO_SCALE = 0.02
 
@@ -101,6 +104,12 @@ def moved(points: Floats, source: str | None, target: str | None) -> Floats:
     return files.transform_points(points, source, target)
 
 
-def site_points(sites: Iterable[Site]) -> Floats:
+def inline_rasters(study: Study) -> dict[str, Raster]:
+    """The study's own maps by key. Without an area, the first one gives the study its cells."""
+    layers = {"truth": study.truth, "prior_mean": study.prior_mean}
+    return {key: found for key, one in layers.items() if isinstance(one, Layer) and (found := one.raster())}
+
+
+def site_points(sites: Iterable[Site | PlannedSite]) -> Floats:
     """The sites' own coordinates (n, 2)."""
     return np.array([(site.x, site.y) for site in sites]).reshape(-1, 2)

@@ -64,7 +64,7 @@ def import_map(scenario: Scenario, role: Role, found: files.MapFile, name: str, 
         role: Layer.of(raster, name),
         "crs": frame.crs,
         "degrees": frame.degrees or None,
-        "area": study.area or Area.of(scenario.grid),
+        "area": scenario.area,
     }
     if not adapt:
         return with_changes(study, changes)

@@ -69,6 +69,10 @@ def amount_layer(title: str, values: Floats) -> MapLayer:
     return MapLayer(title, values, low, high if high > low else low + 1)
 
 
+def chance_layer(title: str, chances: Floats) -> MapLayer:
+    return MapLayer(title, 100 * chances, 0.0, 100.0, "diverging", 50.0, "%")
+
+
 def _mean(at: Moment, title: str) -> MapLayer:
     return field_layer(at.scenario, title, at.situation.measured.mean, at.truth)
 
@@ -93,14 +97,14 @@ def _gain(at: Moment, title: str) -> MapLayer:
 def _sigma(at: Moment, title: str) -> MapLayer:
     posterior, scenario = at.situation.posterior, at.scenario
     prior = float(np.sqrt(posterior.model.covariance.variance))
-    unit = "log scale" if scenario.scale.log else scenario.study.units.value
-    return MapLayer(title, np.sqrt(posterior.variance), 0.0, 1.1 * prior, "uncertainty", unit=unit)
+    return MapLayer(
+        title, np.sqrt(posterior.variance), 0.0, 1.1 * prior, "uncertainty", unit=scenario.model_unit
+    )
 
 
 def _probability(at: Moment, title: str) -> MapLayer:
     posterior = at.situation.measured
-    chance = at.scenario.target.probability(posterior.mean, posterior.variance)
-    return MapLayer(title, 100 * chance, 0.0, 100.0, "diverging", 50.0, "%")
+    return chance_layer(title, at.scenario.target.probability(posterior.mean, posterior.variance))
 
 
 def _error(at: Moment, title: str) -> MapLayer:

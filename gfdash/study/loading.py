@@ -12,9 +12,10 @@ from typing import Any
 from gfdash import files
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.study.areas import read_area
+from gfdash.study.frame import inline_rasters
 from gfdash.study.layering import aligned_area, aligned_raster, aligned_rows
 from gfdash.study.parsing import FILE_KEYS, parse_study, with_changes
-from gfdash.study.reading import read_bytes, site_notes
+from gfdash.study.reading import read_bytes, reading_options, site_notes
 from gfdash.study.reframing import frame_of, is_in_raw_degrees, with_crs
 from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Layer
@@ -28,7 +29,7 @@ Found = files.MapFile | files.Outline | files.SiteTable
 def study_from_upload(content: bytes, name: str) -> Study:
     """A study from a file's bytes. No path inside it is followed."""
     document = files.read_json(content, name)
-    for key in _file_keys(document):
+    for key in file_keys(document):
         raise InputError(
             f"'{key}' in {name} names another file, which an uploaded study cannot do. "
             "Open it with 'gfdash serve STUDY', or upload the map or table itself.",
@@ -49,7 +50,7 @@ def load_study(source: str | Path | Mapping[str, Any]) -> tuple[Study, list[str]
         folder = Path()
     else:
         document, folder = files.read_json(read_bytes(Path(source)), Path(source).name), Path(source).parent
-    references = {key: document[key] for key in _file_keys(document)}
+    references = {key: document[key] for key in file_keys(document)}
     if not references:
         return _projected(parse_study(document)), []
     study = parse_study({key: value for key, value in document.items() if key not in references})
@@ -57,14 +58,23 @@ def load_study(source: str | Path | Mapping[str, Any]) -> tuple[Study, list[str]
     notes: list[str] = []
     for key in sorted(layers, key=lambda key: _turn(key, layers[key])):
         found, name = layers[key], Path(references[key]["file"]).name
-        study = _with_layer(study, key, found, name, references[key])
+        try:
+            study = _with_layer(study, key, found, name, references[key])
+        except InputError as error:
+            raise _with_crs_hint(error, key) from None
         notes += site_notes(found, name) if isinstance(found, files.SiteTable) else found.notes
     return _projected(study), notes
 
 
-def _file_keys(document: object) -> list[str]:
+def file_keys(document: object) -> list[str]:
     given = document if isinstance(document, Mapping) else {}
     return [key for key in FILE_KEYS if isinstance(given.get(key), Mapping) and "file" in given[key]]
+
+
+def _with_crs_hint(error: InputError, key: str) -> InputError:
+    """Says where a study file takes the coordinate system that the error asks for."""
+    where = {"crs": 'Add "crs" to the study.', "file.crs": f'Add "crs" to "{key}" in the study.'}
+    return InputError(f"{error} {where[error.key]}", error.key) if error.key in where else error
 
 
 def _projected(study: Study) -> Study:
@@ -81,9 +91,7 @@ def _read(key: str, reference: Mapping[str, Any], folder: Path) -> Found:
     if not isinstance(reference["file"], str | Path):
         raise InputError(f"'{key}.file' must be a path in quotes.", key)
     path = folder / reference["file"]
-    given: dict[str, Any] = {name: reference[name] for name in _READ_OPTIONS if name in reference}
-    given |= {name: str(given[name]) for name in given if name != "nodata"}
-    options = files.ReadOptions(**given)
+    options = reading_options({name: reference[name] for name in _READ_OPTIONS if name in reference})
     found: Found
     try:
         if key in ("measurements", "allowed_sites"):
@@ -111,8 +119,9 @@ def _with_layer(study: Study, key: str, found: Found, name: str, reference: Mapp
     if key == "area" or isinstance(found, files.Outline):
         study, area = aligned_area(study, found, name, None)
         return with_changes(study, {key: area})
-    maps = [one.raster() for one in (study.truth, study.prior_mean) if isinstance(one, Layer)]
-    grid = study.area.grid() if study.area else next((raster.grid for raster in maps if raster), None)
+    grid = (
+        study.area.grid() if study.area else next((one.grid for one in inline_rasters(study).values()), None)
+    )
     study, raster = aligned_raster(study, found, name, grid)
     extras = {f"truth.{extra}": reference[extra] for extra in _TRUTH_KEYS if extra in reference}
     return with_changes(study, {key: Layer.of(raster, name), **extras})

@@ -12,10 +12,10 @@ from gfdash.study.schema import FORMAT, Study
 
 _COMPLAINTS = {
     "missing": "is required",
-    "greater_than": "must be greater than {gt:g}",
-    "greater_than_equal": "must be at least {ge:,g}",
-    "less_than": "must be less than {lt:,g}",
-    "less_than_equal": "is above the limit of {le:,g}",
+    "greater_than": "must be greater than {gt:,.15g}",
+    "greater_than_equal": "must be at least {ge:,.15g}",
+    "less_than": "must be less than {lt:,.15g}",
+    "less_than_equal": "is above the limit of {le:,.15g}",
     "literal_error": "must be {expected}",
     "finite_number": "must be a finite number",
     "too_short": "needs at least {min_length} entries",
@@ -75,6 +75,11 @@ def with_changes(study: Study, changes: Mapping[str, Any]) -> Study:
     return parse_study(document)
 
 
+def given(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those that are None: arguments and flags that were left out."""
+    return {key: value for key, value in settings.items() if value is not None}
+
+
 def _explain(error: ErrorDetails) -> InputError:
     path = [str(step) for step in error["loc"] if str(step).strip()]
     key, context = ".".join(path)[:200], error.get("ctx", {})
@@ -89,9 +94,9 @@ def _explain(error: ErrorDetails) -> InputError:
         complaint = str(context["error"])
     else:
         complaint = _COMPLAINTS.get(error["type"], "is not valid").format(**context)
-    given = error["input"]
-    shown = error["type"] != "less_than_equal" and isinstance(given, str | int | float) and given != ""
-    return InputError(f"'{key}' {complaint}{f', not {given!r:.40}' if shown else ''}.", key)
+    value = error["input"]
+    shown = error["type"] != "less_than_equal" and isinstance(value, str | int | float) and value != ""
+    return InputError(f"'{key}' {complaint}{f', not {value!r:.40}' if shown else ''}.", key)
 
 
 def _keys_at(path: list[str]) -> list[str]:

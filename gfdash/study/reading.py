@@ -1,6 +1,9 @@
 """A file on the user's machine, as gfdash understands it."""
 
+from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from gfdash import files
 from gfdash.errors import InputError
@@ -15,6 +18,15 @@ def read_bytes(path: Path) -> bytes:
             return source.read(MAX_UPLOAD_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+
+
+def reading_options(given: Mapping[str, Any]) -> files.ReadOptions:
+    """From keywords or a study's keys, where a column, sheet or band may be a number."""
+    valid = [option.name for option in fields(files.ReadOptions)]
+    for unknown in (name for name in given if name not in valid):
+        raise InputError(f"There is no reading option '{unknown}'. Choose from {', '.join(valid)}.")
+    texts: dict[str, Any] = {name: str(value) for name, value in given.items() if value is not None}
+    return files.ReadOptions(**texts | {"nodata": given.get("nodata")})
 
 
 def site_notes(table: files.SiteTable, name: str) -> list[str]:

@@ -10,7 +10,7 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.raster import Raster
 from gfdash.study.areas import area_within, as_lists, moved_polygons
-from gfdash.study.frame import Frame, corners, moved, site_points
+from gfdash.study.frame import Frame, corners, inline_rasters, moved, site_points
 from gfdash.study.parsing import with_changes
 from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Area, Layer
@@ -24,16 +24,11 @@ def frame_of(study: Study) -> Frame:
     return Frame(study.crs and files.parse_crs(study.crs), study.degrees)
 
 
-def _rasters(study: Study) -> dict[str, Raster]:
-    layers = {"prior_mean": study.prior_mean, "truth": study.truth}
-    return {key: found for key, one in layers.items() if isinstance(one, Layer) and (found := one.raster())}
-
-
 def footprint(study: Study) -> Floats:
     """Points (n, 2), in the area's coordinates, that span the study. Empty while it has no place."""
     if study.area is not None:
         return corners(study.area.grid())
-    for raster in _rasters(study).values():
+    for raster in inline_rasters(study).values():
         return corners(raster)
     return frame_of(study).to_area(site_points([*study.measurements.sites, *study.allowed_sites]))
 
@@ -105,7 +100,7 @@ def reframed(study: Study, source: str, frame: Frame) -> Study:
     if frame.crs is not None and source != frame.crs:
         changes["area"] = study.area and _moved_area(study.area, source, frame.crs)
         changes["no_sampling"] = as_lists(moved_polygons(study.no_sampling, source, frame.crs)) or None
-        for key, raster in _rasters(study).items():
+        for key, raster in inline_rasters(study).items():
             layer = Layer.of(files.reproject_raster(raster, source, frame.crs), "")
             changes |= {f"{key}.{name}": getattr(layer, name) for name in ("x", "y", "nx", "ny", "packed")}
         for key, flat in ("placed", study.placed), ("plan.sites", study.plan.sites):
@@ -151,8 +146,8 @@ def admit(study: Study, crs: str | None, points: Floats, name: str) -> tuple[Stu
     if len(own) and not (_same_place if files.is_geographic(crs) else overlap)(own, points):
         raise InputError(
             f"{name} is in {files.crs_label(crs)}, with {span(points)}. That does not overlap the rest of "
-            f"the study ({span(own)}), whose coordinate system is unknown. Give that system as an EPSG code "
-            "('crs' in a study file), so that the two can be aligned.",
+            f"the study ({span(own)}), whose coordinate system is unknown. Give that system as an EPSG code, "
+            "so that the two can be aligned.",
             "crs",
         )
     return with_crs(study, crs, points), crs
@@ -167,7 +162,7 @@ def _likely_crs(frame: Frame, own: Floats, points: Floats, name: str) -> str | N
     if frame.degrees and len(own) and not overlap(own, points):
         raise InputError(
             f"{name} ({span(points)}) names no coordinate system, and does not overlap the study, which is "
-            "in degrees. Give the file's system as an EPSG code ('crs' beside 'file' in a study file).",
+            "in degrees. Give the file's system as an EPSG code.",
             "file.crs",
         )
     return frame.crs

@@ -39,6 +39,10 @@ class Result(Mapping[str, NDArray[Any]]):
     def __len__(self) -> int:
         return len(self._columns)
 
+    def __eq__(self, other: object) -> bool:
+        """The same columns with the same cells. Empty cells are equal, and notes do not count."""
+        return isinstance(other, Result) and self.to_csv() == other.to_csv()
+
     def __repr__(self) -> str:
         return f"<Result: {len(next(iter(self.values()), ()))} rows of {', '.join(self)}>"
 

@@ -25,11 +25,11 @@ from gfdash.field.raster import Raster
 from gfdash.study.caching import Cache
 from gfdash.study.fingerprint import code_fingerprint
 from gfdash.study.fit_cache import cached_fit
-from gfdash.study.frame import Frame, site_points
+from gfdash.study.frame import Frame, inline_rasters, site_points
 from gfdash.study.notes import coverage_notes, fit_notes, place_notes
 from gfdash.study.presets import PRESETS, unit_coordinates
 from gfdash.study.schema import CovarianceSettings, Study
-from gfdash.study.schema.maps import Layer
+from gfdash.study.schema.maps import Area, Layer
 from gfdash.study.schema.measurements import Site
 from gfdash.study.suggestions import grid_around, round_to, spread_of, suggest_range
 
@@ -72,9 +72,7 @@ class Scenario:
 
     @cached_property
     def _rasters(self) -> dict[str, Raster]:
-        layers = {"truth": self.study.truth, "prior_mean": self.study.prior_mean}
-        found = {key: layer.raster() for key, layer in layers.items() if isinstance(layer, Layer)}
-        return {key: raster for key, raster in found.items() if raster is not None}
+        return inline_rasters(self.study)
 
     @cached_property
     def grid(self) -> Grid:
@@ -89,6 +87,16 @@ class Scenario:
         if grid.size < 2:
             raise InputError("The area needs at least 2 cells.", "area")
         return grid
+
+    @property
+    def area(self) -> Area:
+        """The grid as a study key. An edit stores it, so that the grid stays when its source changes."""
+        return self.study.area or Area.of(self.grid)
+
+    @property
+    def model_unit(self) -> str:
+        """Of a standard deviation, or of any other difference on the model's scale."""
+        return "log scale" if self.scale.log else self.study.units.value
 
     def _on_model_scale(self, values: Floats | float, what: str, key: str) -> Floats:
         if np.nanmax(np.abs(values), initial=0) > 1e30:
@@ -236,6 +244,11 @@ class Scenario:
         return None
 
     @property
+    def offer(self) -> Candidates:
+        """Where new sites may go, spelt out."""
+        return Candidates.of_grid(self.grid) if self.candidates is None else self.candidates
+
+    @property
     def options(self) -> dict[str, Any]:
         """The settings of those criteria that have their own."""
         return {"robust": self.study.robust.model_dump()}
@@ -243,7 +256,7 @@ class Scenario:
     @cached_property
     def room(self) -> int:
         """How many more sites there are places for."""
-        return len(untaken(self.grid, self.candidates or Candidates.of_grid(self.grid), self.sites))
+        return len(untaken(self.grid, self.offer, self.sites))
 
     @property
     def budget(self) -> int:
@@ -262,8 +275,7 @@ class Scenario:
     def situation(self) -> Situation:
         """The start of the next real round."""
         budget = len(self.sites) + self.budget
-        fitted = self.covariance_settings.fit
-        return Situation.of(self.posterior(), self.target, budget=budget, fitted=fitted, options=self.options)
+        return Situation.of(self.posterior(), self.target, budget=budget, options=self.options)
 
     @cached_property
     def value_range(self) -> tuple[float, float]:

@@ -12,12 +12,13 @@ from gfdash.design.choosing import untaken
 from gfdash.design.criteria import criterion_named
 from gfdash.design.scores import Scorer
 from gfdash.design.sequential import Experiment, Run
-from gfdash.design.situation import Candidates
 from gfdash.design.space_filling import space_filling
 from gfdash.field.arrays import Floats
+from gfdash.field.kernels import Covariance
 from gfdash.field.posterior import Posterior
 from gfdash.field.random_fields import PosteriorSampler
 from gfdash.field.raster import Raster
+from gfdash.field.seeds import seeded
 from gfdash.study.checks import check_simulation
 from gfdash.study.presets import unit_coordinates
 from gfdash.study.results import Result
@@ -42,7 +43,7 @@ class Simulation:
 
     def _rng(self, stream: int) -> np.random.Generator:
         replicate = 1 if stream == _TRUTH and self.same_truth else self.replicate
-        return np.random.default_rng([self.scenario.study.seed % 2**64, replicate, stream])
+        return seeded(self.scenario.study.seed, replicate, stream)
 
     @cached_property
     def truth(self) -> Raster:
@@ -57,12 +58,7 @@ class Simulation:
     def _drawn(self) -> Floats:
         """A field given the real measurements, from the model with the truth's factors applied."""
         scenario, settings = self.scenario, self._settings
-        nominal = scenario.model.covariance
-        covariance = replace(
-            nominal,
-            variance=nominal.variance * settings.variance_factor,
-            range=nominal.range * settings.range_factor,
-        )
+        covariance = misjudged(scenario.model.covariance, settings.variance_factor, settings.range_factor)
         posterior = Posterior(scenario.model.with_covariance(covariance), scenario.sites, scenario.values)
         field = PosteriorSampler(posterior).draw(self._rng(_TRUTH))[0]
         theta = scenario.study.robust.theta
@@ -82,10 +78,10 @@ class Simulation:
         return shape / max(float(shape.std()), 1e-6)
 
     def _start(self) -> Floats:
-        scenario, grid, offer = self.scenario, self.scenario.grid, self.scenario.candidates
+        scenario, grid = self.scenario, self.scenario.grid
         if not scenario.start_count:
             return np.zeros((0, 2))
-        free = untaken(grid, offer or Candidates.of_grid(grid), scenario.sites)
+        free = untaken(grid, scenario.offer, scenario.sites)
         allowed = np.zeros(grid.size, dtype=bool)
         allowed[slice(None) if free.cells is None else free.cells] = True
         design, count = scenario.study.start.design, min(scenario.start_count, int(allowed.sum()))
@@ -143,6 +139,11 @@ class Simulation:
         """A whole run: one `record` for each site, (budget, 6)."""
         run = self.run(name)
         return np.array([self.record(run) for _ in run]).reshape(-1, 6)
+
+
+def misjudged(nominal: Covariance, variance_factor: float, range_factor: float) -> Covariance:
+    """The covariance of a truth that breaks the model."""
+    return replace(nominal, variance=nominal.variance * variance_factor, range=nominal.range * range_factor)
 
 
 def own_run(scenario: Scenario) -> str:

@@ -29,15 +29,28 @@ def percent(share: float) -> str:
     return "under 1%" if share < 0.005 else "over 99%" if share > 0.995 else f"{share:.0%}"
 
 
-def site_facts(scenario: Scenario, situation: Situation, site: Floats) -> str:
-    """The chance that a site is beyond the threshold, and how far it lies from the others."""
-    study, found = scenario.study, situation.measured.at(site[None])
-    chance = percent(float(scenario.target.probability(found.mean, found.variance)[0]))
-    limit = quantity(study.threshold, study.units.value, 6)
-    facts = f"{chance} chance of {'exceeding' if study.side == 'above' else 'lying below'} {limit}"
+def limit_in_words(scenario: Scenario) -> str:
+    return quantity(scenario.study.threshold, scenario.study.units.value, 6)
+
+
+def crossing(scenario: Scenario) -> str:
+    """What the study is concerned with, to follow "chance of"."""
+    return f"{'exceeding' if scenario.study.side == 'above' else 'lying below'} {limit_in_words(scenario)}"
+
+
+def chance_and_gap(situation: Situation, site: Floats) -> tuple[str, float | None]:
+    """The chance that a site is beyond the threshold, in words, and its distance from the nearest other."""
+    found = situation.measured.at(site[None])
+    chance = percent(float(situation.target.probability(found.mean, found.variance)[0]))
     gap = float(distance_to_nearest(site[None], situation.posterior.sites)[0])
-    if np.isfinite(gap):
-        facts += f", the nearest site is {quantity(gap, study.units.distance, 2)} away"
+    return chance, gap if np.isfinite(gap) else None
+
+
+def site_facts(scenario: Scenario, situation: Situation, site: Floats) -> str:
+    chance, gap = chance_and_gap(situation, site)
+    facts = f"{chance} chance of {crossing(scenario)}"
+    if gap is not None:
+        facts += f", the nearest site is {quantity(gap, scenario.study.units.distance, 2)} away"
     return facts
 
 

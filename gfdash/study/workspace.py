@@ -65,6 +65,13 @@ class Workspace:
         self._recent: OrderedDict[str, _Prepared] = OrderedDict()
         self._lock = threading.Lock()
 
+    def _recall(self, saved: Saved) -> Opened | None:
+        with self._lock:
+            if saved.digest not in self._recent:
+                return None
+            self._recent.move_to_end(saved.digest)
+            return Opened(saved, self._recent[saved.digest])
+
     def _remember(self, saved: Saved, scenario: Scenario) -> Opened:
         fresh = _Prepared(scenario)
         with self._lock:
@@ -84,9 +91,8 @@ class Workspace:
         )
 
     def open(self, link: str) -> Opened:
-        saved = self.store.head(link)
-        if (prepared := self._recent.get(saved.digest)) is not None:
-            return self._remember(saved, prepared.scenario)
+        if known := self._recall(self.store.head(link)):
+            return known
         saved = self.store.load(link)
         return self._remember(saved, Scenario(parse_study(saved.document), self._cache))
 

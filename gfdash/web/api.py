@@ -78,6 +78,7 @@ class _Canvas(_Request):
 
 class _Download(_Request):
     name: str
+    choices: dict[str, str | list[str] | None] = {}
 
 
 @routes.errorhandler(Exception)
@@ -136,4 +137,4 @@ def canvas() -> dict[str, Any]:
 @routes.post("/download")
 def download() -> flask.Response:
     request = _Download.received()
-    return file_response(request.open(), request.name)
+    return file_response(request.open(), request.name, request.choices)

@@ -68,6 +68,10 @@ def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
         suppress_callback_exceptions=True,
         add_log_handler=False,
         on_error=_report,
+        # Left unsaid, DASH_* variables meant for other apps would switch these on.
+        enable_mcp=False,
+        shared_storage=None,
+        compress=False,
     )
     server.register_blueprint(api.routes, url_prefix=f"{config.url_prefix}_api")
     for part in shell, studies, settings, upload, maps:

@@ -7,8 +7,8 @@ import dash_mantine_components as dmc
 from dash import dcc, html
 from dash.development.base_component import Component
 
-from gfdash.design.criteria import REGISTRY
-from gfdash.design.criteria.base import Criterion
+# Props for a choice of view, which outlasts a reload but is no part of the study.
+REMEMBERED: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
 
 
 def icon(name: str) -> Component:
@@ -60,6 +60,16 @@ def columns(*children: Any) -> Component:
     return html.Div(list(children), className="gf-columns")
 
 
+def folds(*sections: tuple[str, Component]) -> Component:
+    """Rare settings, each group behind its title."""
+    details = [html.Details([html.Summary(title), inside]) for title, inside in sections]
+    return html.Div(details, className="gf-folds")
+
+
+def stack(*children: Any, tight: bool = False) -> Component:
+    return html.Div(list(children), className="gf-stack" + " gf-tight" * tight)
+
+
 def hint(text: Any) -> Component:
     return html.P(text, className="gf-hint")
 
@@ -70,6 +80,10 @@ def problem(message: str) -> Component:
 
 def caution(message: str) -> Component:
     return html.Div(message, className="gf-message gf-caution")
+
+
+def cautions(messages: Iterable[str]) -> list[Component]:
+    return [caution(message) for message in messages]
 
 
 def problem_slot(slot: str) -> Component:
@@ -96,10 +110,15 @@ def drop_zone(upload_id: Any, title: str, formats: str) -> Component:
     return dcc.Upload(face, id=upload_id, className_active="gf-drop-active", style={}, style_active={})
 
 
-def dialog(dialog_id: str, title: str, *children: Any, size: str = "lg") -> Component:
+def dialog(dialog_id: str, title: str, *children: Any, size: str = "lg", className: str = "") -> Component:
     close = {"aria-label": "Close"}
     return dmc.Modal(
-        list(children), id=dialog_id, title=title, size=size, centered=True, closeButtonProps=close
+        html.Div(list(children), className=f"gf-stack {className}"),
+        id=dialog_id,
+        title=title,
+        size=size,
+        centered=True,
+        closeButtonProps=close,
     )
 
 
@@ -107,8 +126,9 @@ def choices(labels: Mapping[Any, str]) -> list[dict[str, str]]:
     return [{"value": value, "label": label} for value, label in labels.items()]
 
 
-def criterion_choices(criteria: Iterable[Criterion] | None = None) -> list[dict[str, str]]:
-    return choices({criterion.id: criterion.name for criterion in criteria or REGISTRY.values()})
+def names_in(registry: Mapping[str, Any]) -> list[dict[str, str]]:
+    """Choices among criteria, designs, kernels or optimisers."""
+    return choices({key: entry.name for key, entry in registry.items()})
 
 
 def swatch(colour: str) -> Component:

@@ -1,7 +1,7 @@
 """Files that a page offers. A button asks for one with `action("download", name)`."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from io import BytesIO
 
 import flask
@@ -9,24 +9,29 @@ import flask
 from gfdash.errors import InputError
 from gfdash.study.workspace import Opened
 
-Maker = Callable[[Opened], str | bytes]
-_MAKERS: dict[str, Maker] = {}
+Maker = Callable[..., str | bytes]
+EXPORT_SECONDS = 20  # that a file may spend on a run which has not been played to its end
+_MAKERS: dict[str, tuple[Maker, tuple[str, ...]]] = {}
 
 
-def download(name: str) -> Callable[[Maker], Maker]:
-    """Offer a function's result as the file `name`, which is saved behind the study's own name."""
+def download(name: str, *controls: str) -> Callable[[Maker], Maker]:
+    """Offer a function's result as the file `name`, which is saved behind the study's own name.
+
+    The function gets the open study, and then the values of `controls`, which its button must send along.
+    """
 
     def add(maker: Maker) -> Maker:
-        _MAKERS[name] = maker
+        _MAKERS[name] = maker, controls
         return maker
 
     return add
 
 
-def file_response(opened: Opened, name: str) -> flask.Response:
+def file_response(opened: Opened, name: str, choices: Mapping[str, object]) -> flask.Response:
     if name not in _MAKERS:
         raise InputError("There is no such export.")
-    content = _MAKERS[name](opened)
+    maker, controls = _MAKERS[name]
+    content = maker(opened, *map(choices.get, controls))
     stem = re.sub(r"\W+", "-", opened.study.name.lower(), flags=re.ASCII).strip("-")[:40] or "gfdash"
     stream = BytesIO(content.encode() if isinstance(content, str) else content)
     return flask.send_file(

@@ -1,6 +1,7 @@
 """Steps of runs, encoded for the player in the browser and cached one by one."""
 
 import json
+import secrets
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -58,6 +59,12 @@ def _scene(opened: Opened, runs: Sequence[str]) -> Spec:
     }
 
 
+def _cache_mark(cache: ByteCache) -> str | None:
+    """Changes when the cache has lost its entries, and is None while it is failing."""
+    mark = cache.get_or_compute("mark", lambda: secrets.token_hex(8).encode())
+    return mark.decode() if cache.healthy else None
+
+
 def frames_response(
     opened: Opened,
     cache: ByteCache,
@@ -87,5 +94,5 @@ def frames_response(
             playback.reach(first + len(encoded) - 1)  # the frames may have outlived their sites in the cache
         playback.save()
     paths = [np.where(np.isfinite(each.records), each.records, None).tolist() for each in playbacks]  # type: ignore[call-overload]
-    head |= {"first": first, "paths": paths, "cacheHealthy": cache.healthy}
+    head |= {"first": first, "paths": paths, "cache": _cache_mark(cache)}
     return json.dumps(head).encode()[:-1] + b', "steps": [%b]}' % b",".join(encoded)

@@ -8,11 +8,12 @@ from dash.development.base_component import Component
 
 from gfdash.study.jobs import JobStatus
 from gfdash.web import controls as ui
+from gfdash.web.reference import Ref
 
 _POLL_MS = 700
 
 
-def job_panel(name: str, start_label: str) -> Component:
+def job_panel(name: str, start_label: str, *stores: Component) -> Component:
     """The buttons `{name}-start` and `{name}-cancel`, a progress bar, and the timer `{name}-poll`."""
     bar = dmc.Progress(id=f"{name}-progress", value=0, size="sm", **{"aria-label": "Progress"})
     status = html.Div([html.Span(id=f"{name}-status", role="status"), bar], className="gf-job-status")
@@ -21,8 +22,14 @@ def job_panel(name: str, start_label: str) -> Component:
         ui.button("Cancel", id=f"{name}-cancel", disabled=True),
         status,
         dcc.Interval(id=f"{name}-poll", interval=_POLL_MS, n_intervals=0, max_intervals=0),
+        *stores,
     ]
     return html.Div(parts, className="gf-row gf-job", **ui.attributes({"data-poll": f"{name}-poll"}))
+
+
+def job_owner(ref: Ref, visitor: str = "") -> str:
+    """Visitors who share a view-only link must not cancel each other's job."""
+    return f"{ref['link']}/{visitor or ref['tab']}" if ref.get("readOnly") else str(ref["link"])
 
 
 def _in_words(status: JobStatus, noun: str) -> str:

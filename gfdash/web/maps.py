@@ -47,9 +47,9 @@ def grid_spec(grid: Grid, unit: str = "") -> Spec:
     }
 
 
-def _study_grid(scenario: Scenario, grid: Grid) -> Spec:
+def _study_grid(scenario: Scenario) -> Spec:
     """For a study in degrees it adds the longitude and latitude at a lattice over the map, south first."""
-    spec = grid_spec(grid, scenario.study.units.distance)
+    spec = grid_spec(scenario.grid, scenario.study.units.distance)
     if scenario.frame.degrees:
         x, y = (spec[f"{a}0"] + spec[f"d{a}"] * (np.linspace(0, spec[f"n{a}"], 9) - 0.5) for a in "xy")
         nodes = scenario.frame.to_user(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))
@@ -112,21 +112,17 @@ def base_map(scenario: Scenario) -> Spec:
             f"{site.name} {site.value:g} {study.units.value}".strip() for site in study.measurements.sites
         ]
         points.append(points_spec("measured", scenario.sites, "Measured", hover=hover))
-    return {"grid": _study_grid(scenario, scenario.grid), "lines": lines, "points": points}
+    return {"grid": _study_grid(scenario), "lines": lines, "points": points}
 
 
 def map_spec(
-    scenario: Scenario,
-    layer: MapLayer,
-    lines: Sequence[Spec] = (),
-    points: Sequence[Spec] = (),
-    grid: Grid | None = None,
+    scenario: Scenario, layer: MapLayer, lines: Sequence[Spec] = (), points: Sequence[Spec] = ()
 ) -> Spec:
-    """A whole map for a `map_panel`. Give `grid` when the layer is on a coarser one than the study's."""
-    base, grid = base_map(scenario), grid or scenario.grid
+    """A whole map for a `map_panel`."""
+    base = base_map(scenario)
     return {
-        "grid": _study_grid(scenario, grid),
-        "layer": layer_spec(grid, layer),
+        "grid": base["grid"],
+        "layer": layer_spec(scenario.grid, layer),
         "lines": [*base["lines"], *lines],
         "points": [*base["points"], *points],
     }

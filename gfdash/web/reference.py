@@ -3,12 +3,13 @@
 from typing import Any
 
 from gfdash.design.criteria import REGISTRY
-from gfdash.study.editing import MAP_SOURCE, settings_of, threshold_steps
 from gfdash.study.presets import PRESETS
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema.maps import Layer
+from gfdash.study.settings import MAP_SOURCE, settings_of, threshold_steps
 from gfdash.study.simulation import own_run
 from gfdash.study.workspace import Opened
+from gfdash.web.controls import choices
 
 Ref = dict[str, Any]
 
@@ -30,14 +31,9 @@ def reference(opened: Opened, tab: str) -> Ref:
     }
 
 
-def _sources(layer: object, first: dict[str, str], prefix: str) -> list[dict[str, str]]:
-    presets = [{"value": key, "label": f"{preset.name}{prefix}"} for key, preset in PRESETS.items()]
-    own = (
-        [{"value": MAP_SOURCE, "label": layer.name or "Map"}]
-        if isinstance(layer, Layer) and layer.packed
-        else []
-    )
-    return [*own, first, *presets]
+def _sources(layer: object, plain: dict[str, str], suffix: str = "") -> list[dict[str, str]]:
+    own = {MAP_SOURCE: layer.name or "Map"} if isinstance(layer, Layer) and layer.packed else {}
+    return choices(own | plain | {key: preset.name + suffix for key, preset in PRESETS.items()})
 
 
 def control_props(scenario: Scenario) -> dict[str, dict[str, Any]]:
@@ -49,13 +45,10 @@ def control_props(scenario: Scenario) -> dict[str, dict[str, Any]]:
         "threshold/number": {"rightSection": study.units.value},
         "covariance.range/number": {"rightSection": study.units.distance},
         "criterion/select": {"description": REGISTRY[study.criterion].description},
-        "prior_source/select": {
-            "data": _sources(study.prior_mean, {"value": "flat", "label": "Flat"}, ", roughly")
-        },
+        "campaign.criterion/select": {"description": REGISTRY[study.campaign.criterion].description},
+        "prior_source/select": {"data": _sources(study.prior_mean, {"flat": "Flat"}, ", roughly")},
         "prior_level/number": {"disabled": isinstance(study.prior_mean, Layer)},
-        "truth_source/select": {
-            "data": _sources(study.truth, {"value": "random", "label": "Random field"}, "")
-        },
+        "truth_source/select": {"data": _sources(study.truth, {"random": "Random field"})},
         **{
             f"truth.{name}_factor/number": {"disabled": scenario.fixed_truth is not None}
             for name in ("variance", "range")

@@ -1,12 +1,13 @@
 """The side panel of settings that the pages share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, State, html
 from dash.development.base_component import Component
 
+from gfdash.design.criteria import REGISTRY
 from gfdash.design.space_filling import DESIGNS
 from gfdash.field.kernels import KERNELS
 from gfdash.study.examples import EXAMPLES, example
@@ -30,25 +31,23 @@ def _map_buttons(role: str, name: str) -> Component:
 
 def prior_controls() -> Component:
     source = ui.select_setting("prior_source", "Prior mean: what you expect")
-    return html.Div([source, _map_buttons("prior_mean", "prior mean")], className="gf-stack gf-tight")
+    return ui.stack(source, _map_buttons("prior_mean", "prior mean"), tight=True)
 
 
 def truth_controls() -> Component:
     source = ui.select_setting("truth_source", "Truth: what is measured")
-    return html.Div([source, _map_buttons("truth", "truth")], className="gf-stack gf-tight")
+    return ui.stack(source, _map_buttons("truth", "truth"), tight=True)
 
 
-def threshold_controls(label: str = "Threshold T") -> Component:
+def threshold_controls() -> Component:
     side = ui.select_setting("side", "Concern", ui.choices({"above": "Above T", "below": "Below T"}))
-    fields = ui.columns(ui.number_setting("threshold", label), side)
-    return html.Div(
-        [fields, ui.slider_setting("threshold", "Threshold slider")], className="gf-stack gf-tight"
-    )
+    fields = ui.columns(ui.number_setting("threshold", "Threshold T"), side)
+    return ui.stack(fields, ui.slider_setting("threshold", "Threshold slider"), tight=True)
 
 
-def criterion_control(key: str = "criterion", data: Sequence[Any] = ()) -> Component:
+def criterion_control(key: str = "criterion") -> Component:
     order = ["label", "input", "description", "error"]
-    return ui.select_setting(key, "Criterion", data or ui.criterion_choices(), inputWrapperOrder=order)
+    return ui.select_setting(key, "Criterion", ui.names_in(REGISTRY), inputWrapperOrder=order)
 
 
 def budget_controls() -> Component:
@@ -58,9 +57,9 @@ def budget_controls() -> Component:
 
 
 def covariance_controls() -> list[Component]:
-    kernels = {key: kernel.name for key, kernel in KERNELS.items()} | {"auto": "Chosen by the fit"}
+    kernels = ui.names_in(KERNELS) + ui.choices({"auto": "Chosen by the fit"})
     return [
-        ui.select_setting("covariance.kernel", "Smoothness (kernel)", ui.choices(kernels)),
+        ui.select_setting("covariance.kernel", "Smoothness (kernel)", kernels),
         ui.columns(
             ui.number_setting("covariance.variance", "Variance"),
             ui.number_setting("covariance.range", "Range"),
@@ -88,9 +87,7 @@ def model_controls() -> list[Component]:
 
 def _start_controls() -> list[Component]:
     return [
-        ui.select_setting(
-            "start.design", "Start design", ui.choices({key: d.name for key, d in DESIGNS.items()})
-        ),
+        ui.select_setting("start.design", "Start design", ui.names_in(DESIGNS)),
         ui.columns(ui.number_setting("start.count", "Start sites"), ui.number_setting("seed", "Seed")),
         ui.hint("The seed sets the start, the noise and a random truth."),
     ]
@@ -141,11 +138,7 @@ SECTIONS: dict[str, tuple[str, Callable[[], list[Component]]]] = {
 def folded(*names: str) -> Component:
     """Rarely used settings, by their names in `SECTIONS`; all of them by default."""
     sections = (SECTIONS[name] for name in names or SECTIONS)
-    folds = [
-        html.Details([html.Summary(title), html.Div(make(), className="gf-stack")])
-        for title, make in sections
-    ]
-    return html.Div(folds, className="gf-folds")
+    return ui.folds(*((title, ui.stack(*make())) for title, make in sections))
 
 
 def side_panel(*children: Any) -> Component:

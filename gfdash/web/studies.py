@@ -61,8 +61,8 @@ def dialogs() -> list[Component]:
         ui.hint("The address in your browser's bar is the one that edits. Keep that to yourself."),
     ]
     return [
-        ui.dialog("open-dialog", "Open a study", html.Div(opening, className="gf-stack")),
-        ui.dialog("share-dialog", "Share this study", html.Div(sharing, className="gf-stack")),
+        ui.dialog("open-dialog", "Open a study", *opening),
+        ui.dialog("share-dialog", "Share this study", *sharing),
         dcc.Store(id="share-link"),
     ]
 

@@ -8,7 +8,7 @@ from dash.development.base_component import Component
 
 from gfdash import files
 from gfdash.errors import AmbiguousFileError, InputError
-from gfdash.study.importing import import_map, preview_map
+from gfdash.study.importing import Role, import_map, preview_map
 from gfdash.web import controls as ui
 from gfdash.web.maps import grid_spec, layer_spec, map_panel, spec_id
 from gfdash.web.reference import Ref
@@ -49,7 +49,7 @@ def dialog() -> Component:
         ui.problem_slot("upload-problem"),
         ui.row(ui.button("Apply", primary=True, id="upload-apply", disabled=True), className="gf-end"),
     ]
-    return ui.dialog("upload-dialog", "Upload a map", html.Div(body, className="gf-stack"))
+    return ui.dialog("upload-dialog", "Upload a map", *body)
 
 
 def register(app: Dash) -> None:
@@ -84,13 +84,8 @@ def register(app: Dash) -> None:
                 set_props("upload-questions", {"children": [*asked, question("map-answer", error)]})
             return no_update, True, True, None, None
         spec = {"grid": grid_spec(grid), "layer": layer_spec(grid, layer), "lines": [], "points": []}
-        return (
-            spec,
-            False,
-            False,
-            [html.P([html.Strong(name), f": {facts}"]), ui.notes_list(found.notes)],
-            None,
-        )
+        told = [html.P([html.Strong(name), f": {facts}"]), ui.notes_list(found.notes)]
+        return spec, False, False, told, None
 
     @app.callback(
         Output("upload-dialog", "opened"),
@@ -109,10 +104,6 @@ def register(app: Dash) -> None:
         _: int, contents: str, answers: list[Any], name: str, ids: list[Any], role: str, adapt: bool, ref: Ref
     ) -> bool:
         found = files.read_map(uploaded_bytes(contents), name, answers_as_options(ids, answers))
-        commit(
-            ref,
-            lambda scenario: import_map(
-                scenario, "truth" if role == "truth" else "prior_mean", found, name, adapt
-            ),
-        )
+        key: Role = "truth" if role == "truth" else "prior_mean"
+        commit(ref, lambda scenario: import_map(scenario, key, found, name, adapt))
         return False

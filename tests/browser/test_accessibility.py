@@ -17,7 +17,11 @@ SMALL = {
 
 def serious_faults(page):
     page.wait_for_function("!document.querySelector('[data-dash-is-loading=true], [aria-busy=true]')")
-    page.wait_for_function("document.getAnimations().every((animation) => animation.playState !== 'running')")
+    # A fade would be judged half-way. A job's progress bar never rests, and is not waited for.
+    page.wait_for_function(
+        "document.getAnimations().every("
+        "(one) => one.playState !== 'running' || one.effect.getTiming().iterations === Infinity)"
+    )
     found = Axe().run(page).response["violations"]
     return [
         f"{fault['id']}: {node['html'][:160]}"

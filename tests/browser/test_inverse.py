@@ -52,7 +52,7 @@ def test_watching_an_example_then_many_samples(page, server):
     expect(page.locator("#inverse-many-status")).to_be_empty()
     press(page, "Run the samples")
     expect(page.locator("#inverse-many-table")).to_contain_text("over 2 samples")
-    rows = list(csv.DictReader(io.StringIO(downloaded(page, lambda: press(page, "Export CSV")).decode())))
+    rows = list(csv.DictReader(io.StringIO(export(page, "Every sample").decode())))
     boxes = {box["name"]: box["y"] for box in drawn(page, "distributions", "data[1]?.y.length === 2")[:5]}
     assert boxes["sem"] == [float(row["mean_1"]) for row in rows if row["method"] == "sem"]
 
@@ -75,7 +75,7 @@ def test_a_simulator_run_elsewhere(page, server):
     press(page, "Remove row 1")
     expect(page.get_by_label("Name, row 1")).to_have_value("<b>rate")
     fill("Lower bound, row 1", "soon")
-    expect(page.get_by_role("alert")).to_contain_text("The lower bound of <b>rate must be a number")
+    expect(page.get_by_role("alert")).to_contain_text("Type a number for the lower bound of <b>rate")
     fill("Lower bound, row 1", "0,5")
     fill("Upper bound, row 1", "2.5")
     header, *design = downloaded(page, lambda: press(page, "Download the design")).decode().splitlines()

@@ -8,12 +8,13 @@ from gfdash.errors import InputError
 from gfdash.field.raster import Raster
 from gfdash.study.config import Config
 from gfdash.study.drawing import apply_drawing, canvas_for
-from gfdash.study.editing import change_settings, place_site, settings_of
+from gfdash.study.editing import change_settings, place_site
 from gfdash.study.examples import EXAMPLES
 from gfdash.study.importing import import_map
 from gfdash.study.presets import PRESETS
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema.maps import Layer
+from gfdash.study.settings import settings_of
 from gfdash.study.simulation import Simulation
 from gfdash.study.store import ConflictError, Store
 from gfdash.study.workspace import Workspace

@@ -9,9 +9,9 @@ from gfdash.cli import cli
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed import planning
 from gfdash.errors import InputError
+from gfdash.study.frame import site_points
 from gfdash.study.parsing import parse_study, with_changes
 from gfdash.study.plan import exports
-from gfdash.study.plan.design import points_of
 from gfdash.study.plan.editing import click_plan, replan, type_plan
 from gfdash.study.plan.review import review_plan, shown_sites
 from gfdash.study.scenario import Scenario
@@ -94,11 +94,11 @@ def test_bad_input_exits_2_with_the_cause(gfdash, arguments, sites, message):
 
 def test_a_click_changes_one_site_and_the_command_prints_what_the_page_shows(gfdash):
     scenario = scenario_of()
-    first = points_of(shown_sites(scenario, Memory()))
+    first = site_points(shown_sites(scenario, Memory()))
     assert gfdash("plan").stdout == exports.sites_csv(scenario, Memory())
     scenario = clicked(clicked(clicked(scenario, *first[1] + 8), 12, 790), *first[0], remove=True)
     sites = shown_sites(scenario, Memory())
-    assert_array_equal(points_of(sites), [*first[1:], (0, 800)])
+    assert_array_equal(site_points(sites), [*first[1:], (0, 800)])
     assert [site.pinned for site in sites] == [True, False, False, True]
     assert gfdash("plan", study=scenario.study.document()).stdout == exports.sites_csv(scenario, Memory())
     review = review_plan(scenario, Memory())
@@ -106,11 +106,11 @@ def test_a_click_changes_one_site_and_the_command_prints_what_the_page_shows(gfd
     assert "worse than the optimiser's own plan" in review.sentence
 
     again = shown_sites(Scenario(replan(scenario)), Memory())
-    assert_array_equal(points_of(again[:2]), [first[1], (0, 800)])
+    assert_array_equal(site_points(again[:2]), [first[1], (0, 800)])
     assert [site.pinned for site in again] == [True, True, False, False]
     only_pins = Scenario(with_changes(scenario.study, {"plan.count": 2}))
     assert review_plan(only_pins, Memory()).sites == again[:2]
-    assert_array_equal(points_of(shown_sites(Scenario(replan(scenario, keep_pins=False)), Memory())), first)
+    assert_array_equal(site_points(shown_sites(Scenario(replan(scenario, keep_pins=False)), Memory())), first)
 
 
 def test_typing_does_what_a_click_does():
@@ -126,7 +126,7 @@ def test_typing_does_what_a_click_does():
 def test_plans_and_clicks_keep_to_the_places_that_may_be_sampled():
     zone = [[[[-50, -50], [550, -50], [550, 850], [-50, 850]]]]
     fenced = scenario_of(no_sampling=zone)
-    assert points_of(review_plan(fenced, Memory()).sites)[:, 0].min() > 550
+    assert site_points(review_plan(fenced, Memory()).sites)[:, 0].min() > 550
     for point, message in ((100, 600), "nothing may be"), ((2000, 0), "outside"), ((830, 120), "already has"):
         with pytest.raises(InputError, match=message):
             clicked(fenced, *point)

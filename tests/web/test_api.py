@@ -93,6 +93,13 @@ def test_nothing_is_given_without_a_link_and_there_is_no_debugger(visitor):
     assert not visitor.app.server.debug
 
 
+def test_dashs_own_settings_open_no_further_route(tmp_path, monkeypatch, visitor):
+    monkeypatch.setenv("DASH_MCP_ENABLED", "true")
+    monkeypatch.setenv("DASH_SHARED_STORAGE", "local")
+    plain, other = visitor.app.server.url_map, Visitor(tmp_path / "other").app.server.url_map
+    assert [rule.rule for rule in other.iter_rules()] == [rule.rule for rule in plain.iter_rules()]
+
+
 def test_a_studys_name_cannot_shape_a_header(visitor):
     visitor.change({"name": 'a"\r\nSet-Cookie: b=é'})
     answer = visitor.post("download", name="study.json")
@@ -118,7 +125,9 @@ def test_play_goes_on_unchanged_when_the_cache_is_lost(visitor, fault):
         path.write_bytes(path.read_bytes()[:-9] + b"corrupted")
     if fault == "deleted":
         shutil.rmtree(visitor.config.cache_dir)
-    assert visitor.post("frames", **FRAMES).json == before
+    after = visitor.post("frames", **FRAMES).json
+    assert after.pop("cache") not in (before.pop("cache"), None)
+    assert after == before
 
 
 def test_visitors_on_one_study_compute_its_run_once(visitor, monkeypatch):

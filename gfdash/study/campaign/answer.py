@@ -13,9 +13,9 @@ from gfdash.study.caching import remembered
 from gfdash.study.campaign.starting import has_limit
 from gfdash.study.checks import check_field
 from gfdash.study.fingerprint import code_fingerprint
-from gfdash.study.layers import MapLayer, field_layer
+from gfdash.study.layers import MapLayer, chance_layer, field_layer
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import quantity
+from gfdash.study.wording import crossing
 
 MAPS = {"estimate": "Estimate", "chance": "Chance", "zones": "Zones", "uncertainty": "Uncertainty"}
 ZONES = {1: "Above", 0: "Undecided", -1: "Below"}
@@ -31,10 +31,6 @@ def field_key(scenario: Scenario) -> str:
     for array in grid.x, grid.y, grid.mask, scenario.sites, scenario.values, *prior:
         digest.update(array.tobytes())
     return digest.hexdigest()
-
-
-def limit_in_words(scenario: Scenario) -> str:
-    return quantity(scenario.study.threshold, scenario.study.units.value, 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,18 +84,16 @@ class Answer:
         """A map of `MAPS`. Those that need the limit are the estimate until it is given."""
         scenario, study = self.scenario, self.scenario.study
         if name == "uncertainty":
-            deviation, unit = np.sqrt(self.variance), "log scale" if scenario.scale.log else study.units.value
+            deviation = np.sqrt(self.variance)
             top = float(deviation.max()) or 1.0
-            return MapLayer("Uncertainty σ", deviation, 0.0, top, "uncertainty", unit=unit)
+            return MapLayer("Uncertainty σ", deviation, 0.0, top, "uncertainty", unit=scenario.model_unit)
         title = f"Estimate: {study.campaign.quantity}".rstrip(": ")
         if not has_limit(study):
             low, high = scenario.value_range
             high = high if high > low else low + 1
             return MapLayer(title, self.mean, low, high, unit=study.units.value, log=scenario.scale.log)
         if name == "chance":
-            limit = limit_in_words(scenario)
-            title = f"Chance of {'exceeding' if study.side == 'above' else 'lying below'} {limit}"
-            return MapLayer(title, 100 * self.beyond, 0.0, 100.0, "diverging", 50.0, "%")
+            return chance_layer(f"Chance of {crossing(scenario)}", self.beyond)
         if name == "zones":
             title = f"Zones at {100 * study.campaign.confidence:g}% confidence"
             return MapLayer(title, self.zones, -1.5, 1.5, "zones")

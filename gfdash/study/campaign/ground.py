@@ -1,10 +1,10 @@
 """The area, and the places in it that cannot be sampled."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gfdash import files
 from gfdash.errors import InputError
-from gfdash.field.arrays import Floats
 from gfdash.study.areas import Polygons, area_within, as_lists
 from gfdash.study.frame import corners
 from gfdash.study.parsing import with_changes
@@ -43,8 +43,9 @@ def without_last_zone(study: Study) -> Study:
     return with_changes(study, {"no_sampling": study.document().get("no_sampling", [])[:-1] or None})
 
 
-def with_drawing(scenario: Scenario, kind: str, vertices: Floats) -> Study:
+def with_drawing(scenario: Scenario, kind: str, clicked: ArrayLike) -> Study:
     """Make the corners (m, 2) clicked on the map the `area`, or else a zone."""
+    vertices = np.array(clicked, dtype=float).reshape(-1, 2)
     if (
         len(vertices) < 3
         or not np.isfinite(vertices).all()

@@ -13,20 +13,18 @@ from gfdash.design.situation import Candidates, Situation
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
-from gfdash.study.campaign.answer import limit_in_words
 from gfdash.study.campaign.place import distance_in_words
 from gfdash.study.campaign.records import all_measurements, as_rows, rounds_of
 from gfdash.study.campaign.starting import has_limit, has_place
 from gfdash.study.checks import check_field
 from gfdash.study.mapping import posterior_notes
-from gfdash.study.parsing import with_changes
+from gfdash.study.parsing import given, with_changes
 from gfdash.study.results import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
-from gfdash.study.schema.maps import Area
 from gfdash.study.schema.measurements import Pending, Site
 from gfdash.study.suggestions import round_to
-from gfdash.study.wording import percent
+from gfdash.study.wording import chance_and_gap, limit_in_words
 
 _SERIAL = re.compile(r"R\d+-(\d{1,9})")
 _UNKNOWN = "Nothing is known here yet"
@@ -57,8 +55,7 @@ def _candidates(scenario: Scenario) -> Candidates | None:
     rejected = scenario.points_of(scenario.study.campaign.rejected)
     if not len(rejected):
         return scenario.candidates
-    offer = Candidates.of_grid(scenario.grid) if scenario.candidates is None else scenario.candidates
-    radius = max(reject_radius(scenario), 1e-3 * min(scenario.grid.spacing))
+    offer, radius = scenario.offer, max(reject_radius(scenario), 1e-3 * min(scenario.grid.spacing))
     return offer.take(distance_to_nearest(offer.points, rejected) > radius)
 
 
@@ -69,13 +66,11 @@ def _open_round(study: Study) -> int:
 
 
 def _why(scenario: Scenario, situation: Situation, criterion: Criterion, point: Floats) -> dict[str, Any]:
-    found = situation.measured.at(point[None])
-    chance = percent(float(scenario.target.probability(found.mean, found.variance)[0]))
-    gap = float(distance_to_nearest(point[None], situation.posterior.sites)[0])
+    chance, gap = chance_and_gap(situation, point)
     told = f"{chance} chance of lying {scenario.study.side} {limit_in_words(scenario)}"
     return {
         "chance": told if len(scenario.sites) or scenario.study.prior_mean is not None else _UNKNOWN,
-        "gap": gap if np.isfinite(gap) else None,
+        "gap": gap,
         "aim": criterion.acting(situation).reason,
     }
 
@@ -140,10 +135,8 @@ def next_table(
     study: Study, count: int | None = None, criterion: str | None = None, spacing: float | None = None
 ) -> Result:
     """What `gfdash next` prints. A setting left out is the study's."""
-    given = {"count": count, "criterion": criterion, "spacing": spacing}
-    study = with_changes(
-        study, {f"campaign.{key}": value for key, value in given.items() if value is not None}
-    )
+    settings = given({"campaign.count": count, "campaign.criterion": criterion, "campaign.spacing": spacing})
+    study = with_changes(study, settings)
     return sites_table(study, *choose_next(Scenario(study), study.campaign.count))
 
 
@@ -154,10 +147,8 @@ def propose(scenario: Scenario) -> tuple[Study, list[str]]:
         raise InputError("Add measurements or a boundary first, so that there is an area to choose from.")
     sites, notes = choose_next(scenario, study.campaign.count)
     # An area that follows the data would creep outwards with every site chosen near its edge.
-    area = study.area or Area.of(scenario.grid)
-    return with_changes(
-        study, {"area": area, "campaign.pending": as_rows([*study.campaign.pending, *sites])}
-    ), notes
+    changes = {"area": scenario.area, "campaign.pending": as_rows([*study.campaign.pending, *sites])}
+    return with_changes(study, changes), notes
 
 
 def reject(scenario: Scenario, index: int) -> tuple[Study, str]:

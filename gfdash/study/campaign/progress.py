@@ -12,13 +12,14 @@ from gfdash.field.arrays import Floats, blocks
 from gfdash.field.model import Model
 from gfdash.field.posterior import Posterior
 from gfdash.field.random_fields import PosteriorSampler
+from gfdash.field.seeds import seeded
 from gfdash.study.caching import remembered
-from gfdash.study.campaign.answer import Answer, field_key, limit_in_words
+from gfdash.study.campaign.answer import Answer, field_key
 from gfdash.study.campaign.place import area_unit, share_in_words
 from gfdash.study.campaign.plots import Plot, Series
-from gfdash.study.campaign.records import RoundCount
+from gfdash.study.campaign.records import round_title
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import counted, percent
+from gfdash.study.wording import counted, limit_in_words, percent
 
 DRAWS = 400
 _CELLS, _LATTICE = 5_000, 40_000  # the most that the fields are drawn on, in the area and around it
@@ -56,7 +57,7 @@ def extent_beyond(answer: Answer) -> Extent:
 
     def compute() -> bytes:
         posterior = Posterior(_thinned(scenario), scenario.sites, scenario.values)
-        sampler, rng = PosteriorSampler(posterior), np.random.default_rng(seed % 2**64)
+        sampler, rng = PosteriorSampler(posterior), seeded(seed)
         parts = blocks(DRAWS, posterior.model.grid.mask.size, 4_000_000)
         shares = np.concatenate(
             [target.beyond(sampler.draw(rng, p.stop - p.start)).mean(axis=1) for p in parts]
@@ -89,9 +90,7 @@ def history(answer: Answer) -> tuple[list[Stage], Stage | None]:
         for number in np.unique(rounds).tolist():
             known = rounds <= number
             now = Posterior(model, scenario.sites[known], scenario.values[known])
-            stages.append(
-                Stage(RoundCount(number, 0, 0).title, int(known.sum()), _wrong_side(now, threshold))
-            )
+            stages.append(Stage(round_title(number), int(known.sum()), _wrong_side(now, threshold)))
         # The thinned grid gives the shape of the curve, and the full grid its level.
         scale = answer.misclassified / stages[-1].misclassified if stages[-1].misclassified > 1e-12 else 1.0
         if len(pending):

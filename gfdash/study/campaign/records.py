@@ -10,11 +10,11 @@ import numpy as np
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.study.campaign.starting import with_stand_in_limit
-from gfdash.study.campaign.typing_in import typed_number, typed_result
 from gfdash.study.parsing import with_changes
 from gfdash.study.schema import Study
 from gfdash.study.schema.base import Part
 from gfdash.study.schema.measurements import Measurement
+from gfdash.study.typing_in import typed_number, typed_result
 from gfdash.study.wording import quantity
 
 Row = dict[str, Any]
@@ -30,7 +30,11 @@ class RoundCount:
 
     @property
     def title(self) -> str:
-        return f"Round {self.number}" if self.number else "First data"
+        return round_title(self.number)
+
+
+def round_title(number: int) -> str:
+    return f"Round {number}" if number else "First data"
 
 
 def as_rows(parts: Iterable[Part]) -> list[Row]:

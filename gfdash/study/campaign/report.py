@@ -6,7 +6,6 @@ from pathlib import Path
 import jinja2
 
 from gfdash.design.criteria import criterion_named
-from gfdash.study.campaign.answer import limit_in_words
 from gfdash.study.campaign.checking import check_model, check_plots, model_facts
 from gfdash.study.campaign.exports import final_answer
 from gfdash.study.campaign.next_sites import marks_of, own_reason
@@ -23,7 +22,7 @@ from gfdash.study.campaign.progress import (
 )
 from gfdash.study.campaign.records import NON_DETECT_RULES, all_measurements, as_written
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import percent
+from gfdash.study.wording import limit_in_words, percent
 
 
 def report_html(scenario: Scenario) -> str:

@@ -19,12 +19,12 @@ from gfdash.study.campaign.records import (
     row_points,
     with_measurements,
 )
-from gfdash.study.campaign.typing_in import typed_number, typed_result
 from gfdash.study.frame import site_points
 from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.measurements import Measurement, Pending
+from gfdash.study.typing_in import typed_number, typed_result
 
 _SAME_SPOT = 0.05  # cells: what rounding the coordinates, or a change of system, may move a site
 _NEAR = 0.05  # of the area's extent: how far from its planned site a sample may have been taken

@@ -39,9 +39,7 @@ def without_simulation(scenario: Scenario) -> Study:
     """A simulation's area, prior, covariance and threshold, ready for real measurements."""
     cleared = dict.fromkeys(("truth", "placed", "budget", "start", "batch"))
     model = {f"covariance.{key}": getattr(scenario.model.covariance, key) for key in ("variance", "range")}
-    return with_changes(
-        scenario.study, cleared | model | {"area": scenario.study.area or Area.of(scenario.grid)}
-    )
+    return with_changes(scenario.study, cleared | model | {"area": scenario.area})
 
 
 def has_limit(study: Study) -> bool:

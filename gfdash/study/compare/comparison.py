@@ -16,7 +16,7 @@ from gfdash.study.checks import check_simulation
 from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
-from gfdash.study.schema.maps import Area, Truth
+from gfdash.study.schema.maps import Truth
 from gfdash.study.simulation import YOU
 from gfdash.study.wording import counted
 
@@ -90,6 +90,8 @@ class Comparison:
             raise InputError(f"Ask for at least 1 replicate, not {self.replicates}.", "replicates")
         require_at_most(self.replicates, MAX_REPLICATES, "replicates", "replicates")
         check_simulation(self.scenario)
+        if not self.scenario.budget:
+            raise InputError("No place is left to measure. Check the zones and the allowed sites.", "budget")
         rows = len(self.names) * self.replicates * self.scenario.budget
         require_at_most(rows, MAX_ROWS, "simulated sites (criteria × replicates × budget)", "replicates")
 
@@ -104,7 +106,7 @@ class Comparison:
         scenario = self.scenario
         covariance, truth = scenario.unfitted_model.covariance, scenario.study.truth or Truth(random=True)
         changes = {
-            "area": scenario.study.area or Area.of(scenario.grid),
+            "area": scenario.area,
             "truth": Truth(random=True, trend_error=truth.trend_error),
             "covariance": scenario.covariance_settings,
             "covariance.variance": covariance.variance,

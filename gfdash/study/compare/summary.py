@@ -92,6 +92,19 @@ class Summary:
         needed = statistics.sites_needed(self.runs.scores("q_area"), self.target)
         return np.where(needed > 0, np.maximum(needed, self.first_count), 0)
 
+    @property
+    def typical(self) -> Floats:
+        """The sites (names,) that meet the target in half of the runs."""
+        return enough_for(self.needed, 0.5)
+
+    @property
+    def safe(self) -> Floats:
+        """The sites (names,) that meet it in 9 runs of 10."""
+        return enough_for(self.needed, 0.9)
+
+    def misses(self, row: int) -> int:
+        return int(np.isinf(self.needed[row]).sum())
+
     def share_on_target(self, row: int) -> Floats:
         """Percent of the runs (budget + 1,)."""
         return 100 * np.mean(self.needed[row, :, None] <= np.arange(self.values.shape[-1]), axis=0)
@@ -147,13 +160,13 @@ class Summary:
         if self.runs.all_failed:
             return ""
         scenario, q_area = self.runs.comparison.scenario, self.runs.scores("q_area")
-        typical, safe = enough_for(self.needed, 0.5), enough_for(self.needed, 0.9)
+        typical, safe = self.typical, self.safe
         final = band(q_area[..., -1].T).mean
         row = int(np.lexsort([final, typical, safe])[0])
         name, goal = short_name(self.names[row]), f"{quantity(100 * self.target)}%"
         measured, noun = len(scenario.sites), self.noun
         budget = counted(scenario.budget, noun)
-        reached = f"{np.isfinite(self.needed[row]).sum()} of {self.runs.count} runs"
+        reached = f"{self.runs.count - self.misses(row)} of {self.runs.count} runs"
         now = (
             f"About {quantity(100 * q_area[row, :, 0].mean(), digits=2)}% of your site is misclassified now. "
         )

@@ -1,6 +1,5 @@
 """Edits to the set-up of a user's simulator."""
 
-import re
 from collections.abc import Sequence
 from itertools import count
 from typing import Any
@@ -9,17 +8,17 @@ import numpy as np
 
 from gfdash import files
 from gfdash.errors import InputError
+from gfdash.field.seeds import seeded
 from gfdash.inverse.examples import EXAMPLES, NOISE
 from gfdash.inverse.runs import run_design
-from gfdash.study.inverse.seeds import stream
 from gfdash.study.inverse.tables import ROLES_IN, having, read_upload, runs_of
 from gfdash.study.parsing import with_changes
 from gfdash.study.schema import Study
 from gfdash.study.schema.inverse import Role, Variable
+from gfdash.study.typing_in import typed_number
 
 FIELDS = {"name": "Name", "lower": "Lower bound", "upper": "Upper bound", "noise": "Noise variance"}
 _LETTERS = {"input": "x", "condition": "d", "output": "y"}
-_DECIMAL_COMMA = re.compile(r"(?!-?[1-9]\d{0,2},\d{3}$)-?\d*,\d+(e[-+]?\d+)?", re.I)  # but not 1,234
 
 
 def _with_variables(study: Study, variables: Sequence[Variable | dict[str, Any]]) -> Study:
@@ -45,16 +44,12 @@ def set_cell(study: Study, row: int, field: str, typed: str) -> Study:
     rows = [variable.model_dump(exclude_none=True) for variable in study.inverse.variables]
     if field not in FIELDS or not 0 <= row < len(rows):
         return study
-    text = typed.strip()
-    if field != "name":
-        text = text.replace("−", "-")
-        text = text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text
-    rows[row][field] = text if text or field == "name" else None
+    text, what = typed.strip(), f"{FIELDS[field].lower()} of {rows[row]['name'] or 'this variable'}"
+    rows[row][field] = text if field == "name" else typed_number(text, f"the {what}") if text else None
     try:
         return _with_variables(study, rows)
     except InputError as error:
-        subject = f"The {FIELDS[field].lower()} of {study.inverse.variables[row].name or 'this variable'}"
-        raise InputError(str(error).replace(f"'{error.key}'", subject)) from None
+        raise InputError(str(error).replace(f"'{error.key}'", f"The {what}")) from None
 
 
 def import_table(study: Study, kind: str, data: bytes, name: str, options: files.ReadOptions) -> Study:
@@ -67,7 +62,7 @@ def import_table(study: Study, kind: str, data: bytes, name: str, options: files
 
 def with_flood_tables(study: Study) -> Study:
     """The study with the flood example filled in as a user's own simulator."""
-    example, rng = EXAMPLES["flood"], stream(study.seed)
+    example, rng = EXAMPLES["flood"], seeded(study.seed)
     problem, _ = example.sample(rng)
     runs = run_design(example.simulator, problem, 100, rng)
     bounds = zip(example.input_names, example.box.lower, example.box.upper, strict=True)

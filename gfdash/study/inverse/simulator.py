@@ -8,6 +8,7 @@ import numpy as np
 
 from gfdash import files
 from gfdash.errors import InputError
+from gfdash.field.seeds import seeded
 from gfdash.inverse import cautions
 from gfdash.inverse.bootstrap import bootstrap_intervals
 from gfdash.inverse.estimate import Estimate
@@ -18,7 +19,6 @@ from gfdash.inverse.selection import Ranking, choose_surrogate
 from gfdash.inverse.sem import automatic_schedule
 from gfdash.inverse.surrogate import AnySurrogate
 from gfdash.study.fingerprint import code_fingerprint
-from gfdash.study.inverse.seeds import stream
 from gfdash.study.inverse.tables import incomplete_note, names_of, problem_of, read_upload, runs_of
 from gfdash.study.jobs import Report, run_locally, task
 from gfdash.study.reading import read_bytes
@@ -54,7 +54,7 @@ def _runs(setup: Inverse) -> Runs:
 def _surrogate(
     setup: Inverse, seed: int, progress: Callable[[float], None]
 ) -> tuple[AnySurrogate, list[Ranking]]:
-    return choose_surrogate(_runs(setup), stream(seed, _CHOOSING), setup.per_condition, progress)
+    return choose_surrogate(_runs(setup), seeded(seed, branch=(_CHOOSING,)), setup.per_condition, progress)
 
 
 def _stage(report: Report, name: str, first: float, last: float) -> Callable[[float], None]:
@@ -104,9 +104,11 @@ def estimation_task(payload: dict[str, Any], part: int, report: Report) -> dict[
         sampling((len(estimate.trace_mean) - 1) / iterations)
 
     conditions = names_of(setup.variables, "condition")
-    estimate = kriging_sem(surrogate, problem, conditions, stream(seed, _SAMPLING), watch)
+    estimate = kriging_sem(surrogate, problem, conditions, seeded(seed, branch=(_SAMPLING,)), watch)
     resampling = _stage(report, "Resampling for the intervals", 0.75, 1)
-    intervals = bootstrap_intervals(surrogate, problem, estimate, stream(seed, _RESAMPLING), resampling)
+    intervals = bootstrap_intervals(
+        surrogate, problem, estimate, seeded(seed, branch=(_RESAMPLING,)), resampling
+    )
     left_out = incomplete_note(setup.runs, "runs") + incomplete_note(setup.observations, "observations")
     answer = {
         "mean": estimate.mean,

@@ -8,13 +8,13 @@ import numpy as np
 from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
+from gfdash.field.seeds import seeded
 from gfdash.files.messages import counted, quoted, reading, shortened
 from gfdash.files.options import NO_OPTIONS
 from gfdash.inverse.cautions import listed
 from gfdash.inverse.problem import Box, Problem, require_variables
 from gfdash.inverse.runs import MAX_RUNS, Runs, design_in, require_run_count
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
-from gfdash.study.inverse.seeds import stream
 from gfdash.study.schema.inverse import Inverse, Upload, Variable
 
 VARIABLES_KEY = "inverse.variables"
@@ -54,7 +54,7 @@ def design_csv(setup: Inverse, seed: int) -> str:
             )
         bounds.append((variable.lower, variable.upper))
     require_run_count(setup.design_runs, len(bounds), "inverse.design_runs")
-    design = design_in(Box(*np.array(bounds).T), setup.design_runs, stream(seed))
+    design = design_in(Box(*np.array(bounds).T), setup.design_runs, seeded(seed))
     blanks = [None] * len(having(setup.variables, "output"))
     rows = ([*(float(f"{cell:.15g}") for cell in row), *blanks] for row in design)  # 0.3, not 0.30…04
     return files.write_csv(names_of(setup.variables, *ROLES_IN["runs"]), rows)

@@ -8,6 +8,7 @@ import numpy as np
 
 from gfdash import files
 from gfdash.field.arrays import Bools, Floats
+from gfdash.field.seeds import seeded
 from gfdash.inverse.estimate import Estimate, Watch
 from gfdash.inverse.examples import COMPLETE, EXAMPLES, Example
 from gfdash.inverse.methods import METHODS
@@ -15,14 +16,13 @@ from gfdash.inverse.problem import Problem
 from gfdash.inverse.sem import Schedule
 from gfdash.inverse.surrogate import AnySurrogate, Recipe
 from gfdash.study.fingerprint import code_fingerprint
-from gfdash.study.inverse.seeds import stream
 from gfdash.study.jobs import Report, run_locally, task
 from gfdash.study.schema.inverse import Trial
 
 
 def draw_sample(trial: Trial, seed: int, sample: int) -> tuple[Problem, Floats]:
     """The same for every method, so that they are compared on the same data."""
-    return EXAMPLES[trial.example].sample(stream(seed, sample))
+    return EXAMPLES[trial.example].sample(seeded(seed, branch=(sample,)))
 
 
 def solve_sample(
@@ -38,7 +38,7 @@ def solve_sample(
     steps = trial.prior_steps, trial.joint_steps, trial.coordinate_sweeps
     schedule = Schedule(trial.iterations, *steps, tune=trial.tune)
     problem, _ = draw_sample(trial, seed, sample)
-    rng = stream(seed, sample, METHODS.index(method))
+    rng = seeded(seed, branch=(sample, METHODS.index(method)))
     return example.solve(method, problem, rng, schedule, recipes[trial.surrogate], trial.runs, watch)
 
 

@@ -12,32 +12,29 @@ from gfdash.design.fixed.evaluation import with_sites
 from gfdash.design.fixed.planning import FixedDesign, plan_design
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
+from gfdash.field.seeds import seeded
 from gfdash.limits import MAX_MEASUREMENTS, require_at_most
 from gfdash.study.checks import check_field
+from gfdash.study.frame import site_points
 from gfdash.study.mapping import posterior_notes
 from gfdash.study.reading import read_bytes, site_notes
 from gfdash.study.results import Result
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.plan import PlannedSite
 from gfdash.study.wording import counted
 
 _STREAM = 7001  # of random numbers, apart from those of a simulation
 
 
 def plan_rng(scenario: Scenario) -> np.random.Generator:
-    return np.random.default_rng([scenario.study.seed % 2**64, _STREAM])
+    return seeded(scenario.study.seed, _STREAM)
 
 
 def plan_criterion(scenario: Scenario) -> Criterion:
     return criterion_named(scenario.study.criterion)
 
 
-def points_of(sites: Iterable[PlannedSite]) -> Floats:
-    return np.array([(site.x, site.y) for site in sites]).reshape(-1, 2)
-
-
 def pinned_points(scenario: Scenario) -> Floats:
-    return points_of(site for site in scenario.study.plan.sites if site.pinned)
+    return site_points(site for site in scenario.study.plan.sites if site.pinned)
 
 
 def search(scenario: Scenario, pinned: Floats) -> FixedDesign:
@@ -75,10 +72,8 @@ def plan_table(scenario: Scenario) -> Result:
     """order, x and y of the plan's sites, in the user's coordinates."""
     plan, criterion = scenario.study.plan, plan_criterion(scenario)
     if plan.by_hand:
-        sites, notes = (
-            points_of(plan.by_hand),
-            ["These are the sites that the study holds, as they were placed."],
-        )
+        sites = site_points(plan.by_hand)
+        notes = ["These are the sites that the study holds, as they were placed."]
     else:
         design = search(scenario, pinned_points(scenario))
         sites, notes = design.sites, list(design.notes)

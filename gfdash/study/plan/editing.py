@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from gfdash.design.choosing import untaken
-from gfdash.design.situation import Candidates
 from gfdash.errors import InputError
+from gfdash.study.frame import site_points
 from gfdash.study.parsing import with_changes
-from gfdash.study.plan.design import points_of
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.plan import PlannedSite
@@ -35,7 +34,7 @@ def with_plan_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Study
 
 
 def _added(scenario: Scenario, shown: Sequence[PlannedSite], point: tuple[float, float]) -> PlannedSite:
-    grid, offer = scenario.grid, scenario.candidates or Candidates.of_grid(scenario.grid)
+    grid, offer = scenario.grid, scenario.offer
     if scenario.study.allowed_sites:
         offer = offer.take(np.hypot(*(offer.points - point).T).argsort()[:1])
     elif (cell := grid.cell_of(np.array([point]))[0]) < 0:
@@ -44,7 +43,7 @@ def _added(scenario: Scenario, shown: Sequence[PlannedSite], point: tuple[float,
         offer = offer.take(np.flatnonzero(offer.cells == cell))
     if not len(offer):
         raise InputError("That point is in a zone where nothing may be sampled.")
-    if not len(untaken(grid, offer, np.vstack([scenario.sites, points_of(shown)]))):
+    if not len(untaken(grid, offer, np.vstack([scenario.sites, site_points(shown)]))):
         raise InputError("That place already has a site or a measurement.")
     return PlannedSite(x=offer.points[0, 0], y=offer.points[0, 1])
 
@@ -64,7 +63,7 @@ def click_plan(
     scenario: Scenario, shown: Sequence[PlannedSite], x: float, y: float, reach: float, remove: bool = False
 ) -> Study:
     """Pin, unpin or `remove` the site within `reach` of a click, or add a pinned one on empty ground."""
-    distances = np.hypot(*(points_of(shown) - (x, y)).T)
+    distances = np.hypot(*(site_points(shown) - (x, y)).T)
     if distances.min() <= max(reach, 0.5 * min(scenario.grid.spacing)):
         return _edited(scenario, shown, int(distances.argmin()), remove)
     if remove:

@@ -2,7 +2,8 @@
 
 from gfdash import files
 from gfdash.study.caching import Cache
-from gfdash.study.plan.design import points_of, sites_table
+from gfdash.study.frame import site_points
+from gfdash.study.plan.design import sites_table
 from gfdash.study.plan.review import found_for, shown_sites
 from gfdash.study.results import Result
 from gfdash.study.scenario import Scenario
@@ -10,7 +11,7 @@ from gfdash.study.scenario import Scenario
 
 def sites_csv(scenario: Scenario, cache: Cache) -> str:
     """What `gfdash plan` prints."""
-    return sites_table(scenario, points_of(shown_sites(scenario, cache))).to_csv()
+    return sites_table(scenario, site_points(shown_sites(scenario, cache))).to_csv()
 
 
 def sites_geojson(scenario: Scenario, cache: Cache) -> str:
@@ -19,11 +20,11 @@ def sites_geojson(scenario: Scenario, cache: Cache) -> str:
         "order": list(range(1, len(sites) + 1)),
         "pinned": [site.pinned for site in sites],
     }
-    return files.write_sites_geojson(points_of(sites), scenario.frame.crs, columns)
+    return files.write_sites_geojson(site_points(sites), scenario.frame.crs, columns)
 
 
 def sites_gpx(scenario: Scenario, cache: Cache) -> str:
-    return files.write_gpx(points_of(shown_sites(scenario, cache)), scenario.frame.crs)
+    return files.write_gpx(site_points(shown_sites(scenario, cache)), scenario.frame.crs)
 
 
 def swaps_csv(scenario: Scenario, cache: Cache) -> str:

@@ -17,8 +17,9 @@ from gfdash.design.space_filling import DESIGNS
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
 from gfdash.study.caching import Cache
+from gfdash.study.frame import site_points
 from gfdash.study.layers import MapLayer, amount_layer
-from gfdash.study.plan.design import design_notes, pinned_points, plan_criterion, plan_rng, points_of, search
+from gfdash.study.plan.design import design_notes, pinned_points, plan_criterion, plan_rng, search
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema.base import Part
 from gfdash.study.schema.plan import PlannedSite
@@ -134,7 +135,7 @@ def _shifts(start: Floats, sites: Floats) -> Floats:
 
 def review_plan(scenario: Scenario, cache: Cache) -> Review:
     plan, found, sites = scenario.study.plan, found_for(scenario, cache), shown_sites(scenario, cache)
-    situation, points = scenario.situation(), points_of(sites)
+    situation, points = scenario.situation(), site_points(sites)
     criterion = plan_criterion(scenario).acting(situation)
     name, values = OPTIMIZERS[plan.optimizer].name, dict(found.rivals)
     if plan.by_hand:

@@ -20,8 +20,9 @@ from gfdash.design.situation import Situation
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.posterior import Posterior
+from gfdash.field.seeds import seeded
 from gfdash.study.caching import Cache
-from gfdash.study.layers import MapLayer
+from gfdash.study.layers import MapLayer, chance_layer
 from gfdash.study.playback import Playback
 from gfdash.study.results import Result
 from gfdash.study.robust.designs import MAXIMIN, NAMES, ROBUST, finished_run
@@ -63,12 +64,8 @@ class Survey:
     """The designs `names` on the study's first replicate. The work is cached, and shared with Explore."""
 
     def __init__(self, simulation: Simulation, names: Sequence[str], cache: Cache) -> None:
-        self.simulation, self.scenario, self.names, self._cache = (
-            simulation,
-            simulation.scenario,
-            names,
-            cache,
-        )
+        self.simulation, self.scenario = simulation, simulation.scenario
+        self.names, self._cache = names, cache
         require_few_enough(len(self.scenario.sites) + self.scenario.budget + 1)
         self._playbacks = {name: Playback(simulation, name, cache) for name in names if name in REGISTRY}
         self.last_step = len(simulation.experiment.round_ends) - 1
@@ -87,7 +84,7 @@ class Survey:
 
     def _run(self, name: str, count: int | None = None) -> Run:
         if name not in self._playbacks:
-            rng = np.random.default_rng([self.scenario.study.seed % 2**64, _STREAM])
+            rng = seeded(self.scenario.study.seed, _STREAM)
             return finished_run(self.simulation.experiment, name, rng)
         run = self.simulation.run(name)
         run.resume(self._playbacks[name].records[:count, :2])
@@ -117,13 +114,14 @@ class Survey:
         # On a fine grid the sites' own cells hold spikes, which would bleach the rest.
         spikes = cells[(cells >= 0) & (grid.size > 10 * len(sites))]
         reach = float(np.abs(np.delete(errors, spikes)).max()) or 1.0
-        unit = "log scale" if scenario.scale.log else scenario.study.units.value
         return Snapshot(
             sites=run.sites,
             next_sites=next_sites,
-            chance=MapLayer("Chance beyond T", 100 * chances, 0.0, 100.0, "diverging", 50.0, "%"),
+            chance=chance_layer("Chance beyond T", chances),
             losses=MapLayer("Worst-case loss", losses, least, most if most > least else least + 1),
-            trend_error=MapLayer("Error in the trend", errors, -reach, reach, "diverging", 0.0, unit),
+            trend_error=MapLayer(
+                "Error in the trend", errors, -reach, reach, "diverging", 0.0, scenario.model_unit
+            ),
             raised=sites[at_sites > 0],
             lowered=sites[at_sites < 0],
             notes=run.criterion.notes(situation),

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from gfdash.design.robust import cautions
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.robust.loss import Area
 from gfdash.design.robust.search import require_few_enough
 from gfdash.design.robust.terms import relative_error
-from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.posterior import Posterior
 from gfdash.field.random_fields import FieldSampler
 from gfdash.field.raster import Raster
+from gfdash.field.seeds import seeded
+from gfdash.study.compare.statistics import band
 from gfdash.study.fingerprint import code_fingerprint
 from gfdash.study.jobs import Report, task
 from gfdash.study.parsing import parse_study
@@ -27,7 +27,7 @@ from gfdash.study.robust.designs import finished_run
 from gfdash.study.scenario import PAGE_KEYS, Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Truth
-from gfdash.study.simulation import Simulation
+from gfdash.study.simulation import Simulation, misjudged
 
 _STREAM = 7102  # of random numbers, apart from those of a simulation
 _CHECKED_CELLS = 2_000
@@ -76,14 +76,10 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
     all_worlds = worlds(scenario.study)
     scores = np.zeros((len(all_worlds), len(names), 2))
     for world, world_scores in zip(all_worlds, scores, strict=True):
-        rng = np.random.default_rng([scenario.study.seed % 2**64, replicate, _STREAM])
+        rng = seeded(scenario.study.seed, replicate, _STREAM)
         errors = np.sqrt(nominal.noise) * rng.standard_normal(known + scenario.budget)
         mean = assumed + world.trend_error * np.sqrt(nominal.variance) * simulation.bend()
-        covariance = replace(
-            nominal,
-            variance=nominal.variance * world.variance_factor,
-            range=nominal.range * world.range_factor,
-        )
+        covariance = misjudged(nominal, world.variance_factor, world.range_factor)
         field = mean + grid.from_image(FieldSampler(grid, covariance).draw(rng))[0]
         truth, chance = Raster.on_grid(grid, field), target.probability(mean, np.array(covariance.variance))
         experiment = replace(
@@ -96,7 +92,7 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
         )
         for name, row in zip(names, world_scores, strict=True):
             report({})
-            rng = np.random.default_rng([scenario.study.seed % 2**64, replicate, _STREAM, 1])
+            rng = seeded(scenario.study.seed, replicate, _STREAM, 1)
             posterior = finished_run(experiment, name, rng).posterior
             unmeasured = _unmeasured(posterior)
             estimate = target.probability(posterior.mean, posterior.variance)
@@ -159,13 +155,10 @@ class Trials:
 
         Clearly means outside the 95% interval of the differences, field by field. Needs two fields.
         """
-        gaps, count = self.scores - self.scores[:, :, :1], len(self.scores)
-        margin = stdtrit(count - 1, 0.975) * gaps.std(axis=0, ddof=1) / np.sqrt(count)
-        return np.sign(gaps.mean(axis=0)) * (np.abs(gaps.mean(axis=0)) > margin)
+        gaps = band(self.scores - self.scores[:, :, :1])
+        return np.sign(gaps.mean) * (np.abs(gaps.mean) > gaps.margin)
 
     def table(self) -> Result:
-        if not len(self.scores):
-            raise InputError("No fields have been simulated with these settings. Press Simulate first.")
         rows = [
             (field + 1, f"{world.name} {world.detail}".strip(), name, *self.scores[field, i, j])
             for field in range(len(self.scores))

@@ -78,9 +78,13 @@
   // Coming back to a tab is the moment to learn what another one did.
   window.addEventListener("focus", () => study.ref && !study.pending && study.refresh().catch(() => {}));
 
-  gfdash.actions.download = async (name) => {
+  gfdash.actions.download = async (name, source) => {
     await study.settled();
-    const response = await study.request("download", { name });
+    const controls = source.dataset.choices?.split(" ") ?? [];
+    const choices = Object.fromEntries(
+      controls.map((id) => [id, dash_component_api.getLayout(id).props.value]),
+    );
+    const response = await study.request("download", { name, choices });
     const address = URL.createObjectURL(await response.blob());
     gfdash.saveFile(address, /filename="?([^";]+)/.exec(response.headers.get("Content-Disposition"))[1]);
     setTimeout(() => URL.revokeObjectURL(address), 60000);

@@ -118,7 +118,6 @@
       placed: { marker: dot("#ffd84d", size) },
       pinned: { marker: dot("#ffd84d", size, { symbol: "square" }) },
       next: { marker: dot(ACCENT, Math.max(size + 3, 13), { symbol: "diamond", ...bright }), ink: "#ffffff" },
-      pending: { marker: dot("#ffd84d", size, { symbol: "diamond" }) },
       measured: { marker: dot("#ffffff", 5) },
       above: { marker: dot("#b2182b", 7, { line: { color: "#ffffff", width: 1 } }) },
       below: { marker: dot("#2166ac", 7, { line: { color: "#ffffff", width: 1 } }) },
@@ -127,5 +126,20 @@
     }[kind];
   }
 
-  gfdash.mapStyles = { INK, roundNumbers, colourScale, ticks, lineStyle, pointStyle };
+  /** A colour bar's background in CSS, running `towards` a side. */
+  function gradient(layer, towards) {
+    const stops = colourScale(layer).map(([at, colour]) => `${colour} ${100 * at}%`);
+    return `linear-gradient(to ${towards},${stops})`;
+  }
+
+  /** One item of a map's key. `shape` is "point" or "line". */
+  function keyEntry(shape, kind, label, colour = shape === "point" ? pointStyle(kind, 9).marker.color : "") {
+    const sample = gfdash.element("i", {
+      class: `gf-key-${shape} gf-key-${kind}`,
+      style: `background:${colour}`,
+    });
+    return gfdash.element("span", {}, sample, label);
+  }
+
+  gfdash.mapStyles = { INK, roundNumbers, colourScale, gradient, keyEntry, ticks, lineStyle, pointStyle };
 })();

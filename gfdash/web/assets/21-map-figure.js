@@ -93,11 +93,14 @@
     return { x: [x0 - dx / 2, x0 + (nx - 0.5) * dx], y: [y0 - dy / 2, y0 + (ny - 0.5) * dy] };
   }
 
+  /** Width over height of a map's frame. A sliver of an area gets a frame that can still be used. */
+  const shapeOf = ({ nx, dx, ny, dy }) => Math.min(8, Math.max(1 / 4, (nx * dx) / (ny * dy)));
+
   /** A layout of `width` by `height` whose plot is as large as equal axes allow within `margin`. */
   function layout(grid, view, width, height, margin, labelled) {
     const whole = extent(grid);
     const span = (range) => range[1] - range[0];
-    const shape = Math.min(8, Math.max(1 / 4, span(whole.x) / span(whole.y)));
+    const shape = shapeOf(grid);
     const room = {
       x: Math.max(20, width - margin.l - margin.r),
       y: Math.max(20, height - margin.t - margin.b),
@@ -182,5 +185,5 @@
     };
   }
 
-  gfdash.mapFigure = { traces, layout, printable };
+  gfdash.mapFigure = { traces, shapeOf, layout, printable };
 })();

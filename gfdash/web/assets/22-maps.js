@@ -92,10 +92,9 @@
 
     drawBar(visible) {
       const { layer } = this.spec;
-      const stops = mapStyles.colourScale(layer).map(([at, colour]) => `${colour} ${100 * at}%`);
       const head = layer.unit ? 18 : 0;
       this.bar.hidden = !visible;
-      this.bar.style.cssText = `left:${this.box.left + this.box.width + 10}px;top:${this.box.top + head}px;height:${this.box.height - head}px;background:linear-gradient(to top,${stops})`;
+      this.bar.style.cssText = `left:${this.box.left + this.box.width + 10}px;top:${this.box.top + head}px;height:${this.box.height - head}px;background:${mapStyles.gradient(layer, "top")}`;
       const label = ({ value, text, turn }) =>
         element(
           "span",
@@ -115,18 +114,8 @@
     }
 
     drawKey(visible) {
-      const entry = (item) => {
-        const colour = item.x ? (item.colour ?? mapStyles.pointStyle(item.kind, 9).marker.color) : "";
-        return element(
-          "span",
-          {},
-          element("i", {
-            class: `gf-key-${item.x ? "point" : "line"} gf-key-${item.kind}`,
-            style: `background:${colour}`,
-          }),
-          item.label,
-        );
-      };
+      const entry = (item) =>
+        mapStyles.keyEntry(item.x ? "point" : "line", item.kind, item.label, item.colour);
       this.key.classList.toggle(
         "gf-key-on-dark",
         mapStyles.lineStyle("true", this.spec.layer.palette).line.color !== mapStyles.INK,
@@ -178,16 +167,8 @@
         height: figure.layout.height,
         scale: 2,
       });
-      gfdash.saveFile(
-        image,
-        `${
-          this.spec.layer.title
-            .replace(/[^A-Za-z ].*/, "")
-            .trim()
-            .toLowerCase()
-            .replaceAll(" ", "-") || "map"
-        }.png`,
-      );
+      const words = this.spec.layer.title.replace(/[^A-Za-z ].*/, "").trim();
+      gfdash.saveFile(image, `${words.toLowerCase().replaceAll(" ", "-") || "map"}.png`);
     }
 
     close() {

@@ -5,6 +5,10 @@
 
   const study = gfdash.study;
   const KEPT_CHARACTERS = 24e6; // of encoded maps; the frames farthest from the current one go first
+  const CACHE_AWAY =
+    "The server's cache is not available. Nothing is lost, but play may be slower until it is back.";
+  const CACHE_LOST =
+    "The server's cache was emptied or damaged. Nothing is lost: the steps are being worked out again.";
 
   gfdash.Player = class {
     /**
@@ -136,7 +140,7 @@
       this.advance();
     }
 
-    receive({ scene, first, steps, paths, cacheHealthy }) {
+    receive({ scene, first, steps, paths, cache }) {
       this.scene ??= scene;
       this.paths = paths.map((path, run) =>
         this.frames.size && this.paths[run].length > path.length ? this.paths[run] : path,
@@ -152,11 +156,19 @@
       );
       if (size)
         for (const step of farthest.slice(Math.max(80, KEPT_CHARACTERS / size))) this.frames.delete(step);
-      const slow =
-        "The server's cache is not available. Nothing is lost, but play may be slower until it is back.";
-      gfdash.notify(cacheHealthy ? "" : slow, "yellow", "cache");
+      this.reportCache(cache);
+    }
+
+    reportCache(mark) {
+      gfdash.notify(mark ? "" : CACHE_AWAY, "yellow", "cache");
+      if (mark && this.cacheMark && mark !== this.cacheMark) gfdash.notify(CACHE_LOST, "yellow");
+      this.cacheMark = mark;
     }
   };
+
+  gfdash.shortName = ({ name }) => /\((.*)\)$/.exec(name)?.[1] ?? name;
+  gfdash.swatch = ({ colour }) =>
+    gfdash.element("span", { class: "gf-swatch", style: `background:${colour}` });
 
   /** The description of one run's map at the current step. `placed` lists the numbers of the user's own sites. */
   gfdash.frameMap = (scene, frame, path, layer, placed = []) => {

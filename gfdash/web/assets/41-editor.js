@@ -39,7 +39,6 @@
   }
 
   function colourKey(scale) {
-    const stops = gfdash.mapStyles.colourScale(scale).map(([at, colour]) => `${colour} ${100 * at}%`);
     const label = (value) =>
       gfdash.format(
         scale.log ? Math.exp(value) : Math.abs(value) < 1e-3 * (scale.high - scale.low) ? 0 : value,
@@ -55,7 +54,7 @@
     return element(
       "div",
       { class: "gf-brush-key" },
-      element("i", { style: `background:linear-gradient(to right,${stops})` }),
+      element("i", { style: `background:${gfdash.mapStyles.gradient(scale, "right")}` }),
       ends,
     );
   }
@@ -109,8 +108,7 @@
     const isMask = subject === "mask";
     const { title, help, tools = FIELD_TOOLS } = SUBJECTS[subject];
     const painting = new gfdash.Painting(source, isMask, study.ref.settings.side);
-    const { nx, ny, dx, dy } = source.grid;
-    const shape = Math.min(8, Math.max(1 / 4, (nx * dx) / (ny * dy)));
+    const shape = gfdash.mapFigure.shapeOf(source.grid);
     const width = Math.round(
       Math.max(200, Math.min(innerWidth - (innerWidth > 700 ? 330 : 80), 900, (innerHeight - 190) * shape)),
     );

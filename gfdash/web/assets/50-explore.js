@@ -2,7 +2,7 @@
 (() => {
   "use strict";
 
-  const { element, study, setText } = gfdash;
+  const { study } = gfdash;
   let layers = null;
   let player = null;
 
@@ -14,31 +14,22 @@
   gfdash.widgets.explore = (root) => {
     const maps = [...root.querySelectorAll(".gf-map")].map(gfdash.mapIn);
     const curves = new gfdash.Curves(root.querySelector(".gf-curves"));
-    const sentence = element("p", { class: "gf-sentence" });
-    const notes = element("p", { class: "gf-hint" });
     const forget = gfdash.button(
       "Forget my sites",
-      () => edit({ kind: "settings", changes: { placed: null } }),
+      () =>
+        study
+          .edit({ kind: "settings", changes: { placed: null } })
+          .catch((error) => story.complain(error.message)),
       { icon: "undo" },
     );
     forget.hidden = true;
-    root.querySelector(".gf-story").replaceChildren(element("div", { tabindex: 0 }, sentence, notes), forget);
+    const story = new gfdash.Story(root.querySelector(".gf-story"), forget);
     let shown = null;
-
-    const say = (text, isProblem) => {
-      setText(sentence, text);
-      sentence.classList.toggle("gf-problem-text", Boolean(isProblem));
-    };
-    const edit = (body) =>
-      study.edit(body).then(
-        () => true,
-        (error) => say(error.message, true),
-      );
 
     const own = (player = new gfdash.Player(root, {
       name: "explore",
       query: () => layers && { runs: [study.ref.run], layers: [...new Set(layers)].sort() },
-      fail: (message) => say(message, true),
+      fail: (message) => story.complain(message),
       draw: ({ scene, frames: [frame], paths }) => {
         shown = frame;
         maps.forEach((map, side) => {
@@ -51,13 +42,12 @@
           map.draw(spec);
         });
         curves.draw(scene, paths);
-        sentence.setAttribute("aria-live", own.playing ? "off" : "polite");
-        say(frame.problem || frame.sentence, frame.problem);
         const invitation =
           study.ref.readOnly || !frame.next.length
             ? ""
             : "Click a map to place the next site yourself. Drag to zoom.";
-        setText(notes, [...scene.notes, ...frame.notes].join(" ") || invitation);
+        story.tell(frame.sentence, [...scene.notes, ...frame.notes].join(" ") || invitation, own.playing);
+        if (frame.problem) story.complain(frame.problem);
         forget.hidden = study.ref.readOnly || !study.ref.placed.length;
       },
     }));
@@ -67,10 +57,11 @@
       const step = own.shown;
       // Wanted before the answer comes, so that the new study opens straight at the placed site.
       own.step = Math.min(step + 1, own.last);
-      if (!(await edit({ kind: "place", number: shown.count + 1, x, y }))) {
-        const refusal = sentence.textContent;
+      try {
+        await study.edit({ kind: "place", number: shown.count + 1, x, y });
+      } catch (error) {
         own.seek(step);
-        say(refusal, true);
+        story.complain(error.message);
       }
     }
     for (const map of maps) map.onClick = place;

@@ -10,22 +10,17 @@ from gfdash.study.simulation import own_run
 from gfdash.study.workspace import Opened
 from gfdash.web import controls as ui
 from gfdash.web import settings
-from gfdash.web.downloads import download
+from gfdash.web.downloads import EXPORT_SECONDS, download
 from gfdash.web.maps import map_frame
 from gfdash.web.pages import Page
 from gfdash.web.scripts import on_change
 from gfdash.web.services import services
 
-_EXPORT_SECONDS = 20
-
 
 @download("sites.csv")
 def _sites(opened: Opened) -> str:
-    return (
-        Playback(opened.simulation, own_run(opened.scenario), services().cache)
-        .table(_EXPORT_SECONDS)
-        .to_csv()
-    )
+    playback = Playback(opened.simulation, own_run(opened.scenario), services().cache)
+    return playback.table(EXPORT_SECONDS).to_csv()
 
 
 def _map_card(side: str, layer: str) -> Component:
@@ -34,8 +29,7 @@ def _map_card(side: str, layer: str) -> Component:
         data=ui.choices({name: title for name, (title, _) in LAYERS.items()}),
         value=layer,
         className="gf-title-select",
-        persistence=True,
-        persistence_type="session",
+        **ui.REMEMBERED,
         **{"aria-label": f"What the {side} map shows"},
     )
     return ui.card(picker, map_frame(side, "explore", clickable=True))

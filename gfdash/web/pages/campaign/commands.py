@@ -4,17 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from dash import ALL, Dash, Input, Output, State, ctx, html, set_props
 
 from gfdash.errors import InputError
 from gfdash.study.campaign import ground, next_sites, records, starting
 from gfdash.study.campaign.place import centre_on_earth, locate, whereabouts
 from gfdash.study.campaign.results import enter_results
-from gfdash.study.campaign.typing_in import typed_number
 from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
+from gfdash.study.typing_in import typed_number
 from gfdash.web import controls as ui
 from gfdash.web.pages.campaign import tables
 from gfdash.web.reference import Ref
@@ -70,9 +69,7 @@ def _clearing(key: str) -> Callable[[Scenario, _Given], Study]:
 
 
 def _drawn(kind: str) -> Callable[[Scenario, _Given], Study]:
-    return lambda scenario, given: ground.with_drawing(
-        scenario, kind, np.array(given.argument, dtype=float).reshape(-1, 2)
-    )
+    return lambda scenario, given: ground.with_drawing(scenario, kind, given.argument)
 
 
 _NEW_STUDIES = {"new": starting.empty_campaign, "demonstration": starting.demonstration}
@@ -154,7 +151,7 @@ def register(app: Dash) -> None:
         address = f"https://www.openstreetmap.org/?mlat={lat:.5f}&mlon={lon:.5f}#map=13/{lat:.5f}/{lon:.5f}"
         link = html.A("See that point on OpenStreetMap", href=address, target="_blank", rel="noreferrer")
         found = html.Div(sentence, className="gf-message" + " gf-good" * (not doubts))
-        return [found, *map(ui.caution, doubts), link], False
+        return [found, *ui.cautions(doubts), link], False
 
     @app.callback(
         Input("campaign-crs-apply", "n_clicks"),

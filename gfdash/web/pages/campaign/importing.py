@@ -1,6 +1,6 @@
 """The dialog that previews a file or pasted text, and takes it into the campaign."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
@@ -38,6 +38,14 @@ _KINDS = {
 _PICKERS = {"x": "x or longitude", "y": "y or latitude", "value": "Result"}
 _ANSWERS = {"type": "campaign-answer", "option": ALL}
 _PASTED = "Pasted text"
+_SOURCES = [
+    ("campaign-import", "data"),
+    ("campaign-file", "contents"),
+    ("campaign-file", "filename"),
+    ("campaign-paste", "value"),
+    ("campaign-file-crs", "value"),
+    ("campaign-study-crs", "value"),
+]
 
 
 def dialog() -> Component:
@@ -82,20 +90,34 @@ def dialog() -> Component:
             className="gf-end",
         ),
     ]
-    return ui.dialog(
-        "campaign-import-dialog", "", html.Div(body, className="gf-stack gf-campaign-import"), size="xl"
-    )
+    return ui.dialog("campaign-import-dialog", "", *body, size="xl", className="gf-campaign-import")
 
 
-def _upload(
-    asked: Any, contents: str | None, name: str, pasted: str, crs: str, own: str, answers: dict[str, Any]
-) -> Upload | None:
-    if not asked or asked.get("kind") not in _KINDS or not (contents or (pasted or "").strip()):
-        return None
-    data = uploaded_bytes(contents) if contents else pasted.encode(errors="replace")
-    return Upload(
-        asked["kind"], data, name if contents else _PASTED, files.ReadOptions(**answers), crs or "", own or ""
-    )
+class _Form(NamedTuple):
+    """What the dialog holds, in the order of `_SOURCES`. `asked` comes from the button that opened it."""
+
+    asked: dict[str, Any] | None
+    contents: str | None
+    filename: str
+    pasted: str | None
+    crs: str | None
+    study_crs: str | None
+
+    def upload(self, answers: dict[str, Any]) -> Upload | None:
+        kind, pasted = (self.asked or {}).get("kind"), self.pasted or ""
+        if kind not in _KINDS or not (self.contents or pasted.strip()):
+            return None
+        data = uploaded_bytes(self.contents) if self.contents else pasted.encode(errors="replace")
+        name = self.filename if self.contents else _PASTED
+        return Upload(kind, data, name, files.ReadOptions(**answers), self.crs or "", self.study_crs or "")
+
+
+def _open_for(kind: str) -> None:
+    title, formats, example = _KINDS[kind]
+    set_props("campaign-import-dialog", {"title": title, "opened": True})
+    set_props("campaign-formats", {"children": formats})
+    set_props("campaign-paste", {"placeholder": f"Or paste from a spreadsheet, such as:\n{example}"})
+    set_props("campaign-study-system", {"hidden": True})
 
 
 def _questions(upload: Upload, chosen: dict[str, str], open_: AmbiguousFileError | None) -> list[Component]:
@@ -139,14 +161,6 @@ def _show(upload: Upload, intake: Intake) -> None:
 
 
 def register(app: Dash) -> None:
-    sources = [
-        ("campaign-import", "data"),
-        ("campaign-file", "contents"),
-        ("campaign-file", "filename"),
-        ("campaign-paste", "value"),
-        ("campaign-file-crs", "value"),
-        ("campaign-study-crs", "value"),
-    ]
     known = State("campaign-answers", "data"), State("study", "data")
     loading = [(Output("campaign-import-apply", "loading"), True, False)]
 
@@ -154,24 +168,19 @@ def register(app: Dash) -> None:
         Output("campaign-answers", "data"),
         Output("campaign-import-preview", "hidden"),
         Output("campaign-import-apply", "disabled"),
-        *(Input(*source) for source in sources),
+        *(Input(*source) for source in _SOURCES),
         Input(_ANSWERS, "value"),
         *known,
         prevent_initial_call=True,
         running=loading,
     )
     def preview(*arguments: Any) -> tuple[Any, bool, bool]:
-        *given, answers, ref = arguments
-        given.pop()  # the answers, which are read below with their ids
-        triggers = set(ctx.triggered_prop_ids)
-        if given[0] and "campaign-import.data" in triggers:
-            title, formats, example = _KINDS[given[0]["kind"]]
-            set_props("campaign-import-dialog", {"title": title, "opened": True})
-            set_props("campaign-formats", {"children": formats})
-            set_props("campaign-paste", {"placeholder": f"Or paste from a spreadsheet, such as:\n{example}"})
-            set_props("campaign-study-system", {"hidden": True})
-        if "campaign-paste.value" in triggers and given[3] and given[1]:
-            given[1] = None
+        *given, _, answers, ref = arguments
+        form, triggers = _Form(*given), set(ctx.triggered_prop_ids)
+        if form.asked and "campaign-import.data" in triggers:
+            _open_for(form.asked["kind"])
+        if "campaign-paste.value" in triggers and form.pasted and form.contents:
+            form = form._replace(contents=None)
             set_props("campaign-file", {"contents": None, "filename": None})
         if triggers & {"campaign-import.data", "campaign-file.contents", "campaign-paste.value"}:
             answers = {}
@@ -179,7 +188,7 @@ def register(app: Dash) -> None:
             answers |= {box["id"]["option"]: box["value"] for box in ctx.inputs_list[-1] if box.get("value")}
         for name in "import-told", "import-problem", "questions":
             set_props(f"campaign-{name}", {"children": None})
-        upload, intake, open_ = _upload(*[*given, answers]), None, None
+        upload, intake, open_ = form.upload(answers), None, None
         set_props("campaign-systems", {"hidden": upload is None})
         if upload is None:
             return answers, True, True
@@ -199,14 +208,14 @@ def register(app: Dash) -> None:
 
     @app.callback(
         Input("campaign-import-apply", "n_clicks"),
-        *(State(*source) for source in sources),
+        *(State(*source) for source in _SOURCES),
         *known,
         prevent_initial_call=True,
         running=loading,
     )
     def apply(clicks: int | None, *arguments: Any) -> None:
-        *given, ref = arguments
-        if clicks and (upload := _upload(*given)):
+        *given, answers, ref = arguments
+        if clicks and (upload := _Form(*given).upload(answers)):
             guarded("campaign-import-problem")(_apply)(ref, upload)
 
 

@@ -11,12 +11,11 @@ _UNITS = {"m": "Metres", "km": "Kilometres", "ft": "Feet"}
 
 
 def _folds(*folds: tuple[str, list[Component]]) -> Component:
-    details = [html.Details([html.Summary(title), html.Div(editing(*inside))]) for title, inside in folds]
-    return html.Div(details, className="gf-folds")
+    return ui.folds(*((title, html.Div(editing(*inside))) for title, inside in folds))
 
 
 def _data() -> list[Component]:
-    side = ui.select_setting("side", "The concern is", ui.choices({"above": "Above it", "below": "Below it"}))
+    side = ui.select_setting("side", "Concern", ui.choices({"above": "Above it", "below": "Below it"}))
     measurements = group(
         "Measurements",
         slot("count"),
@@ -110,11 +109,6 @@ def _answer() -> list[Component]:
     return [group("What is known", slot("finding")), editing(confidence), slot("zone-table")]
 
 
-def _gps_files() -> Component:
-    others = ui.columns(saver("CSV", "next-sites.csv"), saver("GeoJSON", "next-sites.geojson"))
-    return html.Div([slot("gps"), others], className="gf-stack gf-tight")
-
-
 def _sites() -> list[Component]:
     amounts = ui.columns(
         ui.number_setting("campaign.count", "Number of sites"),
@@ -133,7 +127,7 @@ def _sites() -> list[Component]:
                 slot("choice-notes"),
             )
         ),
-        group("Take them to the field", _gps_files(), id="campaign-take", hidden=True),
+        group("Take them to the field", slot("gps"), id="campaign-take", hidden=True),
         _folds(
             ("More options", [settings.criterion_control("campaign.criterion"), radius, slot("rejected")])
         ),

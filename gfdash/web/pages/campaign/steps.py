@@ -118,9 +118,7 @@ def _crs_dialog() -> Component:
             className="gf-end",
         ),
     ]
-    return ui.dialog(
-        "campaign-crs-dialog", "Where on Earth is the data?", html.Div(body, className="gf-stack"), size="md"
-    )
+    return ui.dialog("campaign-crs-dialog", "Where on Earth is the data?", *body, size="md")
 
 
 def _first_step(opened: Opened) -> str:

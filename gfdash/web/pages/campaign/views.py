@@ -91,7 +91,7 @@ def _data(scenario: Scenario) -> Slots:
             command("Allow sites anywhere", "anywhere"),
         ]
         * bool(allowed),
-        "place": [ui.hint(place), *map(ui.caution, doubts)],
+        "place": [ui.hint(place), *ui.cautions(doubts)],
         "restore": _restore(scenario),
         "skipped": html.Details(left_out) if skipped else None,
     }
@@ -160,11 +160,12 @@ def _answer(scenario: Scenario) -> Slots:
     }
 
 
-def _gps(scenario: Scenario, primary: bool) -> list[Component]:
+def _site_files(scenario: Scenario, primary: bool) -> list[Component]:
+    others = ui.columns(saver("Sites (CSV)", "next-sites.csv"), saver("GeoJSON", "next-sites.geojson"))
     if scenario.frame.crs:
-        return [saver("Sites for a GPS (GPX)", "next-sites.gpx", primary=primary)]
+        return [saver("Sites for a GPS (GPX)", "next-sites.gpx", primary=primary), others]
     ask = crs_opener("Prepare them for a GPS…", primary=primary)
-    return [editing(ask), ui.hint("A GPS or a GIS needs to know your coordinate system.")]
+    return [editing(ask), ui.hint("A GPS or a GIS needs to know your coordinate system."), others]
 
 
 def _sites(scenario: Scenario) -> Slots:
@@ -180,7 +181,7 @@ def _sites(scenario: Scenario) -> Slots:
     return {
         "propose": command(label, "propose", primary=not waiting),
         "list": tables.sites_list(scenario),
-        "gps": _gps(scenario, True),
+        "gps": _site_files(scenario, True),
         "rejected": command(f"Allow {counted(rejected, 'rejected site')} again", "reachable")
         if rejected
         else None,
@@ -197,12 +198,7 @@ def _results(scenario: Scenario) -> Slots:
 def _handover(scenario: Scenario) -> Slots:
     if not scenario.study.campaign.pending:
         return {"gps-again": ui.hint("No site is waiting to be visited.")}
-    return {
-        "gps-again": [
-            *_gps(scenario, False),
-            ui.columns(saver("Sites (CSV)", "next-sites.csv"), saver("GeoJSON", "next-sites.geojson")),
-        ]
-    }
+    return {"gps-again": _site_files(scenario, False)}
 
 
 _VIEWS: dict[str, Callable[[Scenario], Slots]] = {

@@ -4,6 +4,7 @@ import dash_mantine_components as dmc
 from dash import Dash, Input, html
 from dash.development.base_component import Component
 
+from gfdash.design.criteria import REGISTRY
 from gfdash.design.space_filling import DESIGNS
 from gfdash.study.schema.compare import MOST_BASELINES, MOST_CRITERIA
 from gfdash.study.workspace import Opened
@@ -15,13 +16,12 @@ from gfdash.web.scripts import on_change
 
 
 def _many_runs_controls() -> Component:
-    designs = ui.choices({key: design.name for key, design in DESIGNS.items()})
     return html.Div(
         [
             ui.multi_setting(
                 "compare.baselines",
                 "Baselines: designs that ignore the values",
-                designs,
+                ui.names_in(DESIGNS),
                 maxValues=MOST_BASELINES,
                 placeholder="Add a design…",
             ),
@@ -40,7 +40,7 @@ def layout(opened: Opened) -> list[Component]:
     criteria = ui.multi_setting(
         "compare.criteria",
         f"Criteria, up to {MOST_CRITERIA}",
-        ui.criterion_choices(),
+        ui.names_in(REGISTRY),
         maxValues=MOST_CRITERIA,
         placeholder="Add a criterion…",
     )
@@ -59,8 +59,7 @@ def layout(opened: Opened) -> list[Component]:
         id="compare-mode",
         data=ui.choices({"race": "Race", "many": "Many runs"}),
         value="race",
-        persistence=True,
-        persistence_type="session",
+        **ui.REMEMBERED,
         **{"aria-label": "Kind of comparison"},
     )
     export = ui.download_menu(

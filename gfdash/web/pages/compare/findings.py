@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 from gfdash.design.criteria import REGISTRY
 from gfdash.field.arrays import Floats
 from gfdash.study.compare.comparison import Comparison, full_name, short_name
-from gfdash.study.compare.statistics import Band, enough_for
+from gfdash.study.compare.statistics import Band
 from gfdash.study.compare.summary import SCORE_NAMES, Summary, listed
 from gfdash.study.wording import counted, quantity
 from gfdash.web import charts
@@ -135,13 +135,13 @@ def _cells(summary: Summary, row: int) -> list[str]:
         gap = quantity(behind.mean[row], digits=2)
         gap += f" ± {quantity(behind.margin[row], digits=2)}" if np.isfinite(behind.margin[row]) else ""
         gap = "leads" if row == ranking.order[0] else gap
-    needed = (enough_for(summary.needed[row], share) for share in (0.5, 0.9))
+    needed = summary.typical[row], summary.safe[row]
     lost = {"undefined": summary.undefined(row), "failed": len(summary.runs.problems(summary.names[row]))}
     return [
         mean,
         gap,
         *(f"{sites:,.0f}" if np.isfinite(sites) else f"over {budget:,}" for sites in needed),
-        f"{np.isinf(summary.needed[row]).sum()} of {total}",
+        f"{summary.misses(row)} of {total}",
         ", ".join(f"{count} {how}" for how, count in lost.items() if count) or "none",
     ]
 

@@ -17,7 +17,7 @@ from gfdash.study.jobs import JobStatus
 from gfdash.study.workspace import Opened
 from gfdash.web import controls as ui
 from gfdash.web.downloads import download
-from gfdash.web.job_panel import job_panel, show_job
+from gfdash.web.job_panel import job_owner, job_panel, show_job
 from gfdash.web.pages.compare import findings
 from gfdash.web.reference import Ref
 from gfdash.web.services import commit, guarded, notify, opened, services
@@ -27,11 +27,6 @@ _FEWEST_SHOWN = 2
 
 def _background(study: Opened) -> Background:
     return Background(Comparison.of(study.scenario), services().jobs, services().cache)
-
-
-def _owner(ref: Ref, visitor: str) -> str:
-    """Visitors who share a view-only link must not cancel each other's job."""
-    return f"{ref['link']}/{visitor}" if ref.get("readOnly") else ref["link"]
 
 
 @download("runs.csv")
@@ -56,8 +51,7 @@ def stage() -> Component:
         id="compare-score",
         data=[{"value": key, "label": findings.score_label(key)} for key in SCORE_NAMES],
         value="q_area",
-        persistence=True,
-        persistence_type="session",
+        **ui.REMEMBERED,
         **{"aria-label": "The score to judge by"},
     )
     switch = html.Fieldset(ui.button("Use random truths", id="compare-vary"), className="gf-editing")
@@ -108,7 +102,7 @@ def register(app: Dash) -> None:
             return no_update
         background = _background(opened(ref))
         act = background.start if ctx.triggered_id == "compare-start" else background.cancel
-        act(_owner(ref, visitor))
+        act(job_owner(ref, visitor))
         return [starts, cancels]
 
     @app.callback(Input("compare-vary", "n_clicks"), State("study", "data"), prevent_initial_call=True)
@@ -134,7 +128,7 @@ def register(app: Dash) -> None:
         # `drawn` is set while a job is under way, which is then followed behind the race too.
         if (mode != "many" and not drawn) or score not in SCORE_NAMES:
             return no_update
-        study, owner = opened(ref), _owner(ref, visitor)
+        study, owner = opened(ref), job_owner(ref, visitor)
         background = _background(study)
         comparison, status, mark = background.comparison, background.status(owner), None
         if background.stop_earlier(owner):

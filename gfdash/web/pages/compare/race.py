@@ -8,15 +8,13 @@ from gfdash.study.compare.race import race_table
 from gfdash.study.layers import LAYERS
 from gfdash.study.workspace import Opened
 from gfdash.web import controls as ui
-from gfdash.web.downloads import download
+from gfdash.web.downloads import EXPORT_SECONDS, download
 from gfdash.web.services import services
-
-_EXPORT_SECONDS = 20
 
 
 @download("race.csv")
 def _race(opened: Opened) -> str:
-    return race_table(opened.simulation, services().cache, _EXPORT_SECONDS).to_csv()
+    return race_table(opened.simulation, services().cache, EXPORT_SECONDS).to_csv()
 
 
 def stage() -> Component:
@@ -24,8 +22,7 @@ def stage() -> Component:
         id="compare-layer",
         data=ui.choices({name: LAYERS[name][0] for name in ("mean", "criterion", "error")}),
         value="mean",
-        persistence=True,
-        persistence_type="session",
+        **ui.REMEMBERED,
         **{"aria-label": "What the maps show"},
     )
     scale = "Units differ, so each map runs from 0% to 100% of its range."

@@ -12,8 +12,8 @@ from gfdash.study.inverse.trials import trial_payload
 from gfdash.study.inverse.watching import Progress, by_method, film_length, true_inputs, watch_task
 from gfdash.web import charts
 from gfdash.web import controls as ui
+from gfdash.web.following import Follower
 from gfdash.web.pages.inverse import figures
-from gfdash.web.pages.inverse.following import Follower, cautions
 from gfdash.web.reference import Ref
 from gfdash.web.scripts import on_change
 from gfdash.web.services import guarded, opened
@@ -40,12 +40,9 @@ def trial_controls() -> list[Component]:
     stands_in = ui.hint("A cheap stand-in for H, built from a few of its runs.")
     surrogate = ui.select_setting("inverse.trial.surrogate", "Surrogate", ui.choices(_SURROGATES))
     return [
-        html.Div(
-            [ui.select_setting("inverse.trial.example", "Example", examples), about],
-            className="gf-stack gf-tight",
-        ),
+        ui.stack(ui.select_setting("inverse.trial.example", "Example", examples), about, tight=True),
         ui.multi_setting("inverse.trial.methods", "Methods", ui.choices(_METHODS)),
-        html.Div([surrogate, stands_in], className="gf-stack gf-tight"),
+        ui.stack(surrogate, stands_in, tight=True),
         ui.number_setting("inverse.trial.runs", "Runs of H for the surrogate"),
     ]
 
@@ -58,8 +55,7 @@ def sampler_controls() -> list[Component]:
         ui.number_setting("inverse.trial.coordinate_sweeps", "Sweeps, one coordinate at a time"),
         ui.switch_setting("inverse.trial.tune", "Tune the step size κ"),
     ]
-    fold = html.Details([html.Summary("Sampler"), html.Div(controls, className="gf-stack")])
-    return [html.Div(fold, className="gf-folds")]
+    return [ui.folds(("Sampler", ui.stack(*controls)))]
 
 
 def layout() -> list[Component]:
@@ -148,10 +144,11 @@ def register(app: Dash) -> None:
         Output("inverse-maps", "hidden"),
         *(Output(f"inverse-map-{name}", "figure") for name in _MAPS),
         Input("inverse-output", "value"),
+        Input("inverse-view", "value"),
         *_JOB.dependencies,
     )
     @guarded("inverse-watch-problem")
-    def show(output: str, ref: Ref, view: str, *state: Any) -> Any:
+    def show(output: str, view: str, ref: Ref, *state: Any) -> Any:
         if view != "example":
             return no_update
         study = opened(ref).study
@@ -175,7 +172,7 @@ def register(app: Dash) -> None:
             figures.densities(example, methods),
             [*map(method_label, trial.methods), html.Span("Dashed: complete data")],
             _table(example, methods, complete),
-            cautions([f"{name}: {warning}" for name in methods for warning in methods[name]["warnings"]]),
+            ui.cautions([f"{name}: {warning}" for name in methods for warning in methods[name]["warnings"]]),
             maps and f"At {example.condition_name} = {maps['condition']:.4g}. {maps['recipes'][shown]}.",
             ui.choices(dict(zip("01", example.output_names, strict=True))),
             not maps,

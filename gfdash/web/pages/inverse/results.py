@@ -5,7 +5,7 @@ from collections.abc import Callable
 from math import floor, log10
 from typing import Any
 
-from dash import Dash, Output, html, no_update
+from dash import Dash, Input, Output, html, no_update
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
@@ -16,8 +16,8 @@ from gfdash.study.workspace import Opened
 from gfdash.web import charts
 from gfdash.web import controls as ui
 from gfdash.web.downloads import download
+from gfdash.web.following import Follower
 from gfdash.web.pages.inverse import figures
-from gfdash.web.pages.inverse.following import Follower, cautions
 from gfdash.web.reference import Ref
 from gfdash.web.services import guarded, opened
 
@@ -62,7 +62,7 @@ def _validation(result: dict[str, Any], _: Inverse) -> list[Component]:
             ),
         ]
         panels.append(html.Div(parts, className="gf-stack gf-tight gf-folds"))
-    return [*cautions(result["warnings"]), html.Div(panels, className="gf-inverse-grid")]
+    return [*ui.cautions(result["warnings"]), html.Div(panels, className="gf-inverse-grid")]
 
 
 def _rounded(value: float, sd: float) -> str:
@@ -108,7 +108,7 @@ def _estimate(result: dict[str, Any], setup: Inverse) -> list[Component]:
     ]
     export = ui.download_menu([(label, ui.action("download", name)) for name, label in _EXPORTS.items()])
     return [
-        *cautions(answer["warnings"]),
+        *ui.cautions(answer["warnings"]),
         html.Div(ui.table(header, rows), className="gf-inverse-wide", tabIndex=0),
         html.Div(graphs, className="gf-inverse-grid"),
         ui.row(ui.hint(facts), export, className="gf-inverse-foot"),
@@ -122,9 +122,9 @@ def _register_step(
     payload_of: Callable[[Inverse, int], dict[str, Any]],
     draw: Callable[[dict[str, Any], Inverse], list[Component]],
 ) -> None:
-    @app.callback(Output(f"{job.name}-result", "children"), *job.dependencies)
+    @app.callback(Output(f"{job.name}-result", "children"), Input("inverse-view", "value"), *job.dependencies)
     @guarded(f"{job.name}-problem")
-    def show(ref: Ref, view: str, *state: Any) -> Any:
+    def show(view: str, ref: Ref, *state: Any) -> Any:
         if view != "simulator":
             return no_update
         study = opened(ref).study
@@ -139,9 +139,8 @@ def _register_step(
 
 
 def _answer(current: Opened) -> dict[str, Any]:
-    return _ESTIMATION.results(simulator.estimation_payload(current.study.inverse, current.study.seed), 1)[0][
-        "answer"
-    ]
+    payload = simulator.estimation_payload(current.study.inverse, current.study.seed)
+    return _ESTIMATION.results(payload, 1)[0]["answer"]
 
 
 def register(app: Dash) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from dash import Dash, Output, html, no_update
+from dash import Dash, Input, Output, html, no_update
 from dash.development.base_component import Component
 
 from gfdash.study.inverse.trials import (
@@ -19,9 +19,9 @@ from gfdash.study.workspace import Opened
 from gfdash.web import charts
 from gfdash.web import controls as ui
 from gfdash.web.downloads import download
+from gfdash.web.following import Follower
 from gfdash.web.pages.inverse import figures
 from gfdash.web.pages.inverse.example import method_label
-from gfdash.web.pages.inverse.following import Follower, cautions
 from gfdash.web.reference import Ref
 from gfdash.web.services import guarded, opened
 
@@ -29,8 +29,8 @@ _JOB = Follower("inverse-many", sample_task, "samples")
 
 
 def layout() -> list[Component]:
-    export = ui.button(
-        "Export CSV", "download", id="inverse-many-export", **ui.action("download", "inverse-samples.csv")
+    export = ui.download_menu(
+        [("Every sample's estimates (CSV)", ui.action("download", "inverse-samples.csv"))]
     )
     chart = charts.chart("inverse-distributions", "The distribution of each estimate", 240)
     legend = html.Span(id="inverse-many-legend", className="gf-row gf-wrap gf-hint")
@@ -76,11 +76,11 @@ def register(app: Dash) -> None:
     @app.callback(
         Output("inverse-distributions", "figure"),
         *(Output(f"inverse-many-{name}", "children") for name in ("legend", "table", "notes")),
-        Output("inverse-many-export", "disabled"),
+        Input("inverse-view", "value"),
         *_JOB.dependencies,
     )
     @guarded("inverse-many-problem")
-    def show(ref: Ref, view: str, *state: Any) -> Any:
+    def show(view: str, ref: Ref, *state: Any) -> Any:
         if view != "samples":
             return no_update
         study = opened(ref).study
@@ -88,8 +88,8 @@ def register(app: Dash) -> None:
         finished, _ = _JOB.follow(ref, state, trial_payload(trial, study.seed), study.inverse.samples)
         if not finished:
             empty = charts.empty("Each method's estimates appear here as the samples finish.")
-            return empty, None, None, None, True
+            return empty, None, None, None
         tallies = tally_samples(trial, finished)
-        notes = cautions([note for tally in tallies for note in tally.notes()])
+        notes = ui.cautions([note for tally in tallies for note in tally.notes()])
         legend = [*(method_label(tally.method) for tally in tallies), html.Span("Dashed: the truth")]
-        return figures.distributions(tallies[0].example, tallies), legend, _table(tallies), notes, False
+        return figures.distributions(tallies[0].example, tallies), legend, _table(tallies), notes

@@ -17,7 +17,6 @@ from gfdash.study.wording import counted
 from gfdash.study.workspace import Opened
 from gfdash.web import controls as ui
 from gfdash.web.downloads import download
-from gfdash.web.pages.inverse.following import cautions
 from gfdash.web.reference import Ref
 from gfdash.web.services import commit, guarded, opened, start_study, uploaded_bytes
 from gfdash.web.upload import answers_as_options, question
@@ -124,7 +123,7 @@ def _facts(setup: Inverse, kind: str) -> list[Component]:
     if (upload := getattr(setup, kind)) is None:
         return [needed]
     read = html.P([html.Strong(upload.file), f": {counted(len(upload.rows), 'row')}"])
-    return [read, needed, *cautions(incomplete_note(upload, kind)), ui.notes_list(upload.notes)]
+    return [read, needed, *ui.cautions(incomplete_note(upload, kind)), ui.notes_list(upload.notes)]
 
 
 def _register_upload(app: Dash, kind: str) -> None:

@@ -96,9 +96,7 @@ def _transect() -> Component:
         "Click the chart to measure there, and click a measurement to take it back. σ falls to 0 at the "
         "site, μ bends to meet it, and c moves on. Which criterion finds the narrow rise above T first?",
         [
-            dmc.Select(
-                id="learn-criterion", label="Criterion", data=ui.criterion_choices(), value="mc-thres"
-            ),
+            dmc.Select(id="learn-criterion", label="Criterion", data=ui.names_in(REGISTRY), value="mc-thres"),
             ui.columns(
                 ui.button("Measure next", primary=True, id="learn-next"),
                 ui.button("Start again", "undo", id="learn-reset"),

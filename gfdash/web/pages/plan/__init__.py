@@ -39,14 +39,13 @@ def _with_cache(export: Callable[[Scenario, Cache], str]) -> Maker:
 
 
 def _side_panel() -> Component:
-    optimizers = ui.choices({key: optimizer.name for key, optimizer in OPTIMIZERS.items()})
     return settings.side_panel(
         settings.example_picker(),
         ui.columns(ui.number_setting("plan.count", "Sites to place"), ui.number_setting("seed", "Seed")),
         settings.criterion_control(),
         html.Div(
             [
-                ui.select_setting("plan.optimizer", "Search", optimizers),
+                ui.select_setting("plan.optimizer", "Search", ui.names_in(OPTIMIZERS)),
                 html.P(id="plan-about", className="gf-hint"),
                 ui.hint(
                     "The greedy start, where a search begins, takes the best-looking cell one site at a time."

@@ -6,7 +6,7 @@ import numpy as np
 from dash.development.base_component import Component
 
 from gfdash.design.fixed.optimizers import OPTIMIZERS
-from gfdash.study.plan.design import points_of
+from gfdash.study.frame import site_points
 from gfdash.study.plan.review import Review
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
@@ -26,7 +26,9 @@ def _sites(review: Review) -> list[Spec]:
     specs = []
     for pinned, kind, label in (False, "site", "Planned"), (True, "pinned", "Pinned"):
         own = {number: site for number, site in enumerate(review.sites, 1) if site.pinned == pinned}
-        specs.append(points_spec(kind, points_of(own.values()), label, text=[str(number) for number in own]))
+        specs.append(
+            points_spec(kind, site_points(own.values()), label, text=[str(number) for number in own])
+        )
     return specs
 
 
@@ -112,7 +114,7 @@ def histogram(review: Review, colour: str) -> charts.Figure:
 
 
 def sites_table(scenario: Scenario, review: Review) -> Component:
-    points = scenario.frame.to_user(points_of(review.sites))
+    points = scenario.frame.to_user(site_points(review.sites))
     rows = [
         (number, _place(point), "Pinned" if site.pinned else "Free")
         for number, (site, point) in enumerate(zip(review.sites, points, strict=True), 1)

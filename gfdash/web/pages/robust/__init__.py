@@ -3,30 +3,32 @@
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
+from dash import Dash, Input, Output, State, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
 from gfdash.study.robust.designs import MOST_RIVALS, RIVALS, line_up
 from gfdash.study.robust.survey import CHANCES, Survey
-from gfdash.study.robust.trials import Trials, check_trials, trial_task, trials_payload, worlds
 from gfdash.study.wording import counted
 from gfdash.study.workspace import Opened
 from gfdash.web import charts, settings
 from gfdash.web import controls as ui
-from gfdash.web.job_panel import job_panel, show_job
+from gfdash.web.downloads import EXPORT_SECONDS, download
 from gfdash.web.maps import map_panel, spec_id
 from gfdash.web.pages import Page
-from gfdash.web.pages.robust import figures
+from gfdash.web.pages.robust import figures, trials
 from gfdash.web.reference import Ref
 from gfdash.web.services import guarded, opened, services
 
 _MAPS = {"robust-chance": "Chance", "robust-losses": "Loss", "robust-error": "Trend error"}
-_FIELDS = {"10": "10 fields", "50": "50 fields", "200": "200 fields"}
-_TABLES = {"losses": "Loss against τ²", "trials": "Simulated fields"}
-_QUICK_CELLS = 100  # on which a simulated survey takes well under a second
+_TABLES = {"robust-losses.csv": "Loss against τ² (CSV)", "robust-trials.csv": "Simulated fields (CSV)"}
 _WORK_SECONDS = 1.5  # between two drawings of a survey that is still being chosen
-_REMEMBERED: dict[str, Any] = {"persistence": True, "persistence_type": "session"}
+
+
+@download("robust-losses.csv", "robust-rivals")
+def _losses(current: Opened, rivals: list[str] | None) -> str:
+    survey = Survey(current.simulation, line_up(rivals or ()), services().cache)
+    return survey.loss_table(EXPORT_SECONDS).to_csv()
 
 
 def _side_panel() -> Component:
@@ -37,7 +39,7 @@ def _side_panel() -> Component:
         settings.budget_controls(),
         settings.prior_controls(),
         html.H2("A truth that breaks the model"),
-        ui.select_setting("truth_source", "Truth: what is measured"),
+        settings.truth_controls(),
         *settings.wrong_model_controls(),
         settings.folded("covariance", "model", "start", "area"),
     )
@@ -64,10 +66,11 @@ def _toolbar() -> Component:
         maxValues=MOST_RIVALS,
         searchable=True,
         size="xs",
-        **_REMEMBERED,
+        **ui.REMEMBERED,
         **{"aria-label": "Compare with"},
     )
-    files = [(f"{name} (CSV)", {"id": f"robust-save-{key}"}) for key, name in _TABLES.items()]
+    choices = {"data-choices": " ".join(trials.CHOICES)}
+    files = [(label, ui.action("download", name) | choices) for name, label in _TABLES.items()]
     images = [(f"{label} map (PNG)", ui.action("png", name)) for name, label in _MAPS.items()]
     count = html.Span(id="robust-count", className="gf-count")
     return ui.row(slider, count, rivals, ui.download_menu([*files, *images]), className="gf-robust-tools")
@@ -86,25 +89,6 @@ def _maps() -> Component:
     return html.Div(cards, className="gf-trio gf-robust-maps")
 
 
-def _trials_card(cells: int) -> Component:
-    fields = dmc.Select(
-        id="robust-fields",
-        data=ui.choices(_FIELDS),
-        value="50" if cells <= _QUICK_CELLS else "10",
-        w=110,
-        size="xs",
-        **_REMEMBERED,
-        **{"aria-label": "Fields to simulate"},
-    )
-    return ui.card(
-        "What robustness buys, and what it costs",
-        job_panel("robust-trials", "Simulate"),
-        ui.problem_slot("robust-trials-problem"),
-        html.Div(id="robust-trials"),
-        tools=fields,
-    )
-
-
 def layout(current: Opened) -> list[Component]:
     chart = charts.chart("robust-curves", "Worst-case loss against τ² for each design", 190)
     baseline = ui.hint("maximin: sites far apart")
@@ -117,7 +101,7 @@ def layout(current: Opened) -> list[Component]:
             ]
         ),
         html.Div(
-            [ui.card("As the doubt grows", chart, tools=baseline), _trials_card(current.scenario.grid.size)],
+            [ui.card("As the doubt grows", chart, tools=baseline), trials.card(current.scenario.grid.size)],
             className="gf-pair gf-robust-lower",
         ),
     ]
@@ -125,31 +109,10 @@ def layout(current: Opened) -> list[Component]:
         _purpose(),
         _toolbar(),
         ui.problem_slot("robust-problem"),
-        ui.problem_slot("robust-save-problem"),
         html.Div(results, id="robust-results", className="gf-stack"),
         dcc.Interval(id="robust-poll", interval=100, n_intervals=0, max_intervals=0),
-        dcc.Store(id="robust-running"),
-        dcc.Download(id="robust-file"),
     ]
     return [_side_panel(), html.Main(stage, className="gf-main")]
-
-
-def _trials_job(
-    current: Opened, rivals: Any, fields: Any
-) -> tuple[list[str], tuple[Any, dict[str, Any], int]]:
-    """The designs' names, and the task, payload and number of parts that make their trials."""
-    names, parts = line_up(rivals or ()), int(fields if str(fields) in _FIELDS else min(_FIELDS, key=int))
-    return names, (trial_task, trials_payload(current.scenario, names), parts)
-
-
-def _invitation(current: Opened) -> Component:
-    _, trend, covariance = worlds(current.study)
-    return ui.hint(
-        "Runs each design on random fields of three kinds: the model right, its trend wrong "
-        f"({trend.detail}), and its covariance wrong ({covariance.detail}). Then compares the error of the "
-        "estimated chance, and the share of the area on the wrong side of T. Set the sizes under "
-        "“A truth that breaks the model”."
-    )
 
 
 def register(app: Dash) -> None:
@@ -191,55 +154,7 @@ def register(app: Dash) -> None:
             no_update if same_steps else survey.last_step,
         )
 
-    @app.callback(
-        Output("robust-trials", "children"),
-        Input("study", "data"),
-        Input("robust-rivals", "value"),
-        Input("robust-fields", "value"),
-        Input("robust-trials-poll", "n_intervals"),
-        Input("robust-trials-start", "n_clicks"),
-        Input("robust-trials-cancel", "n_clicks"),
-        State("robust-running", "data"),
-    )
-    @guarded("robust-trials-problem")
-    def simulate(ref: Ref, rivals: Any, fields: Any, polls: int, _: Any, __: Any, running: Any) -> Component:
-        current, jobs = opened(ref), services().jobs
-        names, job = _trials_job(current, rivals, fields)
-        key, owner = (
-            jobs.key_of(*job),
-            f"{ref.get('link')}/{ref.get('tab') if current.saved.read_only else ''}",
-        )
-        if running and (running != key or ctx.triggered_id == "robust-trials-cancel"):
-            jobs.cancel(running, owner)  # also when the settings have moved on, and nobody would see it
-        if ctx.triggered_id == "robust-trials-start":
-            check_trials(current.scenario)
-            jobs.submit(*job, owner)
-        status = jobs.status(key, owner)
-        set_props("robust-running", {"data": key if status and status.active else None})
-        show_job("robust-trials", status, polls, "fields")
-        trials = Trials.of(current.study, names, jobs.results(key).values())
-        return figures.trials_table(trials) if len(trials.scores) > 1 else _invitation(current)
-
-    @app.callback(
-        Output("robust-file", "data"),
-        *(Input(f"robust-save-{key}", "n_clicks") for key in _TABLES),
-        State("study", "data"),
-        State("robust-rivals", "value"),
-        State("robust-fields", "value"),
-        prevent_initial_call=True,
-    )
-    @guarded("robust-save-problem")
-    def save(*arguments: Any) -> Any:
-        *_, ref, rivals, fields = arguments
-        if not ctx.triggered[0]["value"]:
-            return no_update
-        current, jobs, what = opened(ref), services().jobs, str(ctx.triggered_id).removeprefix("robust-save-")
-        names, job = _trials_job(current, rivals, fields)
-        if what == "trials":
-            table = Trials.of(current.study, names, jobs.results(jobs.key_of(*job)).values()).table()
-        else:
-            table = Survey(current.simulation, names, services().cache).loss_table(_WORK_SECONDS)
-        return {"content": table.to_csv(), "filename": f"robust-{what}.csv"}
+    trials.register(app)
 
 
 PAGE = Page("robust", "Robust", "Where do I measure when the model may be wrong?", 50, layout, register)

@@ -1,16 +1,16 @@
 """A background job that belongs to the study's present settings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from dash import Input, State, dcc, html, set_props
+from dash import Input, State, dcc, set_props
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
 from gfdash.study.jobs import JobStatus
 from gfdash.study.jobs.tasks import Task
-from gfdash.web import controls as ui
-from gfdash.web.job_panel import job_panel, show_job
+from gfdash.web.job_panel import job_owner, job_panel, show_job
 from gfdash.web.reference import Ref
 from gfdash.web.services import services
 
@@ -27,16 +27,13 @@ class Follower:
     eager: bool = False
 
     def panel(self, label: str) -> Component:
-        return html.Div(
-            [job_panel(self.name, label), dcc.Store(id=f"{self.name}-seen")], className="gf-inverse-job"
-        )
+        return job_panel(self.name, label, dcc.Store(id=f"{self.name}-seen"))
 
     @property
     def dependencies(self) -> list[Any]:
-        """For a callback that takes (ref, view, *state), and passes the state on to `follow`."""
+        """For a callback that ends in (ref, *state), and passes the state on to `follow`."""
         return [
             Input("study", "data"),
-            Input("inverse-view", "value"),
             Input(f"{self.name}-poll", "n_intervals"),
             Input(f"{self.name}-start", "n_clicks"),
             Input(f"{self.name}-cancel", "n_clicks"),
@@ -44,17 +41,26 @@ class Follower:
         ]
 
     def follow(
-        self, ref: Ref, state: tuple[Any, ...], payload: dict[str, Any], parts: int
+        self,
+        ref: Ref,
+        state: tuple[Any, ...],
+        payload: dict[str, Any],
+        parts: int,
+        check: Callable[[], None] = lambda: None,
     ) -> tuple[Parts, Parts]:
-        """Obey the buttons and show the progress. Returns the finished parts, and the last reports."""
+        """Obey the buttons and show the progress. Returns the finished parts, and the last reports.
+
+        `check` may refuse the job before it starts.
+        """
         (polls, starts, cancels, seen), jobs = state, services().jobs
-        key, owner, seen = jobs.key_of(self.task, payload, parts), _owner(ref), seen or {}
+        key, owner, seen = jobs.key_of(self.task, payload, parts), job_owner(ref), seen or {}
         self._remember(ref, state, key)
         unasked = self.eager and (seen.get("key", key) != key or jobs.status(key) is None)
         # Clicks are counted, because Dash forgets what triggered a call when a newer call replaces it.
         if cancels != seen.get("cancels"):
             jobs.cancel(key, owner)
         elif unasked or starts != seen.get("starts"):
+            check()
             jobs.submit(self.task, payload, parts, owner)
         status = jobs.status(key, owner)
         self._show(status, polls)
@@ -75,7 +81,7 @@ class Follower:
     def _remember(self, ref: Ref, state: tuple[Any, ...], key: str) -> None:
         _, starts, cancels, seen = state
         if seen and seen["key"] not in ("", key):
-            services().jobs.cancel(seen["key"], _owner(ref))  # nobody would see its result
+            services().jobs.cancel(seen["key"], job_owner(ref))  # nobody would see its result
         set_props(f"{self.name}-seen", {"data": {"key": key, "starts": starts, "cancels": cancels}})
 
     def _show(self, status: JobStatus | None, polls: int | None) -> None:
@@ -91,11 +97,3 @@ def _stage(status: JobStatus, report: dict[str, Any]) -> str:
     """For a job of one part, which has nothing to count."""
     words = {"running": f"{report.get('stage', 'Starting')}…", "done": "Finished.", "cancelled": "Cancelled."}
     return words.get(status.state, "")
-
-
-def _owner(ref: Ref) -> str:
-    return str(ref["link"]) + (str(ref["tab"]) if ref.get("readOnly") else "")
-
-
-def cautions(messages: list[str]) -> list[Component]:
-    return [ui.caution(message) for message in messages]

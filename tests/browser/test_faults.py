@@ -1,0 +1,36 @@
+"""What the page says when the server is in trouble. tests/backend has the faults themselves."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+
+from playwright.sync_api import expect
+
+from gfdash.study.config import Config
+from tests.browser import actions as do
+
+
+def test_play_goes_on_and_says_so_when_the_cache_is_deleted(page, server):
+    do.visit(page, server)
+    do.settled(page)
+    shutil.rmtree(Config(data_dir=server.folder).cache_dir)
+    do.play_to_the_end(page, 24)
+    expect(page.locator(".gf-notice")).to_contain_text("cache was emptied")
+    assert len(do.plotted(page, "left")["site"]["x"]) == 24
+
+
+def test_a_write_that_fails_is_told_and_can_be_made_again(page, server):
+    do.visit(page, server)
+    with closing(sqlite3.connect(server.folder / "studies.sqlite")) as database:
+        database.execute(
+            "CREATE TRIGGER fault BEFORE UPDATE ON gfdash_studies BEGIN INSERT INTO gone VALUES (1); END"
+        )
+        try:
+            do.type_in(page, "Threshold T", 1.2)
+            expect(page.locator(".gf-notice")).to_contain_text("Everything saved before is safe")
+            expect(page.get_by_label("Threshold T")).to_have_value("0.85")
+        finally:
+            database.execute("DROP TRIGGER fault")
+    do.type_in(page, "Threshold T", 1.2)
+    expect(page.locator(".gf-notice")).to_have_count(0)
+    assert do.study_file(page)["threshold"] == 1.2
