@@ -3,13 +3,13 @@
 python -m benchmarks.auto_speed
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Flags, print_head, print_row, timed
 from gfdash.design.choosing import choose_sites
 from gfdash.design.criteria import criterion_named
 from gfdash.design.situation import Situation
@@ -38,9 +38,7 @@ def seconds(work: Callable[[], object]) -> float:
     """The least of three tries, unless one takes long."""
     times: list[float] = []
     while len(times) < 3 and sum(times) < 1:
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
+        times.append(timed(work)[0])
     return min(times)
 
 
@@ -49,19 +47,18 @@ def choose(name: str, batch: int, model: Model, sites: Floats, values: Floats) -
 
 
 def main() -> None:
-    print("| cells | measurements | sites chosen | `auto`, s | times `ic-thres` |\n" + "| --- " * 5 + "|")
-    for side, count, batch in (100, 60, 1), (250, 1500, 10), (1000, 20, 1):
+    quick = Flags(__doc__).read().quick
+    print_head("cells", "measurements", "sites chosen", "`auto`, s", "times `ic-thres`")
+    for side, count, batch in [(20, 10, 2)] if quick else [(100, 60, 1), (250, 1500, 10), (1000, 20, 1)]:
         case = survey(side, count)
         auto, baseline = (seconds(partial(choose, name, batch, *case)) for name in ("auto", "ic-thres"))
-        print(f"| {side} x {side} | {count:,} | {batch} | {auto:.3f} | {auto / baseline:.1f} |", flush=True)
-    print(
-        "\n| measurements | fit with the kernel chosen, s | times one kriging solve |\n" + "| --- " * 3 + "|"
-    )
-    for count in 60, 155, 1500, 5000:
+        print_row(f"{side} x {side}", f"{count:,}", batch, f"{auto:.3f}", f"{auto / baseline:.1f}")
+    print_head("measurements", "fit with the kernel chosen, s", "times one kriging solve")
+    for count in [20] if quick else [60, 155, 1500, 5000]:
         case = survey(10, count)
         fit = seconds(partial(fit_covariance, *case))
         baseline = seconds(lambda case=case: Posterior(*case).kriging)
-        print(f"| {count:,} | {fit:.3f} | {fit / baseline:.0f} |", flush=True)
+        print_row(f"{count:,}", f"{fit:.3f}", f"{fit / baseline:.0f}")
 
 
 if __name__ == "__main__":

@@ -4,18 +4,32 @@ python -m benchmarks.browser
 """
 
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
 from playwright.sync_api import Browser, Page, sync_playwright
 
 import gfdash
+from benchmarks.harness import Flags, print_head, print_row
 from tests.browser import actions
 from tests.server import Server, launch_chromium
 
 AREA = {"x": [0, 1], "y": [0, 1], "nx": 100, "ny": 100}
 SCREEN = {"width": 1366, "height": 768}
-BUDGET = 40  # so that a run has 20 sites on average
+
+
+@dataclass(frozen=True)
+class Size:
+    budget: int = 40  # so that a run has 20 sites on average
+    warm_ups: int = 2
+    repeats: int = 7
+    runs_for_memory: int = 25
+    bare_frames: int = 40
+
+
+QUICK = Size(budget=6, warm_ups=0, repeats=1, runs_for_memory=0, bare_frames=2)
+THRESHOLDS = 0.9, 0.93, 0.95, 0.97, 1.02, 1.05, 1.07  # each is a new run, computed as it plays
 
 FIRST_MAP = """new MutationObserver((_, watcher) => {
   if (!document.querySelector("#map-left image")) return;
@@ -24,18 +38,18 @@ FIRST_MAP = """new MutationObserver((_, watcher) => {
 }).observe(document, { childList: true, subtree: true })"""
 
 # Two heatmaps of the page's size with new values on every frame, and nothing else.
-BARE_PLOTLY = """async () => {
+BARE_PLOTLY = """async (frames) => {
   const plots = [0, 1].map(() => document.body.appendChild(document.createElement("div")));
   for (const [i, plot] of plots.entries()) plot.style.cssText = `position:fixed;top:0;left:${i * 500}px`;
   const field = (t) => Array.from({ length: 100 }, (_, j) => Array.from({ length: 100 }, (_, i) => Math.sin(i / 9 + t) * Math.cos(j / 7)));
-  const fields = Array.from({ length: 41 }, (_, t) => field(t));
+  const fields = Array.from({ length: frames + 1 }, (_, t) => field(t));
   let started;
   for (const z of fields) {
     for (const plot of plots) Plotly.react(plot, [{ type: "heatmap", z }], { width: 494, height: 370 }, gfdash.plotlyConfig);
     await new Promise(requestAnimationFrame);
     started ??= performance.now();
   }
-  const rate = 40000 / (performance.now() - started);
+  const rate = (1000 * frames) / (performance.now() - started);
   for (const plot of plots) plot.remove(Plotly.purge(plot));
   return rate;
 }"""  # noqa: E501
@@ -59,10 +73,10 @@ def first_map_seconds(browser: Browser, server: Server) -> float:
         return page.wait_for_function("window.firstMap", polling=500).json_value() / 1000
 
 
-def play_seconds(page: Page) -> float:
+def play_seconds(page: Page, budget: int) -> float:
     page.evaluate("document.querySelector('[aria-label=Reset]').click()")
     actions.settled(page)
-    finished = f"document.querySelector('#map-left .gf-plot').data.at(-2).x.length === {BUDGET}"
+    finished = f"document.querySelector('#map-left .gf-plot').data.at(-2).x.length === {budget}"
     return page.evaluate(TIMED, ["document.querySelector('.gf-play').click()", finished])
 
 
@@ -82,49 +96,47 @@ def memory(page: Page) -> str:
     return f"{heap['usedSize'] / 2**20:.1f} MB, {nodes:,} nodes"
 
 
+def redraws(page: Page, size: Size) -> None:
+    for step in 0, size.budget // 2:
+        actions.settled(page)
+        page.get_by_label("Step", exact=True).fill(str(step))
+        actions.settled(page)
+        thresholds = (round(0.61 + step / 100 + 0.01 * k, 2) for k in range(size.repeats))
+        redraw = median(threshold_seconds(page, threshold) for threshold in thresholds)
+        print_row(f"changed threshold at {step} sites, `ic-thres`", f"{1e3 * redraw:.0f} ms")
+
+
+def playback(page: Page, size: Size) -> None:
+    rates, bare = [], []
+    for threshold in THRESHOLDS[: size.repeats]:
+        threshold_seconds(page, threshold)
+        rates.append(size.budget / play_seconds(page, size.budget))
+        bare.append(page.evaluate(BARE_PLOTLY, size.bare_frames))
+    print_row("bare Plotly, two heatmaps", f"{median(bare):.1f} redraws/s")
+    print_row("playback", f"{median(rates):.1f} steps/s, {median(rates) / median(bare):.0%} of bare Plotly")
+    for run in range(size.runs_for_memory + 1):
+        play_seconds(page, size.budget)
+        if run in (0, size.runs_for_memory // 2, size.runs_for_memory):
+            print_row(f"script memory after {run * size.budget:,} more frames", memory(page))
+
+
 def main() -> None:
-    study = gfdash.load_study(gfdash.example("ellipse"), area=AREA, budget=BUDGET).document()
+    size = QUICK if Flags(__doc__).read().quick else Size()
+    study = gfdash.load_study(gfdash.example("ellipse"), area=AREA, budget=size.budget).document()
     with (
         tempfile.TemporaryDirectory() as folder,
         Server(Path(folder)) as server,
         sync_playwright() as playwright,
     ):
         browser = launch_chromium(playwright)
-        opening = median([first_map_seconds(browser, server) for _ in range(7)][2:])
-        print(f"| measure | figure |\n| --- | --- |\n| first map, new visitor | {opening:.2f} s |")
+        openings = [first_map_seconds(browser, server) for _ in range(size.repeats)]
+        print_head("measure", "figure")
+        print_row("first map, new visitor", f"{median(openings[size.warm_ups :]):.2f} s")
         page = browser.new_page(viewport=SCREEN)
         actions.visit(page, server, study=study)
         page.get_by_label("Speed").select_option(label="Fastest")
-        for step in 0, 20:
-            actions.settled(page)
-            page.get_by_label("Step", exact=True).fill(str(step))
-            actions.settled(page)
-            redraw = median(
-                threshold_seconds(page, round(0.6 + step / 100 + 0.01 * k, 2)) for k in range(1, 8)
-            )
-            print(f"| changed threshold at {step} sites, `ic-thres` | {1e3 * redraw:.0f} ms |")
-        rates, bare = [], []
-        for threshold in (
-            0.9,
-            0.93,
-            0.95,
-            0.97,
-            1.02,
-            1.05,
-            1.07,
-        ):  # each is a new run, which the server computes during play
-            threshold_seconds(page, threshold)
-            rates.append(BUDGET / play_seconds(page))
-            bare.append(page.evaluate(BARE_PLOTLY))
-        print(f"| bare Plotly, two heatmaps | {median(bare):.1f} redraws/s |")
-        print(
-            f"| playback | {median(rates):.1f} steps/s, {median(rates) / median(bare):.0%} of bare Plotly |"
-        )
-        play_seconds(page)
-        for frames in range(0, 1001, BUDGET):
-            if frames in (0, 480, 1000):
-                print(f"| script memory after {frames:,} more frames | {memory(page)} |")
-            play_seconds(page)
+        redraws(page, size)
+        playback(page, size)
 
 
 if __name__ == "__main__":

@@ -3,17 +3,13 @@
 python -m benchmarks.campaign [--data DIR]
 """
 
-import argparse
-import multiprocessing
-import resource
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Flags, in_fresh_process, peak_megabytes, print_head, print_row, timed
 from gfdash.field.grid import Grid
 from gfdash.field.kernels import Covariance
 from gfdash.field.random_fields import FieldSampler
@@ -36,7 +32,7 @@ def meuse(data: Path) -> dict[str, Any]:
     }
 
 
-def large(count: int = 1500, side: int = 250) -> dict[str, Any]:
+def generated(count: int, side: int) -> dict[str, Any]:
     rng, grid = np.random.default_rng(0), Grid.regular((0, 5000), (0, 5000), side, side)
     truth = Raster(grid.x, grid.y, FieldSampler(grid, Covariance("matern32", 1.0, 400.0)).draw(rng)[0])
     sites = rng.uniform(0, 5000, (count, 2))
@@ -44,12 +40,6 @@ def large(count: int = 1500, side: int = 250) -> dict[str, Any]:
     rows = [{"x": x, "y": y, "value": value} for x, y, value in np.column_stack([sites, values]).tolist()]
     area = {"x": [0, 5000], "y": [0, 5000], "nx": side, "ny": side}
     return AUTOMATIC | {"area": area, "measurements": {"sites": rows}, "threshold": 0.5}
-
-
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    began = time.process_time()
-    result = work()
-    return time.process_time() - began, result
 
 
 def dense_map(scenario: Scenario) -> None:
@@ -62,34 +52,30 @@ def dense_map(scenario: Scenario) -> None:
         scenario.values @ weights, (weights * cross).sum(axis=0)
 
 
-def row(label: str, document: dict[str, Any], target: int) -> str:
+def row(label: str, document: dict[str, Any], target: int) -> list[object]:
     with threadpool_limits(1):
         scenario = Scenario(load_study(document)[0])
         fit, _ = timed(lambda: scenario.model)
         mapping, answer = timed(lambda: Answer.of(scenario))
         sites, _ = timed(lambda: choose_next(scenario, 10))
         interval, _ = timed(lambda: extent_beyond(answer))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        peak = peak_megabytes() / 1024
         baseline, _ = timed(lambda: dense_map(scenario))
     total = fit + mapping + sites
-    seconds = " | ".join(f"{one:.2f}" for one in (fit, mapping, sites, total))
-    return (
-        f"| {label}: {len(scenario.sites):,} sites, {scenario.grid.size:,} cells | {seconds} | {target} | "
-        f"{total / baseline:.1f} | {interval:.2f} | {peak:.2f} |"
-    )
+    case = f"{label}: {len(scenario.sites):,} sites, {scenario.grid.size:,} cells"
+    seconds = [f"{one:.2f}" for one in (fit, mapping, sites, total)]
+    return [case, *seconds, target, f"{total / baseline:.1f}", f"{interval:.2f}", f"{peak:.2f}"]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, help="the folder of public data")
-    data = parser.parse_args().data
-    print("| CPU seconds | fit | map | ten sites | total | target | ÷ one dense map | interval | peak GB |")
-    print("| --- " * 9 + "|")
-    cases = [("Meuse", meuse(data), 3)] if data else []
-    # A fresh process for each case, so that its peak memory is its own.
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for case in [*cases, ("Generated", large(), 30)]:
-            print(pool.apply(row, case), flush=True)
+    given = Flags(__doc__, "meuse.csv and meuse_boundary.csv").read()
+    cases = [("Meuse", meuse(given.data), 3)] if given.data else []
+    cases.append(("Generated", generated(20, 12) if given.quick else generated(1500, 250), 30))
+    print_head(
+        "CPU seconds", "fit", "map", "ten sites", "total", "target", "÷ one dense map", "interval", "peak GB"
+    )
+    for case in cases:
+        print_row(*in_fresh_process(row, *case))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
 """Forty visitors on loopback, each playing 2 steps a second for a minute with the page's own requests.
 
 python -m benchmarks.classroom [--visitors 40] [--seconds 60]
+
+It fails if a request does, or if a visitor gets a frame of another study.
 """
 
-import argparse
 import random
+import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import Flags, print_head, print_row
 from gfdash.study.config import Config
 from gfdash.study.examples import example
 from gfdash.study.parsing import with_changes
@@ -21,6 +24,7 @@ from tests.server import Server
 from tests.visitor import Visitor
 
 STEP_SECONDS = 0.5
+ARRIVAL_SECONDS = 5  # visitors arrive at random within this time
 EXAMPLES = "ellipse", "islands", "lake", "random"
 
 
@@ -34,7 +38,7 @@ class Tally:
 
 def play(server: Server, link: str, seconds: float, may_edit: bool) -> Tally:
     """Like the page's player: one frame to begin with, then a few ahead. At the end, a new seed and again."""
-    time.sleep(random.Random(link).uniform(0, 5))
+    time.sleep(random.Random(link).uniform(0, min(ARRIVAL_SECONDS, seconds)))
     tally = Tally()
     visitor = Visitor(server.address, link, tally.seconds)
     deadline = time.monotonic() + seconds
@@ -74,7 +78,8 @@ def compare_500(server: Server, store: Store, seconds: float) -> str:
     return status
 
 
-def scene(name: str, visitors: int, seconds: float, shared: bool = False, with_job: bool = False) -> None:
+def scene(name: str, visitors: int, seconds: float, shared: bool = False, with_job: bool = False) -> int:
+    """Prints a row, and gives the number of faults."""
     with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as server:
         store, links = Store(Config(data_dir=Path(folder))), []
         for number in range(1 if shared else visitors):
@@ -82,7 +87,8 @@ def scene(name: str, visitors: int, seconds: float, shared: bool = False, with_j
             changes = {"threshold": study.threshold * (1 + number / 400), "seed": 100 * number}
             links.append(store.create(with_changes(study, changes).document()))
         with ThreadPoolExecutor(visitors + 1) as pool:
-            job = pool.submit(compare_500, server, store, seconds + 5) if with_job else None
+            whole = seconds + min(ARRIVAL_SECONDS, seconds)
+            job = pool.submit(compare_500, server, store, whole) if with_job else None
             addresses = [links[0].view_link] * visitors if shared else [saved.link for saved in links]
             tallies = list(pool.map(lambda link: play(server, link, seconds, not shared), addresses))
         times = 1e3 * np.concatenate([tally.seconds for tally in tallies])
@@ -96,21 +102,27 @@ def scene(name: str, visitors: int, seconds: float, shared: bool = False, with_j
             errors,
             mixed,
         ]
-        print(f"| {name} | {' | '.join(map(str, figures))} | {job.result() if job else ''} |", flush=True)
+        print_row(name, *figures, job.result() if job else "")
+    return errors + mixed
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--visitors", type=int, default=40)
-    parser.add_argument("--seconds", type=float, default=60)
-    given = parser.parse_args()
-    print("| who | requests | median ms | 95% within ms | steps/s each | errors | mixed up | the job |")
-    print("| --- " * 8 + "|")
-    scene("4 visitors, as a baseline", 4, given.seconds / 3)
-    scene(f"{given.visitors}, a study each", given.visitors, given.seconds)
-    scene("the same, and a 500-truth comparison", given.visitors, given.seconds, with_job=True)
-    scene(f"{given.visitors} on one shared link", given.visitors, given.seconds / 3, shared=True)
+def main() -> int:
+    flags = Flags(__doc__)
+    flags.add_argument("--visitors", type=int, default=40)
+    flags.add_argument("--seconds", type=float, default=60)
+    given = flags.read(visitors=2, seconds=2)
+    visitors, seconds = given.visitors, given.seconds
+    print_head(
+        "who", "requests", "median ms", "95% within ms", "steps/s each", "errors", "mixed up", "the job"
+    )
+    faults = 0
+    if not given.quick:
+        faults += scene("4 visitors, as a baseline", 4, seconds / 3)
+        faults += scene(f"{visitors}, a study each", visitors, seconds)
+    faults += scene(f"{visitors}, a study each, and a 500-truth comparison", visitors, seconds, with_job=True)
+    faults += scene(f"{visitors} on one shared link", visitors, seconds / 3, shared=True)
+    return int(faults > 0)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -3,7 +3,6 @@
 python -m benchmarks.compare_speed [--truths 100]
 """
 
-import argparse
 import os
 import tempfile
 import time
@@ -14,6 +13,7 @@ import flask
 from playwright.sync_api import sync_playwright
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Flags, print_head, print_row
 from gfdash.study.compare.background import Background
 from gfdash.study.compare.comparison import Comparison
 from gfdash.study.compare.summary import Summary
@@ -31,10 +31,9 @@ from tests.server import Server, find_chromium, launch_chromium
 
 CRITERIA = ["mc-thres", "ic-thres", "tmmse", "timse"]
 SETTING = {"area.nx": 50, "area.ny": 50, "budget": 20, "compare.criteria": CRITERIA}
-RACE_BUDGET = 44
 
 
-def timed(work: Callable[[], object], repeats: int = 1) -> tuple[float, float]:
+def times(work: Callable[[], object], repeats: int = 1) -> tuple[float, float]:
     """Seconds on the clock, and of CPU in this process and the children that it has waited for."""
     before = time.perf_counter(), sum(os.times()[:4])
     for _ in range(repeats):
@@ -43,7 +42,7 @@ def timed(work: Callable[[], object], repeats: int = 1) -> tuple[float, float]:
 
 
 def show(what: str, seconds: tuple[float, float], baseline: tuple[float, float]) -> None:
-    print(f"| {what} | {seconds[0]:.3g} | {seconds[1]:.3g} | {seconds[0] / baseline[0]:.2g} |", flush=True)
+    print_row(what, f"{seconds[0]:.3g}", f"{seconds[1]:.3g}", f"{seconds[0] / baseline[0]:.2g}")
 
 
 def one_by_one(scenario: Scenario, truths: int) -> None:
@@ -63,14 +62,14 @@ def in_the_queue(scenario: Scenario, folder: Path, baseline: tuple[float, float]
             time.sleep(0.2)
         job.jobs.close()
 
-    show("the page's job", timed(finish), baseline)
-    show("one poll of its progress", timed(lambda: job.status("benchmark"), 200), baseline)
-    show("one redraw of its results", timed(lambda: findings.of(Summary(job.runs()), False), 10), baseline)
+    show("the page's job", times(finish), baseline)
+    show("one poll of its progress", times(lambda: job.status("benchmark"), 200), baseline)
+    show("one redraw of its results", times(lambda: findings.of(Summary(job.runs()), False), 10), baseline)
 
 
-def race_steps_per_second(scenario: Scenario, folder: Path) -> float:
+def race_steps_per_second(scenario: Scenario, folder: Path, budget: int) -> float:
     """At the fastest setting, with nothing cached."""
-    study = with_changes(scenario.study, {"budget": RACE_BUDGET})
+    study = with_changes(scenario.study, {"budget": budget})
     with Server(folder) as server, sync_playwright() as playwright:
         page = launch_chromium(playwright).new_page(viewport={"width": 1366, "height": 768})
         actions.visit(page, server, "compare", study.document())
@@ -78,28 +77,28 @@ def race_steps_per_second(scenario: Scenario, folder: Path) -> float:
         page.get_by_label("Speed").select_option(label="Fastest")
         started = time.perf_counter()
         page.get_by_role("button", name="Play").click()
-        page.get_by_text(f"After {RACE_BUDGET} sites").wait_for(timeout=600_000)
-        return (RACE_BUDGET - scenario.start_count) / (time.perf_counter() - started)
+        page.get_by_text(f"After {budget} sites").wait_for(timeout=600_000)
+        return (budget - scenario.start_count) / (time.perf_counter() - started)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--truths", type=int, default=100)
-    truths = parser.parse_args().truths
+    flags = Flags(__doc__)
+    flags.add_argument("--truths", type=int, default=100)
+    given = flags.read(truths=2)
+    truths = given.truths
     scenario = Scenario(with_changes(example("random"), SETTING | {"compare.replicates": truths}))
-    print(f"| {truths} truths, {core_count()} cores | seconds | CPU seconds | time ÷ plain loop |")
-    print("| --- " * 4 + "|")
+    print_head(f"{truths} truths, {core_count()} cores", "seconds", "CPU seconds", "time ÷ plain loop")
     with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
-        baseline = timed(lambda: one_by_one(scenario, truths))
+        baseline = times(lambda: one_by_one(scenario, truths))
         show("a plain loop on one core", baseline, baseline)
         show(
             "gfdash run --replicates",
-            timed(lambda: run_replicates(scenario, CRITERIA, truths).to_csv()),
+            times(lambda: run_replicates(scenario, CRITERIA, truths).to_csv()),
             baseline,
         )
         in_the_queue(scenario, Path(folder, "queue"), baseline)
         if find_chromium():
-            speed = race_steps_per_second(scenario, Path(folder, "race"))
+            speed = race_steps_per_second(scenario, Path(folder, "race"), 6 if given.quick else 44)
             print(f"\nA race of {len(CRITERIA)} criteria in Chromium: {speed:.1f} steps a second.")
 
 

@@ -9,13 +9,15 @@ Brackets hold 95% intervals from resampling the paired runs. The constants of au
 import argparse
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.criteria_fields import Field, fields
+from benchmarks.criteria_fields import START_SITES, Field, fields
+from benchmarks.harness import Flags, print_head, print_row
 from gfdash.design.criteria import criterion_named
 from gfdash.design.scores import Scorer
 from gfdash.design.sequential import Run
@@ -54,6 +56,8 @@ def compare(options: argparse.Namespace, case: tuple[str, bool]) -> tuple[float,
     """The baseline's final Q_area, and each criterion's share of the budget (1 + RESAMPLES,)."""
     key, fitted = case
     field, weights = fields(options.data)[key], resamplings(options.runs)
+    if options.quick:
+        field = replace(field, budget=START_SITES + 1)
     seeds = range(options.first_seed, options.first_seed + options.runs)
 
     def outcome(name: str, goals: Floats | None = None) -> Floats:
@@ -89,32 +93,27 @@ def row(name: str, goal: float, shares: dict[str, Floats]) -> list[str]:
 
 def main() -> None:
     every_field = ["volcano", "walker", *fields(None)]
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, help="the folder with volcano.asc and walker_lake.asc")
-    parser.add_argument("--runs", type=int, default=30)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--fields", nargs="+", choices=every_field)
-    parser.add_argument("--criteria", nargs="+", default=CRITERIA, help="the first is compared with the rest")
-    parser.add_argument("--jobs", type=int, default=1, help="processes")
-    parser.add_argument(
-        "--cache", type=Path, help="a folder for finished results; empty it when code changes"
-    )
-    options = parser.parse_args()
+    flags = Flags(__doc__, "volcano.asc and walker_lake.asc")
+    flags.add_argument("--runs", type=int, default=30)
+    flags.add_argument("--first-seed", type=int, default=0)
+    flags.add_argument("--fields", nargs="+", choices=every_field)
+    flags.add_argument("--criteria", nargs="+", default=CRITERIA, help="the first is compared with the rest")
+    flags.add_argument("--jobs", type=int, default=1, help="processes")
+    flags.add_argument("--cache", type=Path, help="a folder for finished results; empty it when code changes")
+    options = flags.read(runs=2, cache=None)
     known = fields(options.data)
     keys = options.fields or list(known)
     if not set(keys) <= set(known):
-        parser.error("the real fields need --data")
+        flags.error("the real fields need --data")
     if options.cache:
         options.cache.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(options.jobs) as pool:
         results = pool.map(partial(compare, options), [(key, fit) for fit in (False, True) for key in keys])
         for title in ("covariance given", "covariance fitted"):
             names = [f"`{name}`" for name in options.criteria]
-            header = [f"field, {title}", "Q_area to reach", *names, f"{names[0]} − best other"]
-            print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|")
+            print_head(f"field, {title}", "Q_area to reach", *names, f"{names[0]} − best other")
             for key in keys:
-                print("| " + " | ".join(row(known[key].name, *next(results))) + " |", flush=True)
-            print()
+                print_row(*row(known[key].name, *next(results)))
 
 
 if __name__ == "__main__":

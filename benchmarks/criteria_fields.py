@@ -16,6 +16,7 @@ from gfdash.field.kernels import Covariance
 from gfdash.field.model import Model
 from gfdash.field.random_fields import FieldSampler
 from gfdash.field.raster import Raster
+from gfdash.files import read_map
 from gfdash.study.presets import PRESETS, unit_coordinates
 
 START_SITES = 4
@@ -54,16 +55,9 @@ def fixed_field(name: str, raster: Raster, threshold: float, covariance: Covaria
     return Field(name, model, threshold, lambda _: raster.grid.from_image(raster.values))
 
 
-def read_raster(path: Path, stride: int = 1) -> Raster:
-    """Every `stride`-th row and column of one of the public ESRI ASCII grids."""
-    header = dict(line.lower().split() for line in path.read_text().splitlines()[:6])
-    values = np.loadtxt(path, skiprows=6)[::-1]
-    values[values == float(header["nodata_value"])] = np.nan
-    x, y = (
-        float(header[corner]) + float(header["cellsize"]) * (np.arange(count) + 0.5)
-        for corner, count in zip(("xllcorner", "yllcorner"), values.shape[::-1], strict=True)
-    )
-    return Raster(x[::stride], y[::stride], values[::stride, ::stride])
+def _thinned_map(path: Path, stride: int = 1) -> Raster:
+    raster = read_map(path.read_bytes(), path.name).raster
+    return Raster(raster.x[::stride], raster.y[::stride], raster.values[::stride, ::stride])
 
 
 def _hill(centre: Floats | tuple[float, float], width: float | tuple[float, float]) -> Floats:
@@ -111,7 +105,7 @@ def fields(data: Path | None) -> dict[str, Field]:
     """The real fields need the folder of public data."""
     if data is None:
         return _synthetic()
-    volcano, walker = read_raster(data / "volcano.asc"), read_raster(data / "walker_lake.asc", stride=4)
+    volcano, walker = _thinned_map(data / "volcano.asc"), _thinned_map(data / "walker_lake.asc", stride=4)
     return {
         "volcano": fixed_field("Volcano", volcano, 150.5, Covariance("matern32", 800, 220)),
         "walker": fixed_field("Walker Lake", walker, 434, Covariance("exponential", 63_000, 31, 6_500)),

@@ -5,10 +5,9 @@ python -m benchmarks.criteria_ranking [--starts 100]
 Bold marks the leader and those too close to it to call.
 """
 
-import argparse
-
 import numpy as np
 
+from benchmarks.harness import Flags, print_head, print_row
 from gfdash.field.arrays import Floats
 from gfdash.study.compare.comparison import Comparison
 from gfdash.study.compare.runs import Runs
@@ -47,11 +46,10 @@ def cells(scores: Floats, digits: int, sign: int = 1) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--starts", type=int, default=100, help="Latin hypercube starts of 4 sites")
-    starts = parser.parse_args().starts
-    header = ["field", "score", "sites", *CRITERIA, "runs without a score"]
-    print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|")
+    flags = Flags(__doc__)
+    flags.add_argument("--starts", type=int, default=100, help="Latin hypercube starts of 4 sites")
+    starts = flags.read(starts=2).starts
+    print_head("field", "score", "sites", *CRITERIA, "runs without a score")
     for field in "ellipse", "islands":
         runs = run_comparison(Comparison(Scenario(with_changes(example(field), SETTING)), CRITERIA, starts))
         scores = [
@@ -63,8 +61,7 @@ def main() -> None:
             scores.append(("islands found, of 4", components_found(runs), 2, -1))
         for title, values, digits, sign in scores:
             for column, count in enumerate(COUNTS):
-                row = [field, title, str(count), *cells(values[..., column], digits, sign)]
-                print("| " + " | ".join(row) + " |", flush=True)
+                print_row(field, title, count, *cells(values[..., column], digits, sign))
 
 
 if __name__ == "__main__":

@@ -3,17 +3,12 @@
 python -m benchmarks.engine
 """
 
-import resource
-import sys
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Flags, in_fresh_process, peak_megabytes, print_head, print_row, timed
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.scores import Scorer
 from gfdash.design.sequential import Experiment, Run
@@ -39,12 +34,6 @@ def run_at_19_sites(side: int, criterion: str, seed: int) -> tuple[Run, Scorer, 
     return run, Scorer(grid, truth, TARGET, Scale()), sites[-1]
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    started = time.perf_counter()
-    result = work()
-    return time.perf_counter() - started, result
-
-
 def step(side: int, criterion: str, seed: int, scored: bool = True) -> tuple[float, Run, Floats]:
     """Seconds to take in a measurement, update the maps, score them if asked, and choose the next site."""
     run, scorer, site = run_at_19_sites(side, criterion, seed)
@@ -55,7 +44,7 @@ def step(side: int, criterion: str, seed: int, scored: bool = True) -> tuple[flo
             scorer.quality(run.posterior.mean)
         return run.next_sites()[0]
 
-    seconds, chosen = timed(work)
+    seconds, chosen = timed(work, time.perf_counter)
     return seconds, run, chosen
 
 
@@ -71,49 +60,44 @@ def dense_choice(run: Run) -> Floats:
     return cells.points[gains.argmax()]
 
 
-def against_dense() -> None:
+def against_dense(side: int) -> None:
     ours, theirs, same = [], [], 0
     for seed in SEEDS:
-        repeats = [step(100, "ic-thres", seed, scored=False) for _ in range(5)]
+        repeats = [step(side, "ic-thres", seed, scored=False) for _ in range(5)]
         _, run, chosen = repeats[0]
-        seconds, dense = timed(lambda run=run: dense_choice(run))
+        seconds, dense = timed(lambda run=run: dense_choice(run), time.perf_counter)
         ours.append(np.median([repeat[0] for repeat in repeats]))
         theirs.append(seconds)
         same += bool((dense == chosen).all())
-    print("| look-ahead, 100 x 100 cells | ms | times faster | same site |\n| --- | --- | --- | --- |")
-    print(f"| blocked dense NumPy, the choice alone | {1e3 * np.median(theirs):,.0f} | 1 | |")
-    ratio = np.median(theirs) / np.median(ours)
-    print(
-        f"| gfdash, update and choice | {1e3 * np.median(ours):.1f} | {ratio:.0f} | {same} of {len(SEEDS)} |"
+    quick, slow = np.median(ours), np.median(theirs)
+    print_head(f"look-ahead, {side} x {side} cells", "ms", "times faster", "same site")
+    print_row("blocked dense NumPy, the choice alone", f"{1e3 * slow:,.0f}", 1, "")
+    print_row(
+        "gfdash, update and choice", f"{1e3 * quick:.1f}", f"{slow / quick:.0f}", f"{same} of {len(SEEDS)}"
     )
 
 
 def at_size(side: int) -> tuple[float, float, float]:
-    """In a process of its own: seconds for a max step and a look-ahead step, and the peak memory in MB."""
+    """Seconds for a max step and a look-ahead step, and the peak memory in MB."""
     with threadpool_limits(1):
         times = [
             np.median([step(side, name, seed)[0] for seed in SEEDS]) for name in ("mc-thres", "ic-thres")
         ]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return times[0], times[1], peak
+    return times[0], times[1], peak_megabytes()
 
 
 def main() -> None:
+    sides = (10, 32) if Flags(__doc__).read().quick else (100, 316, 1000)
     with threadpool_limits(1):
-        against_dense()
-    print("\n| cells | max step, ms | ÷ row above | look-ahead step, ms | ÷ row above | peak MB |")
-    print("| --- " * 6 + "|")
-    before = None
-    for side in 100, 316, 1000:
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            *times, peak = pool.submit(at_size, side).result()
-        growth = (
-            [f"{now / then:.1f}" for now, then in zip(times, before, strict=True)] if before else ["", ""]
-        )
-        cells = " | ".join(
-            f"{1e3 * seconds:,.1f} | {ratio}" for seconds, ratio in zip(times, growth, strict=True)
-        )
-        print(f"| {side} x {side} | {cells} | {peak:,.0f} |")
+        against_dense(sides[0])
+    print_head("cells", "max step, ms", "÷ row above", "look-ahead step, ms", "÷ row above", "peak MB")
+    before = None, None
+    for side in sides:
+        *times, peak = in_fresh_process(at_size, side)
+        cells = []
+        for now, then in zip(times, before, strict=True):
+            cells += [f"{1e3 * now:,.1f}", f"{now / then:.1f}" if then else ""]
+        print_row(f"{side} x {side}", *cells, f"{peak:,.0f}")
         before = times
 
 

@@ -3,11 +3,10 @@
 python -m benchmarks.greedy_efficiency [--starts 200]
 """
 
-import argparse
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Flags, print_head, print_row
 from gfdash.design.choosing import untaken
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed.optimizers import OPTIMIZERS
@@ -37,18 +36,21 @@ def experiment(situation: Situation, name: str, starts: int) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--starts", type=int, default=200, help="random starts for each criterion")
-    given = parser.parse_args()
+    flags = Flags(__doc__)
+    flags.add_argument("--starts", type=int, default=200, help="random starts for each criterion")
+    given = flags.read(starts=1)
+    small = {"area.nx": 10, "area.ny": 10} if given.quick else {}
     header = ["range", "criterion", "random starts that beat D⁰", "after exchange", "efficiency of D⁰"]
     header += [f"D⁰ + {key}" for key in OPTIMIZERS if key != "greedy"]
     header += ["median random start", "after exchange"]
-    print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|")
+    print_head(*header)
     with threadpool_limits(1):
-        for reach in RANGES:
-            situation = Scenario(with_changes(example("ellipse"), {"covariance.range": reach})).situation()
+        for reach in RANGES[:1] if given.quick else RANGES:
+            situation = Scenario(
+                with_changes(example("ellipse"), small | {"covariance.range": reach})
+            ).situation()
             for name in "mc-thres", "ic-thres":
-                print(f"| {reach} | {' | '.join(experiment(situation, name, given.starts))} |", flush=True)
+                print_row(reach, *experiment(situation, name, given.starts))
 
 
 if __name__ == "__main__":

@@ -12,16 +12,15 @@ import numpy as np
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
-from benchmarks.inverse_tables import print_row
+from benchmarks.harness import Flags, print_head, print_row, timed
+from benchmarks.inverse_tables import QUICK_TRIAL
 from gfdash.field.arrays import Floats
 from gfdash.inverse.examples import EXAMPLES, NOISE
 from gfdash.inverse.runs import run_design
+from gfdash.inverse.sem import Schedule
 from gfdash.study.config import core_count
 from gfdash.study.inverse.trials import draw_sample, run_samples, solve_sample
 from gfdash.study.schema.inverse import Trial
-
-REPEATS = 5
-SAMPLES = 16
 
 
 def plain_kriging(sites: Floats, values: Floats, power: int, degree: int) -> Callable[[Floats], Floats]:
@@ -52,7 +51,7 @@ def plain_kriging_sem(trial: Trial, sample: int) -> Floats:
     """The means, by the method as it is written down: vectorised over the observations, a step at a time."""
     example, rng = EXAMPLES[trial.example], np.random.default_rng(sample)
     problem, _ = draw_sample(trial, 0, sample)
-    runs, count = run_design(example.simulator, problem, 100, rng), len(problem.observations)
+    runs, count = run_design(example.simulator, problem, trial.runs, rng), len(problem.observations)
     low, width = runs.sites.min(axis=0), np.ptp(runs.sites, axis=0)
     shape = (2, 1) if example.recipe.kernel == "gaussian" else (1, 2)
     surrogates = [plain_kriging((runs.sites - low) / width, column, *shape) for column in runs.outputs.T]
@@ -65,11 +64,11 @@ def plain_kriging_sem(trial: Trial, sample: int) -> Floats:
     mean, covariance = example.start.mean, example.start.covariance
     points, means = np.tile(mean, (count, 1)), []
     current = misfit(points)
-    for _ in range(50):
+    for _ in range(trial.iterations):
         factor, precision = np.linalg.cholesky(covariance), np.linalg.inv(covariance)
-        for step in range(300):
+        for step in range(trial.prior_steps + 2 * trial.coordinate_sweeps):
             tried, rise = points.copy(), np.zeros(count)
-            if step < 100:
+            if step < trial.prior_steps:
                 tried = mean + rng.standard_normal((count, 2)) @ factor.T
             else:
                 tried[:, step % 2] += np.sqrt(0.1 * covariance[step % 2, step % 2]) * rng.standard_normal(
@@ -81,36 +80,24 @@ def plain_kriging_sem(trial: Trial, sample: int) -> Floats:
             points[accept], current[accept] = tried[accept], proposed[accept]
         mean, covariance = points.mean(axis=0), np.cov(points.T, ddof=0)
         means.append(mean)
-    return np.mean(means[20:], axis=0)
-
-
-def seconds(work: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
-    began = clock()
-    work()
-    return clock() - began
+    return np.mean(means[Schedule(trial.iterations).warm_up :], axis=0)
 
 
 def main() -> None:
-    print_row("work", "baseline", "baseline (s)", "gfdash (s)", "ratio")
-    print_row(*["---"] * 5)
+    repeats, samples, settings = (1, 2, QUICK_TRIAL) if Flags(__doc__).read().quick else (5, 16, {})
+    print_head("work", "baseline", "baseline (s)", "gfdash (s)", "ratio")
     for name in EXAMPLES:
-        trial = Trial(example=name, methods=["kriging-sem"])
-        pairs = [
-            (
-                seconds(partial(plain_kriging_sem, trial, n)),
-                seconds(partial(solve_sample, trial, "kriging-sem", 0, n)),
-            )
-            for n in range(REPEATS)
-        ]
-        plain, ours = np.median(pairs, axis=0)
+        trial = Trial(example=name, methods=["kriging-sem"], **settings)
+        ways = partial(plain_kriging_sem, trial), partial(solve_sample, trial, "kriging-sem", 0)
+        plain, ours = np.median([[timed(partial(way, n))[0] for way in ways] for n in range(repeats)], axis=0)
         print_row(
             f"one run of {name}, CPU", "plain version", f"{plain:.2f}", f"{ours:.2f}", f"{ours / plain:.2f}"
         )
-    alone = seconds(
-        lambda: [solve_sample(trial, "kriging-sem", 0, n) for n in range(SAMPLES)], time.perf_counter
+    alone, _ = timed(
+        lambda: [solve_sample(trial, "kriging-sem", 0, n) for n in range(samples)], time.perf_counter
     )
-    spread = seconds(partial(run_samples, trial, 0, SAMPLES), time.perf_counter)
-    work = f"{SAMPLES} samples on {core_count()} cores, elapsed"
+    spread, _ = timed(partial(run_samples, trial, 0, samples), time.perf_counter)
+    work = f"{samples} samples on {core_count()} cores, elapsed"
     print_row(work, "one core", f"{alone:.2f}", f"{spread:.2f}", f"{spread / alone:.2f}")
 
 

@@ -3,19 +3,16 @@
 python -m benchmarks.inverse_tables [--samples 100] [--seed 0]
 """
 
-import argparse
 import sys
 import time
 
+from benchmarks.harness import Flags, print_head, print_row
 from gfdash.inverse.examples import EXAMPLES
 from gfdash.study.inverse.trials import Tally, run_samples, with_spreads
 from gfdash.study.schema.inverse import Trial
 
 TARGET = 0.5  # published spreads
-
-
-def print_row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+QUICK_TRIAL = {"runs": 20, "iterations": 5, "prior_steps": 10, "coordinate_sweeps": 10}
 
 
 def print_ours(label: str, tally: Tally, decimals: int) -> None:
@@ -25,17 +22,17 @@ def print_ours(label: str, tally: Tally, decimals: int) -> None:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
+    flags = Flags(__doc__)
+    flags.add_argument("--samples", type=int, default=100)
+    flags.add_argument("--seed", type=int, default=0)
+    given = flags.read(samples=2)
+    settings = QUICK_TRIAL if given.quick else {}
     began, worst = time.perf_counter(), 0.0
     for name, example in EXAMPLES.items():
-        tallies = run_samples(Trial(example=name), arguments.seed, arguments.samples)
+        tallies = run_samples(Trial(example=name, **settings), given.seed, given.samples)
         worst = max(worst, *(tally.gaps.max() for tally in tallies))
-        print(f"\n{name}, {arguments.samples} samples\n")
-        print_row("method", "", "mean 1", "mean 2", "sd 1", "sd 2", "calls of H", "wild", "largest gap")
-        print_row(*["---"] * 9)
+        print(f"\n{name}, {given.samples} samples")
+        print_head("method", "", "mean 1", "mean 2", "sd 1", "sd 2", "calls of H", "wild", "largest gap")
         for tally in tallies:
             print_ours(tally.method, tally, example.decimals)
             print_row(
@@ -43,14 +40,14 @@ def main() -> int:
             )
         notes = [note for tally in tallies for note in tally.notes()]
         if example.recipe.log_columns:
-            trial = Trial(example=name, methods=["kriging-sem"], surrogate="unscaled")
-            unscaled = run_samples(trial, arguments.seed, arguments.samples)[-1]
+            trial = Trial(example=name, methods=["kriging-sem"], surrogate="unscaled", **settings)
+            unscaled = run_samples(trial, given.seed, given.samples)[-1]
             print_ours("kriging-sem, no log scale", unscaled, example.decimals)
             notes += [f"With no log scale: {note}" for note in unscaled.notes()]
         print("".join(f"\n- {note}" for note in notes))
     print(f"\nThe largest gap is {worst:.2f} published spreads, against a target of {TARGET}.")
     print(f"{time.perf_counter() - began:.0f} s in all.")
-    return int(worst > TARGET)
+    return int(worst > TARGET and not given.quick)
 
 
 if __name__ == "__main__":

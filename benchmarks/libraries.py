@@ -4,14 +4,14 @@ pip install -r benchmarks/requirements.txt
 python -m benchmarks.libraries
 """
 
-import gstools
+import time
+from collections.abc import Callable
+from importlib.util import find_spec
+
 import numpy as np
-from pykrige.ok import OrdinaryKriging
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 from threadpoolctl import threadpool_limits
 
-from benchmarks.engine import timed
+from benchmarks.harness import Flags, print_head, print_row, timed
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
 from gfdash.field.kernels import Covariance
@@ -29,18 +29,25 @@ def with_gfdash(axis: Floats, sites: Floats, values: Floats) -> Maps:
 
 
 def with_gstools(axis: Floats, sites: Floats, values: Floats) -> Maps:
+    import gstools
+
     model = gstools.Exponential(dim=2, var=1.0, len_scale=RANGE)
     mean, variance = gstools.krige.Ordinary(model, sites.T, values).structured([axis, axis])
     return mean.T.ravel(), variance.T.ravel()
 
 
 def with_pykrige(axis: Floats, sites: Floats, values: Floats) -> Maps:
+    from pykrige.ok import OrdinaryKriging
+
     parameters = {"psill": 1.0, "range": 3 * RANGE, "nugget": 0.0}
     mean, variance = OrdinaryKriging(*sites.T, values, "exponential", parameters).execute("grid", axis, axis)
     return mean.data.ravel(), variance.data.ravel()
 
 
 def with_scikit_learn(axis: Floats, sites: Floats, values: Floats) -> Maps:
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+
     # It has no unknown mean; a constant of large variance comes to the same.
     process = GaussianProcessRegressor(Matern(RANGE, nu=0.5) + ConstantKernel(1e6), optimizer=None).fit(
         sites, values
@@ -49,25 +56,32 @@ def with_scikit_learn(axis: Floats, sites: Floats, values: Floats) -> Maps:
     return mean, deviation**2
 
 
-LIBRARIES = {"GSTools": with_gstools, "PyKrige": with_pykrige, "scikit-learn": with_scikit_learn}
+LIBRARIES = [
+    ("GSTools", "gstools", with_gstools),
+    ("PyKrige", "pykrige", with_pykrige),
+    ("scikit-learn", "sklearn", with_scikit_learn),
+]
+
+
+def best_of_three(krige: Callable[..., Maps], *problem: Floats) -> tuple[float, Maps]:
+    attempts = (timed(lambda: krige(*problem), time.perf_counter) for _ in range(3))
+    return min(attempts, key=lambda attempt: attempt[0])
 
 
 def main() -> None:
-    names = " | ".join(f"{name} ÷ gfdash" for name in LIBRARIES)
-    print(f"| cells, sites | gfdash, ms | {names} | largest difference |")
-    print("| --- " * (len(LIBRARIES) + 3) + "|")
-    rng = np.random.default_rng(0)
-    for side, count in (100, 20), (100, 200), (300, 100), (200, 600):
+    quick, rng = Flags(__doc__).read().quick, np.random.default_rng(0)
+    rivals = {name: krige for name, module, krige in LIBRARIES if find_spec(module)}
+    if missing := [name for name, *_ in LIBRARIES if name not in rivals]:
+        print(f"Not installed, and left out: {', '.join(missing)}. See benchmarks/requirements.txt.")
+    print_head("cells, sites", "gfdash, ms", *(f"{name} ÷ gfdash" for name in rivals), "largest difference")
+    for side, count in [(10, 5)] if quick else [(100, 20), (100, 200), (300, 100), (200, 600)]:
         problem = np.linspace(0, 1, side), rng.random((count, 2)), rng.normal(size=count)
-
-        def best(krige, problem=problem):
-            return min((timed(lambda: krige(*problem)) for _ in range(3)), key=lambda attempt: attempt[0])
-
-        ours, maps = best(with_gfdash)
-        others = [best(krige) for krige in LIBRARIES.values()]
-        ratios = " | ".join(f"{seconds / ours:.1f}" for seconds, _ in others)
-        difference = max(np.abs(np.subtract(theirs, maps)).max() for _, theirs in others)
-        print(f"| {side} x {side}, {count} | {1e3 * ours:.1f} | {ratios} | {difference:.0e} |")
+        ours, maps = best_of_three(with_gfdash, *problem)
+        others = [best_of_three(krige, *problem) for krige in rivals.values()]
+        ratios = [f"{seconds / ours:.1f}" for seconds, _ in others]
+        differences = [np.abs(np.subtract(theirs, maps)).max() for _, theirs in others]
+        largest = f"{max(differences):.0e}" if differences else ""
+        print_row(f"{side} x {side}, {count}", f"{1e3 * ours:.1f}", *ratios, largest)
 
 
 if __name__ == "__main__":

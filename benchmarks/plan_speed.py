@@ -3,17 +3,17 @@
 python -m benchmarks.plan_speed [--data DIR]
 """
 
-import argparse
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Flags, print_head, print_row, timed
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed.optimizers import OPTIMIZERS, TRIES
-from gfdash.design.fixed.planning import plan_design
+from gfdash.design.fixed.planning import FixedDesign, plan_design
 from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats
 from gfdash.study.examples import example
@@ -21,11 +21,25 @@ from gfdash.study.loading import load_study
 from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 
-PAIR = "mc-thres", "ic-thres"
-
 
 def ellipse(side: int) -> Situation:
     return Scenario(with_changes(example("ellipse"), {"area.nx": side, "area.ny": side})).situation()
+
+
+def meuse(data: Path) -> Situation:
+    study = {
+        "format": 1,
+        "threshold": 500,
+        "transform": "log",
+        "area": {"file": data / "meuse_river_distance.asc"},
+        "measurements": {"file": data / "meuse.csv", "value": "zinc"},
+        "covariance": {"kernel": "spherical", "variance": 0.59, "range": 897, "noise": 0.05},
+    }
+    return Scenario(load_study(study)[0]).situation()
+
+
+def timed_plan(situation: Situation, name: str, count: int, optimizer: str) -> tuple[float, FixedDesign]:
+    return timed(partial(plan_design, situation, REGISTRY[name], count, np.random.default_rng(0), optimizer))
 
 
 def plain_exchange(situation: Situation, name: str, sites: Floats, rng: np.random.Generator) -> float:
@@ -47,48 +61,37 @@ def plain_exchange(situation: Situation, name: str, sites: Floats, rng: np.rando
     return least
 
 
-def against_recomputing() -> None:
-    print(
-        f"| {TRIES:,} tries, 10 sites, 50 x 50 | exchange (s) | afresh (s) | ratio | value | value afresh |"
-    )
-    print("| --- " * 6 + "|")
-    for name in PAIR:
-        situation, began = ellipse(50), time.process_time()
-        design = plan_design(situation, REGISTRY[name], 10, np.random.default_rng(0), "exchange")
-        quick = time.process_time() - began
-        value = plain_exchange(situation, name, design.start, np.random.default_rng(0))
-        slow = time.process_time() - began - quick
-        print(
-            f"| {name} | {quick:.2f} | {slow:.2f} | {slow / quick:.0f} | {design.value:.4g} | {value:.4g} |"
+def against_recomputing(names: list[str], side: int) -> None:
+    title = f"{TRIES:,} tries, 10 sites, {side} x {side}"
+    print_head(title, "exchange (s)", "afresh (s)", "ratio", "value", "value afresh")
+    for name in names:
+        situation = ellipse(side)
+        quick, design = timed_plan(situation, name, 10, "exchange")
+        slow, value = timed(partial(plain_exchange, situation, name, design.start, np.random.default_rng(0)))
+        print_row(
+            name, f"{quick:.2f}", f"{slow:.2f}", f"{slow / quick:.0f}", f"{design.value:.4g}", f"{value:.4g}"
         )
 
 
-def optimizers(data: Path | None) -> None:
-    cases = [("ellipse, 50 x 50", ellipse(50), 10), ("ellipse, 100 x 100", ellipse(100), 50)]
-    cases.append(("ellipse, 1000 x 1000", ellipse(1000), 10))
-    if data:
-        meuse = Scenario(load_study(data.parent / "reference" / "meuse.json")[0])
-        cases.append(("Meuse, 155 measurements", meuse.situation(), 10))
-    print("| value as a share of greedy's (seconds) | sites | criterion | " + " | ".join(OPTIMIZERS) + " |")
-    print("| --- " * (3 + len(OPTIMIZERS)) + "|")
+def optimizers(names: list[str], cases: list[tuple[str, Situation, int]]) -> None:
+    print_head("value as a share of greedy's (seconds)", "sites", "criterion", *OPTIMIZERS)
     for label, situation, count in cases:
-        for name in PAIR:
-            results = []
-            for optimizer in OPTIMIZERS:
-                began = time.process_time()
-                design = plan_design(situation, REGISTRY[name], count, np.random.default_rng(0), optimizer)
-                results.append(f"{design.value / design.start_value:.3f} ({time.process_time() - began:.2f})")
-            print(f"| {label} | {count} | {name} | {' | '.join(results)} |", flush=True)
+        for name in names:
+            plans = [timed_plan(situation, name, count, optimizer) for optimizer in OPTIMIZERS]
+            shares = (f"{design.value / design.start_value:.3f} ({seconds:.2f})" for seconds, design in plans)
+            print_row(label, count, name, *shares)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, help="the folder of public data, beside the reference studies")
-    data = parser.parse_args().data
+    given = Flags(__doc__, "meuse.csv and meuse_river_distance.asc").read()
+    names = ["ic-thres"] if given.quick else ["mc-thres", "ic-thres"]
+    sizes = [(10, 3)] if given.quick else [(50, 10), (100, 50), (1000, 10)]
+    cases = [(f"ellipse, {side} x {side}", ellipse(side), count) for side, count in sizes]
+    if given.data:
+        cases.append(("Meuse", meuse(given.data), 10))
     with threadpool_limits(1):
-        against_recomputing()
-        print()
-        optimizers(data)
+        against_recomputing(names, sizes[0][0])
+        optimizers(names, cases)
 
 
 if __name__ == "__main__":

@@ -5,13 +5,13 @@ python -m benchmarks.robust_experiments wrong
 python -m benchmarks.robust_experiments coal --data DIR
 """
 
-import argparse
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.harness import Flags, print_head, print_row
 from gfdash.design.choosing import choose_sites
 from gfdash.design.criteria import criterion_named
 from gfdash.design.robust.assumptions import Assumptions
@@ -37,15 +37,6 @@ SQUARE_TARGET, SQUARE_THETA = Target(1.0), [1.0, 1.0, 1.0]
 COAL_TARGET = Target(10.0)
 # Hu (2017): τ², then the worst-case loss of the robust and of the maximin design.
 PUBLISHED = [(0.25, 0.3607, 0.3984), (0.5, 0.3896, 0.4130), (0.8, 0.4157, 0.4262), (1.0, 0.4304, 0.4337)]
-
-
-def print_row(cells: Iterable[object]) -> None:
-    print("| " + " | ".join(f"{cell:.4f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |")
-
-
-def print_head(*names: str) -> None:
-    print_row(names)
-    print_row(["---"] * len(names))
 
 
 def situation_of(model: Model, target: Target, sites: Floats, theta: list[float], tau2: float) -> Situation:
@@ -83,7 +74,7 @@ def cells(replicates: int, rng: np.random.Generator) -> None:
         )
         for field in FieldSampler(grid, SQUARE.covariance).draw(rng, replicates)
     ]
-    print(f"Start: {start.tolist()}. Every design is judged at the true θ = (1, 1, 1), with κ = 0.\n")
+    print(f"Start: {start.tolist()}. Every design is judged at the true θ = (1, 1, 1), with κ = 0.")
     print_head(
         "τ²",
         f"robust, θ by GLS ({replicates} fields)",
@@ -98,7 +89,9 @@ def cells(replicates: int, rng: np.random.Generator) -> None:
         designs = [np.vstack([start, choose_sites(begun, ROBUST, 4)]), grown, whole]
         designs += [surveyed(experiment, "robust", tau2) for experiment in experiments]
         losses = [ROBUST.value(situation_of(SQUARE, SQUARE_TARGET, s, SQUARE_THETA, tau2)) for s in designs]
-        print_row([f"{tau2:g}", mean_and_error(losses[3:]), *losses[:3], *published])
+        print_row(
+            f"{tau2:g}", mean_and_error(losses[3:]), *(f"{loss:.4f}" for loss in (*losses[:3], *published))
+        )
 
 
 def wrong(replicates: int, seed: int) -> None:
@@ -113,7 +106,7 @@ def wrong(replicates: int, seed: int) -> None:
     print_head("truth", "design", "mean of (z − ẑ)²/z²", "share on the wrong side of T")
     for i, world in enumerate(worlds(scenario.study)):
         for j, name in enumerate(names):
-            print_row([world.detail or "as the model says", name, *map(mean_and_error, scores[:, i, j].T)])
+            print_row(world.detail or "as the model says", name, *map(mean_and_error, scores[:, i, j].T))
 
 
 def coal_cores(data: Path) -> tuple[Model, Floats]:
@@ -125,7 +118,7 @@ def coal_cores(data: Path) -> tuple[Model, Floats]:
     return Model(grid, Covariance("exponential", 0.5, 3.0, 1.0), 10.0, "linear"), grid.from_image(image)
 
 
-def coal(data: Path, replicates: int, rng: np.random.Generator, first: int = 5, budget: int = 20) -> None:
+def coal(data: Path, replicates: int, rng: np.random.Generator, budget: int, first: int = 5) -> None:
     model, ash = coal_cores(data)
     grid = model.grid
     theta = Assumptions.of(Situation.of(Posterior(model, grid.points, ash), COAL_TARGET)).theta
@@ -144,7 +137,7 @@ def coal(data: Path, replicates: int, rng: np.random.Generator, first: int = 5, 
 
     print(
         f"{first} cores grown to {budget}, from {replicates} Latin hypercube starts. "
-        f"Judged at θ = {np.round(theta, 3).tolist()}, from all {grid.size} cores.\n"
+        f"Judged at θ = {np.round(theta, 3).tolist()}, from all {grid.size} cores."
     )
     sizes = (0.0, 0.25, 1.0)
     print_head("design", *(f"loss at τ² = {tau2:g}" for tau2 in sizes), "other cores on the wrong side of T")
@@ -153,25 +146,24 @@ def coal(data: Path, replicates: int, rng: np.random.Generator, first: int = 5, 
             mean_and_error(ROBUST.value(situation_of(model, COAL_TARGET, s, theta, tau2)) for s in found)
             for tau2 in sizes
         ]
-        print_row([name, *losses, mean_and_error(map(misjudged, found))])
+        print_row(name, *losses, mean_and_error(map(misjudged, found)))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("experiment", choices=["cells", "wrong", "coal"], nargs="?", default="cells")
-    parser.add_argument("--data", type=Path, help="the folder that holds coalash.csv")
-    parser.add_argument("--replicates", type=int, help="by default 100 fields, 400 fields, and 20 starts")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
+    flags = Flags(__doc__, "coalash.csv")
+    flags.add_argument("experiment", choices=["cells", "wrong", "coal"], nargs="?", default="cells")
+    flags.add_argument("--replicates", type=int, help="by default 100 fields, 400 fields, and 20 starts")
+    flags.add_argument("--seed", type=int, default=0)
+    options = flags.read(replicates=2)
     rng = np.random.default_rng(options.seed)
     if options.experiment == "cells":
         cells(options.replicates or 100, rng)
     elif options.experiment == "wrong":
         wrong(options.replicates or 400, options.seed)
     elif options.data is None:
-        parser.error("The coal experiment needs --data, the folder that holds coalash.csv.")
+        flags.error("The coal experiment needs --data, the folder that holds coalash.csv.")
     else:
-        coal(options.data, options.replicates or 20, rng)
+        coal(options.data, options.replicates or 20, rng, budget=6 if options.quick else 20)
 
 
 if __name__ == "__main__":

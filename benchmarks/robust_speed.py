@@ -3,10 +3,10 @@
 python -m benchmarks.robust_speed [--data DIR]
 """
 
-import argparse
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +14,8 @@ from scipy.linalg import null_space
 from scipy.optimize import brentq
 from threadpoolctl import threadpool_limits
 
-from benchmarks.robust_experiments import (
-    COAL_TARGET,
-    ROBUST,
-    SQUARE,
-    SQUARE_TARGET,
-    coal_cores,
-    print_head,
-    print_row,
-)
+from benchmarks.harness import Flags, print_head, print_row, timed
+from benchmarks.robust_experiments import COAL_TARGET, ROBUST, SQUARE, SQUARE_TARGET, coal_cores
 from gfdash.design.choosing import choose_sites, untaken
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.robust.loss import Area, Design
@@ -76,54 +69,46 @@ def step(situation: Situation) -> tuple[float, float]:
     return time.process_time() - began, ROBUST.value(situation.with_pending(site))
 
 
-def speeds(data: Path | None) -> None:
+def speeds(data: Path | None, quick: bool) -> None:
     cases = [("25 cells", survey(SQUARE, SQUARE_TARGET, 6), 0.1)]
     if data:
         cores = coal_cores(data)[0]
-        settings = (10, 0), (30, 0.5), (100, 0)
-        cases += [("208 coal cores", survey(cores, COAL_TARGET, *setting), 2) for setting in settings]
-    for side, *setting in (
-        (20, 30, 0),
-        (100, 20, 0),
-        (100, 20, 0.5),
-        (100, 150, 0),
-        (100, 499, 0),
-        (1000, 20, 0),
-    ):
+        settings = [(10, 0)] if quick else [(10, 0), (30, 0.5), (100, 0)]
+        cases += [
+            (f"{cores.grid.size} coal cores", survey(cores, COAL_TARGET, *setting), 2) for setting in settings
+        ]
+    squares = [(20, 30, 0), (100, 20, 0), (100, 20, 0.5), (100, 150, 0), (100, 499, 0), (1000, 20, 0)]
+    for side, *setting in [] if quick else squares:
         cases.append((f"{side} x {side}", survey(square(side), SQUARE_TARGET, *setting), 3))
     print_head("area", "sites", "κ", "step (s)", "aim (s)", "dense (s)", "dense / step", "losses differ by")
     for name, situation, aim in cases:
         seconds, loss = min(step(situation) for _ in range(3))
         baseline = ["thinned", "", ""]
         if situation.grid.size <= 400:
-            began = time.process_time()
-            least = every_loss(situation, dense_loss).min()
-            dense = time.process_time() - began
-            baseline = [f"{dense:.3f}", f"{dense / seconds:.1f}", f"{abs(loss / least - 1):.0e}"]
+            dense, losses = timed(partial(every_loss, situation, dense_loss))
+            baseline = [f"{dense:.3f}", f"{dense / seconds:.1f}", f"{abs(loss / losses.min() - 1):.0e}"]
         sites, kappa = len(situation.posterior.sites), situation.options["robust"]["kappa"]
-        print_row([name, sites, f"{kappa:g}", f"{seconds:.3f}", f"{aim:g}", *baseline])
+        print_row(name, sites, f"{kappa:g}", f"{seconds:.3f}", f"{aim:g}", *baseline)
 
 
-def thinning(surveys: int = 6) -> None:
+def thinning(side: int, surveys: int) -> None:
     print_head("area", "sites", "loss above the best cell's, median", "worst", "a median cell's, median")
     for count in 8, 30:
         chosen, typical = [], []
         for seed in range(surveys):
-            situation = survey(square(40), SQUARE_TARGET, count, seed=seed)
+            situation = survey(square(side), SQUARE_TARGET, count, seed=seed)
             losses = every_loss(situation, lambda design: design.worst_case().loss)
             chosen.append(step(situation)[1] / losses.min() - 1)
             typical.append(np.median(losses) / losses.min() - 1)
         shares = np.median(chosen), max(chosen), np.median(typical)
-        print_row(["40 x 40", count, *(f"{abs(share):.2%}" for share in shares)])
+        print_row(f"{side} x {side}", count, *(f"{abs(share):.2%}" for share in shares))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--data", type=Path, help="the folder that holds coalash.csv")
+    given = Flags(__doc__, "coalash.csv").read()
     with threadpool_limits(1):
-        speeds(parser.parse_args().data)
-        print()
-        thinning()
+        speeds(given.data, given.quick)
+        thinning(*((7, 1) if given.quick else (40, 6)))
 
 
 if __name__ == "__main__":

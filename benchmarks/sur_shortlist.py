@@ -3,12 +3,12 @@
 python -m benchmarks.sur_shortlist [--side 100] [--truths 2]
 """
 
-import argparse
 import time
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.harness import Flags, print_head, print_row
 from gfdash.design.choosing import choose_sites
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.situation import Situation
@@ -42,24 +42,23 @@ def survey(model: Model, seed: int) -> list[tuple[float, float, float]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--side", type=int, default=100, help="cells along each side of the square")
-    parser.add_argument("--truths", type=int, default=2, help="for each kernel")
-    given = parser.parse_args()
+    flags = Flags(__doc__)
+    flags.add_argument("--side", type=int, default=100, help="cells along each side of the square")
+    flags.add_argument("--truths", type=int, default=2, help="for each kernel")
+    given = flags.read(side=12, truths=1)
     grid = Grid.regular((0, 1), (0, 1), given.side, given.side)
-    print("| kernel | share of best gain | worst | choice (ms) | slowest (ms) | exact map (s) | ratio |")
-    print("| --- " * 7 + "|")
+    print_head(
+        "kernel", "share of best gain", "worst", "choice (ms)", "slowest (ms)", "exact map (s)", "ratio"
+    )
     with threadpool_limits(1):
         for kernel, reach in ("exponential", 0.3), ("matern32", 0.2), ("matern52", 0.1), ("gaussian", 0.18):
             model = Model(grid, Covariance(kernel, 1.0, reach), trend="constant")
             share, quick, exact = np.array(
                 [row for seed in range(given.truths) for row in survey(model, seed)]
             ).T
-            print(
-                f"| {kernel} | {share.mean():.2%} | {share.min():.2%} | {1e3 * quick.mean():.0f} "
-                f"| {1e3 * quick.max():.0f} | {exact.mean():.1f} | {exact.sum() / quick.sum():.0f} |",
-                flush=True,
-            )
+            shares = f"{share.mean():.2%}", f"{share.min():.2%}"
+            times = f"{1e3 * quick.mean():.0f}", f"{1e3 * quick.max():.0f}", f"{exact.mean():.1f}"
+            print_row(kernel, *shares, *times, f"{exact.sum() / quick.sum():.0f}")
 
 
 if __name__ == "__main__":
