@@ -7,6 +7,7 @@ from gfdash.files.table import Table
 
 _SIGNS = {"": "", "=": "", "<": "<", "<=": "<", "≤": "<", ">": ">", ">=": ">", "≥": ">"}
 _CODES = _SIGNS | dict.fromkeys(("U", "UJ", "ND", "BDL"), "<")
+_NEAREST = 200  # columns of flags to consider, as each is compared with every heading
 _LIMIT = {"limit", "lod", "loq", "dl", "mdl", "rl", "pql"}
 _QUALIFIER = {"q", "qual", "qualifier", "qualifiers", "flag", "flags"}
 
@@ -15,15 +16,17 @@ def flags_for(table: Table, columns: Columns, notes: list[str]) -> list[str]:
     """For each row, the "<" or ">" that another column puts on its value, or ""."""
     value = table.position(columns.value)
     flags = {place: signs for place in range(len(table.names)) if any(signs := _signs(table, place))}
-    measured = {value} | {
-        table.position(name)
-        for name in table.numeric_names()
-        if name not in (columns.x, columns.y)
-        and role_of(name) not in ("name", "other", *COORDINATES)
-        and not _LIMIT & set(words_of(name))
+    if not flags:
+        return [""] * len(table.rows)
+    numeric = set(table.numeric_names()) - {columns.x, columns.y}
+    measured = {
+        place: set(words_of(name))
+        for place, name in enumerate(table.names)
+        if place == value or (name in numeric and _may_be_measured(name))
     }
-    for place in sorted(flags, key=lambda place: abs(place - value)):
-        owners = _owners(table, place, measured)
+    generic = [place for place in measured if role_of(table.names[place]) == "value"]
+    for place in sorted(flags, key=lambda place: abs(place - value))[:_NEAREST]:
+        owners = _owners(place, set(words_of(table.names[place])), measured, generic)
         if len(owners) > 1 and value in owners:
             # Between two columns of values, follow the table's first or last column of flags.
             flags_follow = min(measured) - 1 not in flags and max(measured) + 1 in flags
@@ -46,14 +49,17 @@ def _signs(table: Table, place: int) -> list[str]:
     return []
 
 
-def _owners(table: Table, place: int, measured: set[int]) -> list[int]:
-    """The places, among `measured`, of the columns that the flags at `place` may belong to."""
-    heading = set(words_of(table.names[place]))
-    named = [p for p in measured - {place} if (words := set(words_of(table.names[p]))) and words < heading]
-    generic = [p for p in measured if role_of(table.names[p]) == "value"]
-    beside = [p for p in (place - 1, place + 1) if p in measured]
-    if len(named) == 1:
-        return named
-    if len(generic) == 1:
-        return generic
-    return beside or [max((p for p in measured if p < place), default=min(measured))]
+def _may_be_measured(name: str) -> bool:
+    return role_of(name) not in ("name", "other", *COORDINATES) and not _LIMIT & set(words_of(name))
+
+
+def _owners(place: int, heading: set[str], measured: dict[int, set[str]], generic: list[int]) -> list[int]:
+    """The columns that the flags at `place` may belong to: one that their heading names, else the one
+    `generic` column of results, else a neighbour. `measured` has the words that head each candidate.
+    """
+    named = [other for other, words in measured.items() if words and words < heading]
+    for found in (named, generic):
+        if len(found) == 1:
+            return found
+    beside = [other for other in (place - 1, place + 1) if other in measured]
+    return beside or [max((other for other in measured if other < place), default=min(measured))]
