@@ -26,7 +26,7 @@ _INSIDE_DATA_DIR = Path()
 _URL_STARTS = {
     "database_url": ("sqlite:///", "postgresql://", "postgres://", "postgresql+psycopg://"),
     "redis_url": ("redis://", "rediss://", "unix://"),
-    "broker_url": ("redis://", "rediss://", "amqp://", "amqps://"),
+    "broker_url": ("redis://", "rediss://"),
 }
 _COUNTS = {
     "cache_bytes": ("GFDASH_CACHE_MB", MEGABYTE),

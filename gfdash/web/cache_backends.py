@@ -127,8 +127,11 @@ class RedisBackend(_Backend):
                 socket_connect_timeout=REDIS_TIMEOUT_SECONDS,
                 retry=Retry(NoBackoff(), 0),
             )
-        except ValueError:
-            raise InputError("GFDASH_REDIS_URL is not a valid URL. Check its host and port.") from None
+            # An unknown option in the URL is only noticed when a connection is built, which opens nothing.
+            pool = self._client.connection_pool
+            pool.connection_class(**pool.connection_kwargs)
+        except (ValueError, TypeError, redis.RedisError):
+            raise InputError("GFDASH_REDIS_URL is not a valid URL. Check its port and options.") from None
 
     def get(self, key: str) -> bytes | None:
         return self._client.get(f"gfdash:entry:{key}")

@@ -67,7 +67,7 @@ def test_a_study_begun_on_one_machine_continues_on_another(embedded, postgresql_
 
             cable.pull()
             visitor.change({"budget": 14})
-            assert not step(visitor, 6)["cacheHealthy"]
+            assert not step(visitor, 6)["cache"]
             assert visitor.download("sites.csv") == gfdash.run(study, budget=14).to_csv()
             cable.plug()
-            until(lambda: step(visitor, 7)["cacheHealthy"])
+            until(lambda: step(visitor, 7)["cache"])

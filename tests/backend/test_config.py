@@ -40,6 +40,7 @@ def test_the_prefix_begins_and_ends_with_a_slash(given, prefix):
         ("GFDASH_DATABASE_URL", "sqlite:///:memory:"),
         ("GFDASH_REDIS_URL", "127.0.0.1"),
         ("GFDASH_BROKER_URL", "yes"),
+        ("GFDASH_BROKER_URL", "amqp://u:secret@127.0.0.1"),
     ],
 )
 def test_a_bad_value_names_its_variable(tmp_path, variable, value):

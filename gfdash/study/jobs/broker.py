@@ -5,6 +5,7 @@ the next message. So the order stays fair, and a broker that loses its messages 
 """
 
 import logging
+import ssl
 import time
 from typing import Any
 
@@ -29,6 +30,11 @@ class Broker:
             raise InputError("Celery needs extra packages. Install gfdash[cluster].") from None
         self.app: Any = Celery("gfdash", broker=config.broker_url, set_as_current=False)
         self.app.conf.update(
+            # Otherwise a CELERY_BROKER_URL, meant for another program, would replace the one given.
+            broker_read_url=config.broker_url,
+            broker_write_url=config.broker_url,
+            # Kombu checks no certificate unless it is told to. Options in the URL replace these.
+            broker_use_ssl=config.broker_url.startswith("rediss:") and {"ssl_cert_reqs": ssl.CERT_REQUIRED},
             accept_content=["json"],
             task_serializer="json",
             task_ignore_result=True,
@@ -41,6 +47,13 @@ class Broker:
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
         )
+        try:
+            with self.app.connection_for_write() as unopened:
+                int(unopened.virtual_host.strip("/") or 0)
+        except (ValueError, TypeError, KeyError):
+            raise InputError(
+                "GFDASH_BROKER_URL is not a valid URL. Check its port, database number and options."
+            ) from None
         self._last_nudge = -NUDGE_SECONDS
         self._unanswered_since: float | None = None
         self.trouble = ""
@@ -64,12 +77,14 @@ class Broker:
         self._last_nudge, self._unanswered_since, self.trouble = -NUDGE_SECONDS, None, ""
 
     def call_worker(self) -> bool:
+        """See that a message is waiting. One is enough, and Redis would keep any number of them for ever."""
         from kombu.exceptions import KombuError
 
         options = {"max_retries": 0, "socket_timeout": 2, "socket_connect_timeout": 2}
         with self.app.connection_for_write(connect_timeout=2, transport_options=options) as connection:
             try:
-                self.app.send_task(TASK_NAME, connection=connection, retry=False, ignore_result=True)
+                if not connection.default_channel.queue_declare(QUEUE).message_count:
+                    self.app.send_task(TASK_NAME, connection=connection, retry=False, ignore_result=True)
             except (KombuError, OSError, *connection.connection_errors, *connection.channel_errors) as error:
                 if self.trouble != UNREACHABLE:
                     _log.warning("The broker failed: %s", error)
