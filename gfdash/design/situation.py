@@ -57,7 +57,6 @@ class Situation:
     posterior: Posterior
     target: Target
     budget: int | None = None  # sites at the end, all measurements included
-    fitted: bool = False  # whether the covariance was estimated from the measurements
     options: Mapping[str, Any] = field(default_factory=dict)  # a criterion's own settings, by its id
     memo: dict[Any, Any] = field(default_factory=dict)  # work that criteria reuse within the round
 
