@@ -7,6 +7,10 @@ MAX_SOURCE_CELLS = 100_000_000  # a raster up to this size is resampled to MAX_C
 MAX_MEASUREMENTS = 5_000
 MAX_UPLOAD_BYTES = 50 * 1024 * 1024
 MAX_REPLICATES = 500
+# The matrices are small: more BLAS threads only wait on each other, and could change the last digits.
+ONE_BLAS_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 
 
 def require_at_most(count: int, limit: int, what: str, key: str | None = None) -> None:

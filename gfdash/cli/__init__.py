@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from gfdash.errors import AmbiguousFileError, InputError
+from gfdash.limits import ONE_BLAS_THREAD
 
 
 class _Commands(click.Group):
@@ -55,9 +56,8 @@ def cli(ctx: click.Context) -> None:
 
 
 def main() -> None:
-    # The matrices are small: more BLAS threads only wait on each other, and could change the last digits.
-    for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
-        os.environ.setdefault(variable, "1")
+    for variable, threads in ONE_BLAS_THREAD.items():  # before NumPy loads
+        os.environ.setdefault(variable, threads)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     cli(prog_name="gfdash")

@@ -9,7 +9,6 @@ from scipy import sparse
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, blocks
 from gfdash.field.raster import Raster
-from gfdash.files.crs import WGS84
 from gfdash.files.nodata import codes_note, find_codes
 from gfdash.limits import MAX_CELLS, MAX_SOURCE_CELLS, require_at_most
 
@@ -30,11 +29,6 @@ class MapFile:
     geographic: bool = False
     label: str = ""
     notes: tuple[str, ...] = ()
-
-    @property
-    def stated_crs(self) -> str | None:
-        """The file's own system, or WGS 84 if it only shows that it is in degrees."""
-        return self.crs or (WGS84 if self.geographic else None)
 
 
 def require_size(ny: int, nx: int) -> None:

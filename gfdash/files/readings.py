@@ -97,8 +97,16 @@ def _listed_units(table: Table, column: str, rows: list[int]) -> list[str]:
     return []
 
 
+def plain_unit(unit: str) -> str:
+    """
+    >>> plain_unit("µg/L") == plain_unit("ug/l")
+    True
+    """
+    return unit.casefold().translate(_MICRO)
+
+
 def _one_unit(table: Table, column: str, typed: list[str]) -> str:
     units = list(dict.fromkeys(filter(None, (table.units[table.position(column)], *typed))))
-    if len({unit.casefold().translate(_MICRO) for unit in units}) > 1:
+    if len({plain_unit(unit) for unit in units}) > 1:
         raise InputError(f"Column {quoted(column)} mixes {listed(units, 'and')}. Convert it to one unit.")
     return next(iter(units), "")

@@ -18,9 +18,6 @@ import platformdirs
 from gfdash.errors import InputError
 
 MEGABYTE = 1024 * 1024
-ONE_BLAS_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 
 _INSIDE_DATA_DIR = Path()
 _URL_STARTS = {

@@ -27,6 +27,13 @@ class Frame:
     crs: str | None = None
     degrees: bool = False
 
+    @classmethod
+    def suiting(cls, crs: str | None, points: Floats) -> Frame:
+        """For a layer in `crs` that covers `points` (n, 2). Degrees get a flat system of their own."""
+        if crs is None or not files.is_geographic(crs):
+            return cls(crs)
+        return cls(files.local_crs(moved(points, crs, files.WGS84)), True)
+
     @property
     def user_crs(self) -> str | None:
         return files.WGS84 if self.degrees else self.crs
@@ -71,18 +78,9 @@ class Frame:
             return points
         return files.transform_points(points, self.crs, files.WGS84)
 
-    def adopting(self, crs: str | None, geographic: bool, points: Floats) -> Frame:
-        """This frame, or if it has no coordinate system, that of a layer which covers `points`."""
-        if self.crs is not None:
-            return self
-        return Frame(files.local_crs(points), True) if geographic else Frame(crs)
-
-    def adopting_map(self, found: files.MapFile) -> Frame:
-        return self.adopting(found.crs, found.geographic, corners(found.raster))
-
     def aligned_map(self, found: files.MapFile) -> Raster:
         """A map in this frame. One that names no coordinate system is taken to be in it already."""
-        source = found.stated_crs
+        source = found.crs
         if source is None or self.crs is None or source == self.crs:
             return found.raster
         return files.reproject_raster(found.raster, source, self.crs)

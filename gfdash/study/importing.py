@@ -54,10 +54,10 @@ def import_map(scenario: Scenario, role: Role, found: files.MapFile, name: str, 
     if not found.georeferenced:
         frame, raster = scenario.frame, stretched(found.raster, scenario.grid)
     elif adapt and not anchored and not _in_the_same_place(scenario, role, found):
-        frame = Frame().adopting_map(found)
+        frame = Frame.suiting(found.crs, corners(found.raster))
         raster = frame.aligned_map(found)
     else:
-        study, crs = admit(study, found.stated_crs, corners(found.raster), name)
+        study, crs = admit(study, found.crs, corners(found.raster), name)
         scenario = Scenario(study)
         frame, raster = scenario.frame, scenario.frame.aligned_map(replace(found, crs=crs))
     changes: dict[str, Any] = {
@@ -91,9 +91,7 @@ def _in_the_same_place(scenario: Scenario, role: Role, found: files.MapFile) -> 
     if not (isinstance(other, Layer) and other.packed and scenario.frame.crs):
         return False
     try:
-        return overlap(
-            corners(scenario.grid), moved(corners(found.raster), found.stated_crs, scenario.frame.crs)
-        )
+        return overlap(corners(scenario.grid), moved(corners(found.raster), found.crs, scenario.frame.crs))
     except InputError:  # too far away to be projected at all
         return False
 

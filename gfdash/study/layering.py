@@ -29,8 +29,7 @@ def aligned_raster(study: Study, found: files.MapFile, name: str, grid: Grid | N
     """The study, ready for the map, and the map in its coordinates. A bare matrix is laid over `grid`."""
     if not found.georeferenced:
         return study, stretched(found.raster, grid) if grid else found.raster
-    stated = found.stated_crs
-    study, source = admit(study, stated, corners(found.raster), name)
+    study, source = admit(study, found.crs, corners(found.raster), name)
     target = frame_of(study).crs
     return study, files.reproject_raster(found.raster, source, target) if source and target else found.raster
 

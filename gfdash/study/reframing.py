@@ -109,12 +109,6 @@ def reframed(study: Study, source: str, frame: Frame) -> Study:
     return with_changes(study, changes)
 
 
-def _frame_for(crs: str, points: Floats) -> Frame:
-    if not files.is_geographic(crs):
-        return Frame(crs)
-    return Frame(files.local_crs(moved(points, crs, files.WGS84)), True)
-
-
 def with_crs(study: Study, crs: str, near: Floats | None = None) -> Study:
     """Say which system the study's coordinates are in. `near` (n, 2) places a study that is still empty."""
     points = footprint(with_changes(study, {"crs": None, "degrees": None}))
@@ -123,7 +117,7 @@ def with_crs(study: Study, crs: str, near: Floats | None = None) -> Study:
         raise InputError(
             "A study in degrees needs an area or some measurements, to place it on Earth.", "crs"
         )
-    return reframed(study, crs, _frame_for(crs, points))
+    return reframed(study, crs, Frame.suiting(crs, points))
 
 
 def is_in_raw_degrees(study: Study) -> bool:
@@ -173,7 +167,7 @@ def speaking(study: Study, crs: str | None, points: Floats, keep_area: bool = Fa
     frame = frame_of(study)
     if crs is None or frame.crs is None or study.measurements.sites or crs == frame.user_crs:
         return study
-    wanted = _frame_for(crs, points)
+    wanted = Frame.suiting(crs, points)
     if wanted.degrees:
         in_true_metres = frame.metres == 1 and frame.stretch(moved(points[:1], crs, frame.crs)[0]) == 1
         wanted = Frame(frame.crs, True) if keep_area or in_true_metres else wanted

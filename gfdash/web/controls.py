@@ -162,6 +162,11 @@ def select_setting(key: str, label: str, data: Sequence[Any] = (), **props: Any)
     return dmc.Select(id=setting_id(key, "select"), label=label, data=list(data), **props)
 
 
+def described_setting(key: str, label: str, data: Sequence[Any]) -> Component:
+    """A select with a description of the present choice under it, which comes from reference.py."""
+    return select_setting(key, label, data, inputWrapperOrder=["label", "input", "description", "error"])
+
+
 def multi_setting(key: str, label: str, data: Sequence[Any], **props: Any) -> Component:
     return dmc.MultiSelect(id=setting_id(key, "multi"), label=label, data=list(data), value=[], **props)
 

@@ -87,8 +87,6 @@ class Follower:
     def _show(self, status: JobStatus | None, polls: int | None) -> None:
         report = status.snapshots.get(0, {}) if status and status.state == "running" else {}
         show_job(self.name, status, polls, self.noun, report.get("share"))
-        if status and status.state == "done":
-            set_props(f"{self.name}-start", {"disabled": True})
         if status and status.total == 1 and (words := _stage(status, report)):
             set_props(f"{self.name}-status", {"children": words})
 

@@ -57,7 +57,7 @@ def show_job(
     updates: dict[str, dict[str, Any]] = {
         "status": {"children": _in_words(status, noun) if status else ""},
         "progress": {"value": 100 * done, "animated": active},
-        "start": {"disabled": active},
+        "start": {"disabled": active or (status is not None and status.state == "done")},
         "cancel": {"disabled": not active},
         "poll": {"max_intervals": (polls or 0) + 1 if active else 0},
     }

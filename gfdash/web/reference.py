@@ -3,6 +3,8 @@
 from typing import Any
 
 from gfdash.design.criteria import REGISTRY
+from gfdash.design.fixed.optimizers import OPTIMIZERS
+from gfdash.inverse.examples import EXAMPLES
 from gfdash.study.presets import PRESETS
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema.maps import Layer
@@ -46,6 +48,8 @@ def control_props(scenario: Scenario) -> dict[str, dict[str, Any]]:
         "covariance.range/number": {"rightSection": study.units.distance},
         "criterion/select": {"description": REGISTRY[study.criterion].description},
         "campaign.criterion/select": {"description": REGISTRY[study.campaign.criterion].description},
+        "plan.optimizer/select": {"description": OPTIMIZERS[study.plan.optimizer].description},
+        "inverse.trial.example/select": {"description": EXAMPLES[study.inverse.trial.example].about},
         "prior_source/select": {"data": _sources(study.prior_mean, {"flat": "Flat"}, ", roughly")},
         "prior_level/number": {"disabled": isinstance(study.prior_mean, Layer)},
         "truth_source/select": {"data": _sources(study.truth, {"random": "Random field"})},

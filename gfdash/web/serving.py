@@ -13,7 +13,8 @@ from flask import Flask
 from threadpoolctl import threadpool_limits
 
 from gfdash.errors import InputError
-from gfdash.study.config import ONE_BLAS_THREAD, Config
+from gfdash.limits import ONE_BLAS_THREAD
+from gfdash.study.config import Config
 from gfdash.study.store import LINK_PATTERN
 
 THREADS = 8

@@ -46,8 +46,7 @@ def threshold_controls() -> Component:
 
 
 def criterion_control(key: str = "criterion") -> Component:
-    order = ["label", "input", "description", "error"]
-    return ui.select_setting(key, "Criterion", ui.names_in(REGISTRY), inputWrapperOrder=order)
+    return ui.described_setting(key, "Criterion", ui.names_in(REGISTRY))
 
 
 def budget_controls() -> Component:

@@ -11,6 +11,7 @@ from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
 from gfdash.files.headings import names_coordinates, role_of
 from gfdash.files.messages import quoted, reading
+from gfdash.files.readings import plain_unit
 from gfdash.files.sites import results_by_name
 from gfdash.study.areas import read_area, vertices_of
 from gfdash.study.campaign.ground import with_area, with_zones
@@ -214,7 +215,7 @@ def _told(study: Study, merged: Merged) -> str:
 
 def _doubts(study: Study, table: files.SiteTable, merged: Merged) -> list[str]:
     doubts, unit = [], study.units.value
-    if unit and table.unit and unit.casefold() != table.unit.casefold():
+    if unit and table.unit and plain_unit(unit) != plain_unit(table.unit):
         doubts.append(
             f"The file's values are in {table.unit}, but the study's in {unit}. Nothing is converted."
         )

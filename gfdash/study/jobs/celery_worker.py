@@ -7,7 +7,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from gfdash.errors import InputError
-from gfdash.study.config import ONE_BLAS_THREAD, Config
+from gfdash.limits import ONE_BLAS_THREAD
+from gfdash.study.config import Config
 from gfdash.study.database import Database
 from gfdash.study.jobs.attempt import run_part
 from gfdash.study.jobs.broker import TASK_NAME, Broker

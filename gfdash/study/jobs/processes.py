@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable
 from typing import IO, TextIO
 
-from gfdash.study.config import ONE_BLAS_THREAD
+from gfdash.limits import ONE_BLAS_THREAD
 
 NICENESS = 15
 

@@ -14,7 +14,7 @@ from gfdash.design.criteria.robust import fine_area
 from gfdash.design.robust import cautions
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.robust.loss import Design
-from gfdash.design.robust.search import require_few_enough
+from gfdash.design.robust.search import MAX_SITES
 from gfdash.design.sequential import Run
 from gfdash.design.situation import Situation
 from gfdash.errors import InputError
@@ -66,7 +66,12 @@ class Survey:
     def __init__(self, simulation: Simulation, names: Sequence[str], cache: Cache) -> None:
         self.simulation, self.scenario = simulation, simulation.scenario
         self.names, self._cache = names, cache
-        require_few_enough(len(self.scenario.sites) + self.scenario.budget + 1)
+        if (sites := len(self.scenario.sites) + self.scenario.budget) >= MAX_SITES:  # the maps add one more
+            raise InputError(
+                f"This page takes fewer than {MAX_SITES} sites, measurements included, not {sites:,}. "
+                "Lower the budget, or use another page.",
+                "budget",
+            )
         self._playbacks = {name: Playback(simulation, name, cache) for name in names if name in REGISTRY}
         self.last_step = len(simulation.experiment.round_ends) - 1
 

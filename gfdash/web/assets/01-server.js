@@ -1,4 +1,4 @@
-/* Talking to the server: requests, a lost connection, and the limit on uploads. */
+/* Talking to the server: requests, the sign of work, a lost connection, and the limit on uploads. */
 (() => {
   "use strict";
 
@@ -21,8 +21,16 @@
       }
     }, 200);
   }
+
+  // The style sheet shows this bar only once the wait is long enough to be noticed.
+  const bar = gfdash.element("div", { class: "gf-working", hidden: "" });
+  document.body.append(bar);
+  let underWay = 0;
+  const count = (change) => (bar.hidden = !(underWay += change));
+
   const plainFetch = window.fetch.bind(window);
   window.fetch = async (...request) => {
+    count(1);
     try {
       const response = await plainFetch(...request);
       reportConnection(!isAway(response));
@@ -30,6 +38,8 @@
     } catch (error) {
       if (error.name !== "AbortError") reportConnection(false);
       throw error;
+    } finally {
+      count(-1);
     }
   };
 

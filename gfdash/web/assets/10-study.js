@@ -48,7 +48,6 @@
   });
 
   function announce() {
-    document.body.classList.toggle("gf-saving", study.pending > 0);
     for (const listener of listeners) listener();
   }
 

@@ -42,7 +42,7 @@
         const amount =
           factor === 1 ? `${gfdash.format(value)} ${unit(scene)}` : `${(value * factor).toFixed(1)}%`;
         const text = value === null ? "no line yet" : value === undefined ? "" : amount;
-        gfdash.setText(this.values[i], paths.length === 1 ? text : unit(scene) && `in ${unit(scene)}`);
+        gfdash.setText(this.values[i], paths.length === 1 ? text : unit(scene));
         this.values[i].className = paths.length === 1 ? "" : "gf-hint";
       });
       const wait = (this.restedAt ?? 0) - performance.now();

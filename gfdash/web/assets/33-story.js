@@ -6,7 +6,7 @@
 
   gfdash.Story = class {
     constructor(root, ...buttons) {
-      this.sentence = element("p", { class: "gf-sentence" });
+      this.sentence = element("p", { class: "gf-sentence" }, "Working out the first step…");
       this.notes = element("p", { class: "gf-hint" });
       root.replaceChildren(element("div", { tabindex: 0 }, this.sentence, this.notes), ...buttons);
     }

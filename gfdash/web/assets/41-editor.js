@@ -23,6 +23,9 @@
 
   function slider(label, min, max, value) {
     const input = element("input", { type: "range", step: "any", min, max, value });
+    const fill = () => input.style.setProperty("--played", `${(100 * (input.value - min)) / (max - min)}%`);
+    input.addEventListener("input", fill);
+    fill();
     return { input, field: element("label", { class: "gf-field" }, label, input) };
   }
 

@@ -193,5 +193,5 @@ def _steps(opened: Opened) -> list[Component]:
 
 def layout(opened: Opened) -> list[Component]:
     page = welcome.layout(opened) if is_simulation(opened.study) else _steps(opened)
-    busy = html.Div(id="campaign-busy", className="gf-campaign-busy", hidden=True)
+    busy = html.Div(id="campaign-busy", hidden=True)
     return [*page, busy, dcc.Store(id="campaign-command"), importing.dialog()]

@@ -36,11 +36,14 @@ _MAPS = {"true": "Simulator H", "predicted": "Surrogate, and its runs", "error":
 
 def trial_controls() -> list[Component]:
     examples = ui.choices({key: example.title for key, example in EXAMPLES.items()})
-    about = html.P(id="inverse-about", className="gf-hint")
+    about = ui.hint(
+        f"From {OBSERVATIONS} observations, each method estimates the means and deviations of the two unseen "
+        "inputs. “Complete data” is what seeing them would give."
+    )
     stands_in = ui.hint("A cheap stand-in for H, built from a few of its runs.")
     surrogate = ui.select_setting("inverse.trial.surrogate", "Surrogate", ui.choices(_SURROGATES))
     return [
-        ui.stack(ui.select_setting("inverse.trial.example", "Example", examples), about, tight=True),
+        ui.stack(ui.described_setting("inverse.trial.example", "Example", examples), about, tight=True),
         ui.multi_setting("inverse.trial.methods", "Methods", ui.choices(_METHODS)),
         ui.stack(surrogate, stands_in, tight=True),
         ui.number_setting("inverse.trial.runs", "Runs of H for the surrogate"),
@@ -128,14 +131,6 @@ def _table(example: Example, methods: Mapping[str, Progress], complete: list[flo
 
 
 def register(app: Dash) -> None:
-    @app.callback(Output("inverse-about", "children"), Input("study", "data"))
-    def describe(ref: Ref) -> str:
-        example = EXAMPLES[opened(ref).study.inverse.trial.example]
-        return (
-            f"{example.about} From {OBSERVATIONS} observations, each method estimates the means and "
-            "deviations of the two unseen inputs. “Complete data” is what seeing them would give."
-        )
-
     @app.callback(
         Output("inverse-film", "data"),
         Output("inverse-densities", "figure"),

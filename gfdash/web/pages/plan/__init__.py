@@ -43,16 +43,8 @@ def _side_panel() -> Component:
         settings.example_picker(),
         ui.columns(ui.number_setting("plan.count", "Sites to place"), ui.number_setting("seed", "Seed")),
         settings.criterion_control(),
-        html.Div(
-            [
-                ui.select_setting("plan.optimizer", "Search", ui.names_in(OPTIMIZERS)),
-                html.P(id="plan-about", className="gf-hint"),
-                ui.hint(
-                    "The greedy start, where a search begins, takes the best-looking cell one site at a time."
-                ),
-            ],
-            className="gf-stack gf-tight",
-        ),
+        ui.described_setting("plan.optimizer", "Search", ui.names_in(OPTIMIZERS)),
+        ui.hint("Each search begins at the greedy start: the best-looking cell, one site at a time."),
         settings.threshold_controls(),
         settings.prior_controls(),
         settings.folded("covariance", "model", "area", "robust"),
@@ -154,7 +146,6 @@ def register(app: Dash) -> None:
     def show(ref: Ref) -> tuple[Any, ...]:
         scenario = opened(ref).scenario
         plan, colour = scenario.study.plan, plan_criterion(scenario).colour
-        set_props("plan-about", {"children": OPTIMIZERS[plan.optimizer].description})
         set_props("plan-again", {"disabled": all(site.pinned for site in plan.by_hand)})
         set_props("plan-reset", {"disabled": not plan.sites})
         for slot in "plan-edit-problem", "plan-typed-problem":
