@@ -11,7 +11,7 @@ from gfdash.design.criteria.base import Criterion
 from gfdash.design.lookahead import TIE
 from gfdash.design.situation import Candidates, Situation
 from gfdash.errors import InputError
-from gfdash.field.arrays import Floats
+from gfdash.field.arrays import Floats, Ints
 from gfdash.field.grid import Grid
 from gfdash.field.posterior import Posterior
 
@@ -54,6 +54,23 @@ def best_of(merit: Floats, points: Floats, sites: Floats, grid: Grid) -> int:
     return int(tied[np.argmax(room >= room.max() - 1e-7 * grid.extent)])
 
 
+def _coarser(situation: Situation, size: int) -> tuple[Grid, Ints] | None:
+    """A thinned grid and its cells' numbers, if `size` more sites would not fit in memory otherwise."""
+    sites = len(situation.posterior.sites) + size
+    if sites * situation.grid.size <= MAX_CHOICE_ENTRIES:
+        return None
+    # Well below the limit, so that the grid changes rarely as sites arrive.
+    return situation.grid.thinned(MAX_CHOICE_ENTRIES // 2 ** int(np.ceil(np.log2(sites))))
+
+
+def round_notes(situation: Situation, size: int) -> list[str]:
+    """What to say of a round of `size` sites."""
+    if (coarser := _coarser(situation, size)) is None:
+        return []
+    cells = f"{coarser[0].size:,} of the {situation.grid.size:,} cells"
+    return [f"To stay within memory, sites are chosen among {cells}."]
+
+
 class Round:
     """Sites chosen one after another before any is measured: σ² is updated and the weights are held.
 
@@ -72,15 +89,12 @@ class Round:
         self._grid = situation.grid
         self._all = self._offer = Candidates.of_grid(self._grid) if candidates is None else candidates
         self.situation = situation
-        self.notes: list[str] = []
-        sites = len(situation.posterior.sites) + size
-        if sites * self._grid.size > MAX_CHOICE_ENTRIES:
-            # Well below the limit, so that the grid changes rarely as sites arrive.
-            self._coarsen(MAX_CHOICE_ENTRIES // 2 ** int(np.ceil(np.log2(sites))))
+        self.notes = round_notes(situation, size)
+        if coarser := _coarser(situation, size):
+            self._coarsen(*coarser)
 
-    def _coarsen(self, most: int) -> None:
+    def _coarsen(self, grid: Grid, kept: Ints) -> None:
         fine = self.situation
-        grid, kept = self._grid.thinned(most)
         measured = Posterior(
             replace(fine.measured.model, grid=grid), fine.measured.sites, fine.measured.values
         )
@@ -89,9 +103,6 @@ class Round:
             self.add(site)
         if self._all.cells is not None:
             self._offer = Candidates.of_grid(grid, np.isin(kept, self._all.cells))
-        self.notes.append(
-            f"To stay within memory, sites are chosen among {grid.size:,} of the {self._grid.size:,} cells."
-        )
 
     def add(self, site: Floats) -> None:
         """Count `site` as taken."""

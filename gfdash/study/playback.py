@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gfdash.design.choosing import Round
+from gfdash.design.choosing import round_notes
 from gfdash.design.sequential import Run
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
@@ -119,7 +119,7 @@ class Playback:
         sites, notes, problem = np.zeros((0, 2)), posterior_notes(run.posterior), ""
         try:
             sites = self.records[count:following, :2] if known else run.next_sites()
-            notes += run.criterion.notes(situation) + Round(situation, run.criterion, size=len(sites)).notes
+            notes += run.criterion.notes(situation) + round_notes(situation, len(sites))
         except Exception as error:
             self._fail(error)
             problem = self.problem

@@ -117,7 +117,7 @@ def dialog(dialog_id: str, title: str, *children: Any, size: str = "lg", classNa
         id=dialog_id,
         title=title,
         size=size,
-        centered=True,
+        yOffset="7vh",
         closeButtonProps=close,
     )
 

@@ -14,6 +14,25 @@ SMALL = {
     "plan": {"count": 3, "optimizer": "greedy"},
 }
 
+CUT_OFF = """() => {
+  const shown = (node) => node.checkVisibility() && node.clientWidth > 4;
+  const clipped = (node) =>
+    getComputedStyle(node).overflowX !== "visible" && node.scrollWidth > node.clientWidth + 1;
+  const faults = [...document.querySelectorAll("body :not(.js-plotly-plot, .js-plotly-plot *)")]
+    .filter((node) => shown(node) && node.innerText && clipped(node))
+    .map((node) => `clipped: ${node.innerText.slice(0, 60)}`);
+  for (const plot of document.querySelectorAll(".js-plotly-plot, .gf-bar")) {
+    const labels = [...plot.querySelectorAll("[class$=tick] text, .infolayer text, .gf-bar > *")];
+    const boxes = labels.map((label) => label.getBoundingClientRect());
+    const shared = (a, b, from, to) => Math.min(a[to], b[to]) - Math.max(a[from], b[from]);
+    boxes.forEach((a, i) => boxes.slice(0, i).forEach((b, j) => {
+      if (shared(a, b, "left", "right") > 2 && shared(a, b, "top", "bottom") > 4)
+        faults.push(`overlap: ${labels[i].textContent} and ${labels[j].textContent}`);
+    }));
+  }
+  return faults;
+}"""
+
 
 def serious_faults(page):
     page.wait_for_function("!document.querySelector('[data-dash-is-loading=true], [aria-busy=true]')")
@@ -32,14 +51,16 @@ def serious_faults(page):
 
 
 @pytest.mark.parametrize(("scheme", "width", "height"), [("light", 1366, 768), ("dark", 820, 1180)])
-def test_no_page_has_a_serious_fault_or_scrolls_sideways(new_page, server, scheme, width, height):
+def test_no_page_has_a_serious_fault_a_clipped_label_or_a_sideways_scroll(
+    new_page, server, scheme, width, height
+):
     page, faults = new_page(color_scheme=scheme, viewport={"width": width, "height": height}), {}
     do.visit(page, server, study=SMALL)
     for each in all_pages():
         page.get_by_role("navigation").first.get_by_role("link", name=each.title).click()
         page.wait_for_selector(f".gf-page-{each.path}")
         page.evaluate("document.querySelectorAll('details').forEach((fold) => (fold.open = true))")
-        faults[each.title] = serious_faults(page)
+        faults[each.title] = serious_faults(page) + page.evaluate(CUT_OFF)
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), each.title
     assert not any(faults.values()), "\n".join(
         f"{title}: {fault}" for title in faults for fault in faults[title]

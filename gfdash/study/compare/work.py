@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from gfdash.design.choosing import Round, distance_to_nearest
+from gfdash.design.choosing import distance_to_nearest, round_notes
 from gfdash.design.criteria import criterion_named
 from gfdash.design.scores import Quality
 from gfdash.design.sequential import Run
@@ -93,7 +93,7 @@ def _outcome(simulation: Simulation, run: Run, before: Quality, report: Report) 
         while len(sites := run.next_sites()):
             if run.count in noted and run.count not in run.placed:
                 notes += run.criterion.notes(run.situation)
-                notes += Round(run.situation, run.criterion, size=len(sites)).notes
+                notes += round_notes(run.situation, len(sites))
             for site in sites:
                 run.measure(site)
                 records.append(simulation.record(run))

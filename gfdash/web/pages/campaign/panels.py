@@ -96,7 +96,7 @@ def _model() -> list[Component]:
     kernel, *by_hand = settings.covariance_controls()
     trend, level, log, _ = settings.model_controls()
     return [
-        group("Can the map be trusted?", slot("verdict")),
+        group("Can the map be trusted?", slot("verdict", meanwhile="Checking…")),
         editing(log, kernel, slot("refit")),
         slot("facts"),
         _folds(("Set the model by hand", [*by_hand, trend, level])),
@@ -106,7 +106,11 @@ def _model() -> list[Component]:
 def _answer() -> list[Component]:
     levels = ui.choices({str(level): f"{level:.0%}" for level in (0.8, 0.9, 0.95, 0.99)})
     confidence = ui.select_setting("campaign.confidence", "Confidence needed to decide", levels)
-    return [group("What is known", slot("finding")), editing(confidence), slot("zone-table")]
+    return [
+        group("What is known", slot("finding", meanwhile="Working it out…")),
+        editing(confidence),
+        slot("zone-table"),
+    ]
 
 
 def _sites() -> list[Component]:

@@ -43,9 +43,10 @@ def group(title: str, *children: Any, **props: Any) -> Component:
     return html.Section([html.H2(title), *children], className="gf-stack gf-tight gf-campaign-group", **props)
 
 
-def slot(name: str, className: str = "gf-stack gf-tight") -> Component:
+def slot(name: str, className: str = "gf-stack gf-tight", meanwhile: str = "") -> Component:
     """A place that views.py fills."""
-    return html.Div(id=f"campaign-{name}", className=f"gf-slot {className}")
+    waiting = ui.hint(meanwhile) if meanwhile else None
+    return html.Div(waiting, id=f"campaign-{name}", className=f"gf-slot {className}")
 
 
 def scrolling(label: str, *children: Any, **props: Any) -> Component:
