@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -70,15 +71,17 @@ def test_a_job_survives_a_reload_is_cancelled_and_finishes_with_fewer_runs(page,
     press(page, "Cancel")
     expect(page.locator("#compare-status")).to_contain_text("Cancelled after")
     expect(page.locator("#compare-verdict")).to_contain_text("of the 500 runs. Press Run for the rest")
-    do.type_in(page, "Runs", 4)
+    runs = int(re.search(r"rests on (\d+)", page.locator("#compare-verdict").inner_text())[1]) + 5
+    do.type_in(page, "Runs", runs)
     press(page, "Run")
-    expect(page.locator("#compare-status")).to_have_text("Finished: 4 of 4 runs.")
+    expect(page.locator("#compare-status")).to_have_text(f"Finished: {runs} of {runs} runs.")
+    expect(page.get_by_role("button", name="Run", exact=True)).to_be_disabled()
     exported = do.export(page, "Many runs")
-    assert exported == printed(do.study_file(page), tmp_path, "--replicates", "4")
+    assert exported == printed(do.study_file(page), tmp_path, "--replicates", str(runs))
     q_area = np.array([float(row["q_area"]) for row in csv.DictReader(exported.decode().splitlines())])
     traces = page.evaluate("document.querySelector('#compare-curves .js-plotly-plot').data")
     means = [trace["y"] for trace in traces if trace["name"] != "band"]
-    np.testing.assert_allclose(means, 100 * q_area.reshape(3, 4, 25).mean(axis=1)[:, 2:], rtol=1e-5)
+    np.testing.assert_allclose(means, 100 * q_area.reshape(3, runs, 25).mean(axis=1)[:, 2:], rtol=1e-5)
 
 
 def test_a_viewer_learns_how_many_more_samples_although_a_criterion_fails(page, server):
