@@ -96,7 +96,7 @@ def verdict(check: LeaveOneOut) -> Verdict:
         return Verdict(
             "caution",
             f"The uncertainty is right on average ({held}), but one value lies {z.max():.1f} standard "
-            "deviations from its prediction. Check it: if it is right, other hot spots may be missed.",
+            "deviations from its prediction. Check it: if it is right, the map may miss others like it.",
         )
     if count < _FEWEST_TO_TRUST:
         return Verdict("caution", f"Nothing looks wrong ({held}), but {count} sites are too few to be sure.")

@@ -10,6 +10,7 @@ from gfdash.files.options import ReadOptions
 from gfdash.files.table import Table
 
 _DEGREES = re.compile(r"°[NESW]?|deg\w*|dd|decimal degrees", re.I)
+_QUALIFIED = re.compile(r"n\.?d\.?|bdl|< ?(?:lod|loq|m?dl)|[0-9][0-9.,]{0,20} ?(?:j|\*+)", re.I)
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,10 @@ def _coordinates(
     return xs[0], ys[0]
 
 
+def _is_qualified(table: Table, name: str) -> bool:
+    return all(map(_QUALIFIED.fullmatch, table.texts(name)))
+
+
 def _value(table: Table, free: dict[str, str], numeric: list[str], notes: list[str]) -> str:
     named = [name for name, role in free.items() if role == "value"]
     choices = [name for name in numeric if free.get(name, "other") not in ("name", "other", *COORDINATES)]
@@ -113,6 +118,10 @@ def _value(table: Table, free: dict[str, str], numeric: list[str], notes: list[s
         return named[0]
     if len(choices) > 1 and choices[0] == table.names[0] and _counts_rows(table, choices[0]):
         choices = choices[1:] if len(table.rows) > 2 else choices
+    if choices:
+        # Otherwise a column of depths would pass for the results, beside results that are all qualified.
+        worded = (name for name, role in free.items() if not role and name not in numeric)
+        choices += [name for name in worded if _is_qualified(table, name)]
     if len(choices) == 1:
         return choices[0]
     if not choices:

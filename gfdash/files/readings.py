@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from gfdash.errors import InputError
-from gfdash.field.arrays import Floats
+from gfdash.field.arrays import Bools, Floats
 from gfdash.files.columns import Columns
 from gfdash.files.flags import flags_for
 from gfdash.files.headings import is_unit, role_of, words_of
@@ -30,8 +30,11 @@ _MICRO = str.maketrans("μ", "u")
 
 def read_values(
     table: Table, columns: Columns, rule: str, reasons: dict[int, str], notes: list[str]
-) -> tuple[Floats, Floats, str]:
-    """The values (n,), the limits (n,) of the non-detects, and the unit. Rows left out join `reasons`."""
+) -> tuple[Floats, Floats, Bools, str]:
+    """The values (n,), the limits (n,) of the non-detects, the marks (n,) of ">", and the unit.
+
+    Rows left out join `reasons`.
+    """
     cells, suffixes = zip(*map(split_suffix, table.texts(columns.value)), strict=True)
     measured = [row for row, cell in enumerate(cells) if is_number(cell)]
     _require_one_quantity(table, measured)
@@ -59,7 +62,7 @@ def read_values(
             reasons.setdefault(row, f"{cell} is a code for no data")
         else:
             reasons.setdefault(row, "no value" if is_missing(cells[row]) else f"{cell} is not a number")
-    return values, limits, unit
+    return values, limits, bounds == ">", unit
 
 
 def _headed(table: Table, heading: re.Pattern[str], rows: list[int]) -> dict[int, list[str]]:

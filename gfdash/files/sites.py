@@ -1,17 +1,16 @@
 """Measurements and other lists of sites."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gfdash.errors import InputError
-from gfdash.field.arrays import Floats
+from gfdash.field.arrays import Bools, Floats
 from gfdash.files.angles import read_degrees
-from gfdash.files.columns import Columns, choose_columns, choose_value
+from gfdash.files.columns import Columns, choose_columns
 from gfdash.files.crs import WGS84
-from gfdash.files.headings import role_of, words_of
+from gfdash.files.headings import words_of
 from gfdash.files.messages import quoted, reading
 from gfdash.files.nodata import find_codes
 from gfdash.files.numerals import is_missing
@@ -28,14 +27,17 @@ _MAX_COORDINATE = 1e15
 class SiteTable:
     """`points` (n, 2) and their `values` (n,). Where `geographic`, x is the longitude, in degrees.
 
-    `non_detects` (n,) holds the limit L of a value written "<L", and NaN elsewhere. `skipped` lists the rows
-    left out, as (line, reason). `crs` is the file's own, or WGS 84 for other degrees, or None.
+    `non_detects` (n,) holds the limit L of a value written "<L", and NaN elsewhere; `over_range` (n,) marks a
+    ">L". `lines` says where the rows stood, and `skipped` lists those left out, as (line, reason).
+    `crs` is the file's own, or WGS 84 for other degrees, or None.
     """
 
     points: Floats
     values: Floats
     names: tuple[str, ...]
     non_detects: Floats
+    over_range: Bools
+    lines: tuple[int, ...]
     geographic: bool
     x_column: str
     y_column: str
@@ -65,42 +67,10 @@ def sites_of(table: Table, options: ReadOptions, need_value: bool) -> SiteTable:
     notes = [*table.notes, *columns.notes]
     reasons: dict[int, str] = {}
     points, geographic = _points(table, columns, reasons, notes)
-    return _site_table(table, options, replace(columns, geographic=geographic), points, reasons, notes)
+    return site_table(table, options, replace(columns, geographic=geographic), points, reasons, notes)
 
 
-def results_by_name(
-    table: Table, options: ReadOptions, places: Mapping[str, tuple[float, float]]
-) -> SiteTable | None:
-    """Results of sites that are only named, at their `places`. None unless the table is of that kind."""
-    axes = {role_of(name).rstrip("?") for name in table.names}
-    numeric = table.numeric_names()
-    may_be_placed = (
-        {"x", "y"} <= axes or {"lon", "lat"} <= axes or (len(numeric) > 2 and not table.has_header)
-    )
-    if may_be_placed or options.x or options.y or len(table.rows) > 20 * MAX_MEASUREMENTS:
-        return None
-    known = {_matchable(name): place for name, place in places.items()}
-    hits = {
-        name: sum(_matchable(cell) in known for cell in table.texts(name))
-        for name in table.names
-        if name not in numeric or role_of(name) == "name"
-    }
-    if not any(hits.values()):
-        return None
-    columns = choose_value(table, options, max(hits, key=hits.__getitem__))
-    labels = table.texts(columns.name)
-    points = np.array([known.get(_matchable(label), (np.nan, np.nan)) for label in labels])
-    unknown = np.flatnonzero(np.isnan(points[:, 0])).tolist()
-    reasons = {row: f"no coordinates, and no site is named {quoted(labels[row])}" for row in unknown}
-    placed = "The file has no coordinates, so each result is placed at the site of its name."
-    return _site_table(table, options, columns, points, reasons, [*table.notes, *columns.notes, placed])
-
-
-def _matchable(name: str) -> str:
-    return " ".join(name.casefold().split())
-
-
-def _site_table(
+def site_table(
     table: Table,
     options: ReadOptions,
     columns: Columns,
@@ -111,9 +81,11 @@ def _site_table(
     """`reasons` says why rows are left out, by their place in `points` (n, 2)."""
     count = len(points)
     values, limits = np.full(count, np.nan), np.full(count, np.nan)
-    unit = ""
+    over_range, unit = np.zeros(count, dtype=bool), ""
     if columns.value:
-        values, limits, unit = read_values(table, columns, options.non_detect or "half", reasons, notes)
+        values, limits, over_range, unit = read_values(
+            table, columns, options.non_detect or "half", reasons, notes
+        )
     kept = [row for row in range(count) if row not in reasons]
     if not kept:
         raise InputError(f"No row gives a usable site. Line {table.lines[0]}: {reasons[0]}.")
@@ -125,6 +97,8 @@ def _site_table(
         values=values[kept],
         names=tuple(str(names[row]) for row in kept),
         non_detects=limits[kept],
+        over_range=over_range[kept],
+        lines=tuple(table.lines[row] for row in kept),
         geographic=columns.geographic,
         x_column=columns.x,
         y_column=columns.y,

@@ -65,4 +65,6 @@ def aligned_rows(
         row: dict[str, Any] = {"x": x, "y": y} | ({"name": label[:200]} if label else {})
         numbers = {"value": value, "detection_limit": limit}
         rows.append(row | {key: float(number) for key, number in numbers.items() if not np.isnan(number)})
+    for place in np.flatnonzero(table.over_range):
+        rows[place]["over_range"] = True
     return study, rows

@@ -32,4 +32,5 @@ def typed_result(text: object, what: str) -> dict[str, float]:
     """
     sign, size = split_bound("" if text is None else str(text).strip())
     number = typed_number(size, what)
-    return {"value": number} | ({"detection_limit": number} if sign == "<" else {})
+    flags: dict[str, dict[str, float]] = {"<": {"detection_limit": number}, ">": {"over_range": True}}
+    return {"value": number} | flags.get(sign, {})

@@ -11,15 +11,20 @@ from gfdash.design.criteria import REGISTRY
 from gfdash.design.space_filling import DESIGNS
 from gfdash.field.kernels import KERNELS
 from gfdash.study.examples import EXAMPLES, example
+from gfdash.study.workspace import Opened
 from gfdash.web import controls as ui
 from gfdash.web.reference import Ref
 from gfdash.web.scripts import on_change
 from gfdash.web.services import start_study
 
 
-def example_picker() -> Component:
+def example_picker(opened: Opened) -> Component:
+    """The top of a panel. It warns when the settings below it are those of a real campaign."""
     names = ui.choices({key: study["name"] for key, study in EXAMPLES.items()})
-    return dmc.Select(id="example", label="Example", placeholder="Start from an example…", data=names)
+    picker = dmc.Select(id="example", label="Example", placeholder="Start from an example…", data=names)
+    real = opened.study.measurements.sites and not opened.saved.read_only
+    shared = "Your campaign shares this threshold, prior and model. Changing them here changes its answer."
+    return ui.stack(picker, ui.caution(shared)) if real else picker
 
 
 def _map_buttons(role: str, name: str) -> Component:

@@ -108,7 +108,7 @@ def _study_page(page: Page, opened: Opened) -> Component:
             _header(page, opened),
             *([studies.view_only_banner()] if opened.saved.read_only else []),
             html.Div(page.layout(opened), className=f"gf-body gf-page-{page.path}"),
-            *studies.dialogs(),
+            *studies.dialogs(opened.saved.read_only),
             upload.dialog(),
         ],
         className="gf-app",

@@ -40,7 +40,7 @@ def recent_studies() -> Component:
     return html.Div(**ui.attributes({"data-widget": "recent"}))
 
 
-def dialogs() -> list[Component]:
+def dialogs(read_only: bool) -> list[Component]:
     opening = [
         ui.drop_zone("study-upload", "Open a study file", "A .json file saved with Download"),
         ui.problem_slot("open-problem"),
@@ -50,7 +50,7 @@ def dialogs() -> list[Component]:
     address = dmc.TextInput(id="share-address", label="View-only link", readOnly=True, style={"flex": 1})
     sharing = [
         html.P(
-            "Anyone with this link can watch and export the study, and take a copy. They cannot change yours."
+            "Anyone with this link can watch and export the study, and take a copy. They cannot change it."
         ),
         ui.row(
             address,
@@ -58,8 +58,11 @@ def dialogs() -> list[Component]:
             className="gf-bottom",
         ),
         html.Div(id="share-reach", className="gf-slot"),
-        ui.hint("The address in your browser's bar is the one that edits. Keep that to yourself."),
     ]
+    if not read_only:
+        sharing.append(
+            ui.hint("The address in your browser's bar is the one that edits. Keep that to yourself.")
+        )
     return [
         ui.dialog("open-dialog", "Open a study", *opening),
         ui.dialog("share-dialog", "Share this study", *sharing),

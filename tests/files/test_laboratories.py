@@ -4,7 +4,7 @@ import pytest
 
 from gfdash.errors import InputError
 from gfdash.files import ReadOptions, read_table
-from gfdash.files.sites import results_by_name
+from gfdash.files.named_sites import results_by_name
 from tests.files.test_sites import read
 
 

@@ -15,7 +15,9 @@ from gfdash.study.campaign.records import as_written
 from gfdash.study.checks import check_field
 from gfdash.study.mapping import posterior_notes
 from gfdash.study.parsing import with_changes
+from gfdash.study.presets import PRESETS
 from gfdash.study.scenario import Scenario
+from gfdash.study.schema.maps import Layer
 from gfdash.study.wording import quantity
 
 LOG_ADVICE = "A few values are far above the rest. The log transform usually gives such data a better map."
@@ -90,6 +92,14 @@ def model_facts(scenario: Scenario, check: ModelCheck) -> list[tuple[str, str]]:
         ("Noise", quantity(covariance.noise, digits=4)),
         ("Scale", "Logarithms of the values" if scenario.scale.log else "The values themselves"),
     ]
+    if isinstance(prior := study.prior_mean, Layer):
+        facts.append(("Prior map", PRESETS[prior.preset].name if prior.preset else prior.name or "Given"))
+    if study.trend == "linear":
+        facts.append(("Trend", "A linear slope, estimated"))
+    elif study.trend == "known":
+        flat = study.threshold if prior is None else prior
+        level = "the prior map" if isinstance(flat, Layer) else quantity(flat, study.units.value)
+        facts.append(("Trend", f"Taken to be {level}"))
     if rmse:
         factor = quantity(float(np.exp(min(rmse, 700))))
         facts.append(

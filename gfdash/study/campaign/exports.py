@@ -6,17 +6,17 @@ from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.raster import Raster
 from gfdash.study.campaign.answer import Answer
-from gfdash.study.campaign.next_sites import full_reason, sites_table
+from gfdash.study.campaign.next_sites import full_reason, sites_table, waiting_sites
 from gfdash.study.campaign.records import all_measurements
 from gfdash.study.campaign.starting import has_limit, is_simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.measurements import Pending
+from gfdash.study.schema.measurements import Measurement, Pending
 
 
-def _waiting(scenario: Scenario) -> tuple[Pending, ...]:
+def _waiting(scenario: Scenario) -> list[Pending]:
     if not scenario.study.campaign.pending:
         raise InputError("No site is waiting to be visited. Choose the next sites first.")
-    return scenario.study.campaign.pending
+    return waiting_sites(scenario)
 
 
 def final_answer(scenario: Scenario) -> Answer:
@@ -45,6 +45,12 @@ def sites_gpx(scenario: Scenario) -> str:
     return files.write_gpx(scenario.points_of(sites), scenario.frame.crs, names, reasons)
 
 
+def _in_full(site: Measurement) -> float | str:
+    if site.detection_limit is not None:
+        return f"<{site.detection_limit!r}"
+    return f">{site.value!r}" if site.over_range else site.value
+
+
 def measurements_csv(scenario: Scenario) -> str:
     """It reads back as the same measurements, non-detects included."""
     axes = ["longitude", "latitude"] if scenario.study.degrees else ["x", "y"]
@@ -53,7 +59,7 @@ def measurements_csv(scenario: Scenario) -> str:
             one.name,
             one.x,
             one.y,
-            one.value if one.detection_limit is None else f"<{one.detection_limit!r}",
+            _in_full(one),
             one.round,
         )
         for one in all_measurements(scenario.study)

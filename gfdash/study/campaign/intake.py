@@ -11,13 +11,13 @@ from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
 from gfdash.files.headings import names_coordinates, role_of
 from gfdash.files.messages import quoted, reading
+from gfdash.files.named_sites import ByName, results_by_name, unplaced_results
 from gfdash.files.readings import plain_unit
-from gfdash.files.sites import results_by_name
 from gfdash.study.areas import read_area, vertices_of
 from gfdash.study.campaign.ground import with_area, with_zones
 from gfdash.study.campaign.place import distance_in_words, whereabouts
 from gfdash.study.campaign.records import Row, all_measurements, as_rows, row_points
-from gfdash.study.campaign.results import Merged, merge
+from gfdash.study.campaign.results import Merged, far_from_plan, merge
 from gfdash.study.campaign.starting import campaign_of, has_place
 from gfdash.study.checks import check_field
 from gfdash.study.layering import aligned_area, aligned_polygons, aligned_rows
@@ -121,31 +121,39 @@ def _require_overlap(study: Study, points: Floats, name: str) -> None:
         )
 
 
-def _read_sites(study: Study, upload: Upload) -> files.SiteTable:
-    options, need_value = upload.options, upload.kind == "measurements"
-    if need_value and not options.value and study.campaign.quantity in column_names(upload):
-        options = replace(options, value=study.campaign.quantity)
-    if need_value and (by_name := _by_name(study, replace(upload, options=options))):
-        return by_name
-    return _stated(files.read_sites(upload.data, upload.name, options, need_value), upload)
+def _read_sites(study: Study, upload: Upload) -> tuple[files.SiteTable, files.SiteTable | None]:
+    """The file's sites, and apart from them any rows that leave their coordinates to their names."""
+    need_value = upload.kind == "measurements"
+    if need_value and not upload.options.value and study.campaign.quantity in column_names(upload):
+        upload = replace(upload, options=replace(upload.options, value=study.campaign.quantity))
+    if named := _by_name(study, upload, results_by_name):
+        return named, None
+    placed = _stated(files.read_sites(upload.data, upload.name, upload.options, need_value), upload)
+    return placed, _by_name(study, upload, unplaced_results) if placed.skipped else None
 
 
-def _by_name(study: Study, upload: Upload) -> files.SiteTable | None:
+def _by_name(study: Study, upload: Upload, read: ByName) -> files.SiteTable | None:
     """A laboratory often returns only the samples' names, and knows nothing of their places."""
     answered = (site for site in all_measurements(study) if site.planned)
     sites = [*study.allowed_sites, *answered, *study.campaign.pending]
-    if not (places := {site.name: (site.x, site.y) for site in sites if site.name}):
+    places = {site.name: (site.x, site.y) for site in sites if site.name}
+    if upload.kind != "measurements" or not places:
         return None
     table = files.read_table(upload.data, upload.name, upload.options)
     with reading(upload.data, upload.name):
-        found = results_by_name(table, upload.options, places)
+        found = read(table, upload.options, places)
     return found and replace(found, crs=frame_of(study).user_crs, geographic=study.degrees)
 
 
 def _sites(study: Study, upload: Upload) -> tuple[Study, files.SiteTable, Intake]:
     """What measurements and allowed sites have in common. The intake lacks its study and summary."""
-    table = _read_sites(study, upload)
+    table, named = _read_sites(study, upload)
     study, rows = aligned_rows(study, table, upload.name)
+    if named:
+        rows += aligned_rows(study, named, upload.name)[1]
+        found = set(named.lines)
+        skipped = tuple(row for row in table.skipped if row[0] not in found)
+        table = replace(table, skipped=skipped, notes=table.notes + named.notes)
     points = frame_of(study).to_area(row_points(rows))
     _require_overlap(study, points, upload.name)
     cautions = [f"Line {line} of {upload.name} is left out: {reason}." for line, reason in table.skipped]
@@ -166,9 +174,10 @@ def _measurements(study: Study, upload: Upload) -> Intake:
         changes["campaign.skipped"] = [*as_rows(campaign.skipped), *skipped][-10 * _MOST_SKIPPED :] or None
         changes["units.value"] = study.units.value or table.unit[:200] or None
         changes["campaign.quantity"] = campaign.quantity or _quantity_in(table) or None
-    cautions = [*_doubts(study, table, merged), *_outside(study, intake.rows), *intake.cautions]
+    doubts = _doubts(study, table, merged) + far_from_plan(study, merged.study)
+    cautions = [*doubts, *_outside(study, intake.rows), *intake.cautions]
     notes = list(intake.notes)
-    if flagged := int(np.isfinite(table.non_detects).sum()):
+    if flagged := sum("detection_limit" in row for row in intake.rows):
         notes.append(
             f"{counted(flagged, 'non-detect')}, flagged. The rule for them can be changed at any time."
         )

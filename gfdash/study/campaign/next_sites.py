@@ -24,7 +24,7 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.measurements import Pending, Site
 from gfdash.study.suggestions import round_to
-from gfdash.study.wording import chance_and_gap, limit_in_words
+from gfdash.study.wording import chance_and_gap, limit_in_words, percent, quantity
 
 _SERIAL = re.compile(r"R\d+-(\d{1,9})")
 _UNKNOWN = "Nothing is known here yet"
@@ -65,11 +65,35 @@ def _open_round(study: Study) -> int:
     return max(1, last[0].number + bool(last[0].measured)) if last else 1
 
 
+def _chance_in_words(scenario: Scenario, chance: str) -> str:
+    told = f"{chance} chance of lying {scenario.study.side} {limit_in_words(scenario)}"
+    return told if len(scenario.sites) or scenario.study.prior_mean is not None else _UNKNOWN
+
+
+def waiting_sites(scenario: Scenario) -> list[Pending]:
+    """With their chances as they are now, since results, the model or the limit may have changed."""
+    if not (pending := scenario.study.campaign.pending):
+        return []
+    found = scenario.posterior().at(scenario.points_of(pending))
+    chances = map(percent, scenario.target.probability(found.mean, found.variance).tolist())
+    return [
+        site.model_copy(update={"chance": _chance_in_words(scenario, chance)})
+        for site, chance in zip(pending, chances, strict=True)
+    ]
+
+
+def outdated_notes(scenario: Scenario) -> list[str]:
+    study = scenario.study
+    present = f"lying {study.side} {quantity(study.threshold, digits=6)} "
+    if any("lying" in site.chance and present not in f"{site.chance} " for site in study.campaign.pending):
+        return ["Waiting sites were chosen for another limit. Unless visited, they are best chosen again."]
+    return []
+
+
 def _why(scenario: Scenario, situation: Situation, criterion: Criterion, point: Floats) -> dict[str, Any]:
     chance, gap = chance_and_gap(situation, point)
-    told = f"{chance} chance of lying {scenario.study.side} {limit_in_words(scenario)}"
     return {
-        "chance": told if len(scenario.sites) or scenario.study.prior_mean is not None else _UNKNOWN,
+        "chance": _chance_in_words(scenario, chance),
         "gap": gap,
         "aim": criterion.acting(situation).reason,
     }

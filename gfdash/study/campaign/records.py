@@ -13,6 +13,7 @@ from gfdash.study.campaign.starting import with_stand_in_limit
 from gfdash.study.parsing import with_changes
 from gfdash.study.schema import Study
 from gfdash.study.schema.base import Part
+from gfdash.study.schema.campaign import MOST_REMOVED, Removed
 from gfdash.study.schema.measurements import Measurement
 from gfdash.study.typing_in import typed_number, typed_result
 from gfdash.study.wording import quantity
@@ -57,9 +58,15 @@ def all_measurements(study: Study) -> tuple[Measurement, ...]:
     return study.measurements.sites + study.measurements.dropped
 
 
+def is_bound(site: Measurement) -> bool:
+    return site.detection_limit is not None or site.over_range
+
+
 def as_written(site: Measurement) -> str:
     """The result as the laboratory gave it."""
-    return f"{site.value:.12g}" if site.detection_limit is None else f"<{site.detection_limit:.12g}"
+    if site.detection_limit is not None:
+        return f"<{site.detection_limit:.12g}"
+    return f"{'>' * site.over_range}{site.value:.12g}"
 
 
 def rounds_of(study: Study) -> list[RoundCount]:
@@ -98,7 +105,8 @@ def correct(study: Study, index: int, column: str, text: object) -> Study:
     if not 0 <= index < len(rows) or column not in ("name", "x", "y", "value"):
         raise InputError("That measurement is no longer in the table. Make the change again.")
     if column == "value":
-        rows[index].pop("detection_limit", None)
+        for flag in "detection_limit", "over_range":
+            rows[index].pop(flag, None)
         rows[index] |= typed_result(text, "the result")
     else:
         rows[index][column] = (
@@ -116,7 +124,10 @@ def remove(study: Study, indices: Iterable[int]) -> Study:
     kept = [site for index, site in enumerate(sites) if index not in chosen]
     waiting = [*study.campaign.pending, *(site.planned for site in gone if site.planned)]
     waiting.sort(key=lambda site: site.round)
-    changes = {"campaign.removed": as_rows(gone), "campaign.pending": as_rows(waiting) or None}
+    earlier = study.campaign.removed
+    removal = {"removal": 1 + max((site.removal for site in earlier), default=0)}
+    removed = [*as_rows(earlier), *(row | removal for row in as_rows(gone))][-MOST_REMOVED:]
+    changes = {"campaign.removed": removed, "campaign.pending": as_rows(waiting) or None}
     return with_measurements(with_changes(study, changes), as_rows(kept))
 
 
@@ -129,10 +140,17 @@ def undo_round(study: Study, number: int) -> Study:
     return with_changes(remove(study, indices), {"campaign.skipped": skipped or None})
 
 
+def last_removed(study: Study) -> list[Removed]:
+    last = max((site.removal for site in study.campaign.removed), default=0)
+    return [site for site in study.campaign.removed if site.removal == last]
+
+
 def restore(study: Study) -> Study:
-    """Put back what was last removed or undone."""
-    back = study.campaign.removed
+    """Put back what was last removed or undone. The removal before it is then the next to be put back."""
+    back = last_removed(study)
+    earlier = as_rows(site for site in study.campaign.removed if site.removal != back[0].removal)
     answered = {site.planned for site in back}
     waiting = as_rows(site for site in study.campaign.pending if site not in answered)
-    rest = with_changes(study, {"campaign.removed": None, "campaign.pending": waiting or None})
-    return with_measurements(rest, as_rows([*all_measurements(study), *back]))
+    rest = with_changes(study, {"campaign.removed": earlier or None, "campaign.pending": waiting or None})
+    rows = [{key: value for key, value in row.items() if key != "removal"} for row in as_rows(back)]
+    return with_measurements(rest, [*as_rows(all_measurements(study)), *rows])

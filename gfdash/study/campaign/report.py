@@ -8,7 +8,7 @@ import jinja2
 from gfdash.design.criteria import criterion_named
 from gfdash.study.campaign.checking import check_model, check_plots, model_facts
 from gfdash.study.campaign.exports import final_answer
-from gfdash.study.campaign.next_sites import marks_of, own_reason
+from gfdash.study.campaign.next_sites import marks_of, outdated_notes, own_reason, waiting_sites
 from gfdash.study.campaign.pictures import map_picture, plot_picture
 from gfdash.study.campaign.place import axis_names, coordinate_digits, share_in_words, whereabouts
 from gfdash.study.campaign.progress import (
@@ -54,14 +54,14 @@ def report_html(scenario: Scenario) -> str:
         about_zones=zones_sentence(scenario),
         check=check,
         facts=model_facts(scenario, check),
-        notes=[*check.notes, *doubts],
+        notes=[*check.notes, *doubts, *outdated_notes(scenario)],
         place=place,
         main_map=map_picture(answer, "zones", (440, 440), with_pending=True),
         maps=[map_picture(answer, name, (320, 300)) for name in ("estimate", "chance")],
         plots=list(filter(None, map(plot_picture, check_plots(scenario, check)))),
         stages=[*stages, *filter(None, [forecast])],
         history=plot_picture(history_plot(scenario, stages, forecast)),
-        pending=list(zip(marks_of(study.campaign.pending), study.campaign.pending, strict=True)),
+        pending=list(zip(marks_of(study.campaign.pending), waiting_sites(scenario), strict=True)),
         criterion=criterion_named(study.campaign.criterion),
         measurements=all_measurements(study),
         non_detect_rule=NON_DETECT_RULES[study.measurements.non_detect].lower(),

@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from gfdash.design.choosing import distance_to_nearest
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
@@ -86,12 +88,38 @@ def _answers(
             matches[number] = free.pop(name)
     # A second sample at one site must not answer the site next to it, so only the nearest counts.
     gaps, nearest = KDTree(planned).query(points)
-    taken, reach = set(matches.values()), max(2 * max(grid.spacing), _NEAR * grid.extent)
+    taken, reach = set(matches.values()), _reach(grid)
     for number in np.argsort(gaps, kind="stable").tolist():
         if number not in matches and nearest[number] not in taken and gaps[number] <= reach:
             matches[number] = int(nearest[number])
             taken.add(matches[number])
     return matches
+
+
+def _still_removed(scenario: Scenario, points: Floats, answered: set[Pending]) -> list[Row]:
+    """Without those that new results at `points` replace: putting them back would count a sample twice."""
+    removed = scenario.study.campaign.removed
+    gaps = distance_to_nearest(scenario.points_of(removed), points)
+    elsewhere = gaps > _SAME_SPOT * min(scenario.grid.spacing)
+    return as_rows(site for site in compress(removed, elsewhere) if site.planned not in answered)
+
+
+def _reach(grid: Grid) -> float:
+    return max(2 * max(grid.spacing), _NEAR * grid.extent)
+
+
+def far_from_plan(before: Study, after: Study) -> list[str]:
+    """A caution for each new result that lies well away from the site that it answers."""
+    scenario, waiting, cautions = Scenario(after), set(before.campaign.pending), []
+    for site in all_measurements(after):
+        if site.planned and site.planned in waiting:
+            visited, planned = scenario.points_of([site, site.planned])
+            if (gap := float(np.hypot(*(visited - planned)))) > _reach(scenario.grid):
+                cautions.append(
+                    f"{site.name or 'A result'} lies {distance_in_words(after, gap, 2)} from its planned "
+                    "site. Check its name and coordinates."
+                )
+    return cautions
 
 
 def merge(study: Study, rows: Sequence[Row], answers: Sequence[int] | None = None) -> Merged:
@@ -113,8 +141,8 @@ def merge(study: Study, rows: Sequence[Row], answers: Sequence[int] | None = Non
     if fresh:
         done = set(matches.values())
         waiting = as_rows(site for index, site in enumerate(pending) if index not in done)
-        # What was removed may have just come back, and restoring it would then count it twice.
-        rest = with_changes(study, {"campaign.pending": waiting or None, "campaign.removed": None})
+        removed = _still_removed(scenario, points[new], {pending[index] for index in done})
+        rest = with_changes(study, {"campaign.pending": waiting or None, "campaign.removed": removed or None})
         study = with_measurements(rest, [*as_rows(all_measurements(study)), *fresh])
     return Merged(study, number, len(fresh), len(rows) - len(fresh), len(matches), repeats)
 

@@ -9,12 +9,20 @@ from gfdash.limits import MAX_MEASUREMENTS
 from gfdash.study.schema.base import Label, NonNegative, Number, Part, Whole
 from gfdash.study.schema.measurements import Measurement, Pending, RoundNumber, Sentence, Site
 
+MOST_REMOVED = 2 * MAX_MEASUREMENTS
+
 
 class Skipped(Part):
     """A row of an upload that gave no measurement."""
 
     round: RoundNumber = 0
     text: Sentence
+
+
+class Removed(Measurement):
+    """A measurement that can be put back. Those taken out together share a `removal` number."""
+
+    removal: Annotated[Whole, Field(ge=0)] = 0
 
 
 class Campaign(Part):
@@ -30,4 +38,4 @@ class Campaign(Part):
     pending: Annotated[tuple[Pending, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
     rejected: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
     skipped: Annotated[tuple[Skipped, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
-    removed: Annotated[tuple[Measurement, ...], Field(max_length=2 * MAX_MEASUREMENTS)] = ()
+    removed: Annotated[tuple[Removed, ...], Field(max_length=MOST_REMOVED)] = ()

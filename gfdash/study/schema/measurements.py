@@ -29,11 +29,12 @@ class Pending(Site):
 
 
 class Measurement(Site):
-    """`detection_limit` marks a non-detect. `planned` is the site that this result answered."""
+    """`detection_limit` marks a non-detect, and `over_range` a ">L". It answered the `planned` site."""
 
     value: Number
     round: RoundNumber = 0
     detection_limit: Number | None = None
+    over_range: bool = False
     planned: Pending | None = None
 
 

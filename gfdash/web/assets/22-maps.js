@@ -13,6 +13,7 @@
   };
   const BAR_WIDTH = 66;
   const KEY_HEIGHT = 20;
+  const SLIP = 8; // pixels; from here on Plotly takes a press for a drag
 
   const views = new Map(); // by element
   const zooms = new Map(); // by group
@@ -37,7 +38,7 @@
       this.resizing.observe(root);
       if (!Plotly.react) plotlyReady.then(() => root.isConnected && this.draw(this.spec));
       if (!root.classList.contains("gf-clickable")) return;
-      this.plot.addEventListener("click", (event) => this.pressed(event));
+      this.plot.addEventListener("pointerdown", (event) => this.pressed(event));
       gfdash.attachCursor(
         root,
         () => this.box,
@@ -135,9 +136,20 @@
       for (const other of views.values()) if (other.group === this.group) other.draw(other.spec);
     }
 
-    pressed(event) {
-      // Plotly repeats a press as a click of its own, and sends none after a drag.
-      if (!this.box || event.isTrusted) return;
+    /** A press of a mouse or a finger that ends where it began. Plotly covers the map meanwhile. */
+    pressed(down) {
+      if (down.button || !down.isPrimary) return;
+      const ended = new AbortController();
+      const finish = (up) => {
+        ended.abort();
+        const moved = Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY);
+        if (up.type === "pointerup" && moved < SLIP && this.box) this.clickAt(down);
+      };
+      for (const type of ["pointerup", "pointercancel"])
+        window.addEventListener(type, finish, { capture: true, signal: ended.signal });
+    }
+
+    clickAt(event) {
       const frame = this.plot.getBoundingClientRect();
       const u = (event.clientX - frame.left - this.box.left) / this.box.width;
       const v = 1 - (event.clientY - frame.top - this.box.top) / this.box.height;

@@ -48,6 +48,8 @@
             : "Click a map to place the next site yourself. Drag to zoom.";
         story.tell(frame.sentence, [...scene.notes, ...frame.notes].join(" ") || invitation, own.playing);
         if (frame.problem) story.complain(frame.problem);
+        if (document.activeElement === forget && !study.ref.placed.length)
+          root.querySelector(".gf-play").focus();
         forget.hidden = study.ref.readOnly || !study.ref.placed.length;
       },
     }));

@@ -37,7 +37,7 @@ def _map_card(side: str, layer: str) -> Component:
 
 def layout(opened: Opened) -> list[Component]:
     panel = settings.side_panel(
-        settings.example_picker(),
+        settings.example_picker(opened),
         settings.prior_controls(),
         settings.truth_controls(),
         settings.threshold_controls(),

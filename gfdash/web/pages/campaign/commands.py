@@ -9,7 +9,7 @@ from dash import ALL, Dash, Input, Output, State, ctx, html, set_props
 from gfdash.errors import InputError
 from gfdash.study.campaign import ground, next_sites, records, starting
 from gfdash.study.campaign.place import centre_on_earth, locate, whereabouts
-from gfdash.study.campaign.results import enter_results
+from gfdash.study.campaign.results import enter_results, far_from_plan
 from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
@@ -61,7 +61,10 @@ def _enter(scenario: Scenario, given: _Given) -> Study:
         (index, *(given.fields.get(tables.box_name(part, site)) for part in ("x", "y", "result")))
         for index, site in enumerate(scenario.study.campaign.pending)
     ]
-    return enter_results(scenario, typed)
+    study = enter_results(scenario, typed)
+    if doubts := far_from_plan(scenario.study, study):
+        notify(f"Saved. {' '.join(doubts)} The table in step 1 takes corrections.", "yellow")
+    return study
 
 
 def _clearing(key: str) -> Callable[[Scenario, _Given], Study]:

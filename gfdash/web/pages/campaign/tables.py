@@ -7,9 +7,9 @@ from typing import Any
 from dash import html
 from dash.development.base_component import Component
 
-from gfdash.study.campaign.next_sites import marks_of, own_reason
+from gfdash.study.campaign.next_sites import marks_of, outdated_notes, own_reason, waiting_sites
 from gfdash.study.campaign.place import axis_names, coordinate_digits
-from gfdash.study.campaign.records import Row, all_measurements, as_written, rounds_of
+from gfdash.study.campaign.records import Row, all_measurements, as_written, is_bound, rounds_of
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema import Study
 from gfdash.study.schema.measurements import Measurement, Pending
@@ -36,8 +36,8 @@ def grid_props(scenario: Scenario) -> dict[str, Any]:
             "name": site.name,
             "x": round(site.x, digits),
             "y": round(site.y, digits),
-            "value": site.value if site.detection_limit is None else as_written(site),
-            "flagged": site.detection_limit is not None,
+            "value": as_written(site) if is_bound(site) else site.value,
+            "flagged": is_bound(site),
             "round": site.round,
         }
         for index, site in enumerate(all_measurements(study))
@@ -62,7 +62,7 @@ def _more(count: int, what: str) -> list[Component]:
 
 
 def sites_list(scenario: Scenario) -> list[Component]:
-    pending, digits = scenario.study.campaign.pending, coordinate_digits(scenario)
+    pending, digits = waiting_sites(scenario), coordinate_digits(scenario)
     if not pending:
         return [ui.hint("No site is waiting. The ones you choose appear here, each with its reason.")]
     items = [
@@ -86,6 +86,7 @@ def sites_list(scenario: Scenario) -> list[Component]:
     aims = " Or: ".join(dict.fromkeys(site.aim for site in pending if site.aim))
     lead = f"Why each site: {aims}. " if aims else ""
     return [
+        *ui.cautions(outdated_notes(scenario)),
         ui.hint(f"{lead}Reject one that you cannot reach, and another takes its place."),
         html.Ol(items, className="gf-campaign-sites"),
         *_more(len(pending) - _LISTED, "in the exported files"),

@@ -10,7 +10,7 @@ from gfdash.study.campaign import checking, progress
 from gfdash.study.campaign.answer import Answer
 from gfdash.study.campaign.next_sites import reject_radius
 from gfdash.study.campaign.place import share_in_words, whereabouts
-from gfdash.study.campaign.records import NON_DETECT_RULES, all_measurements, values_in_words
+from gfdash.study.campaign.records import NON_DETECT_RULES, all_measurements, last_removed, values_in_words
 from gfdash.study.campaign.starting import has_limit, has_place
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
@@ -33,7 +33,7 @@ def _lead_on(step: str, ready: bool) -> None:
 
 
 def _restore(scenario: Scenario) -> Component | None:
-    removed = scenario.study.campaign.removed
+    removed = last_removed(scenario.study)
     return command(f"Put {len(removed):,} back", "restore", icon="undo") if removed else None
 
 

@@ -45,7 +45,7 @@ def layout(opened: Opened) -> list[Component]:
         placeholder="Add a criterion…",
     )
     panel = settings.side_panel(
-        settings.example_picker(),
+        settings.example_picker(opened),
         criteria,
         html.Div(ui.hint("Sites that you place in Explore join the race as “You”."), className="gf-for-race"),
         _many_runs_controls(),

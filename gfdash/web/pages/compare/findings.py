@@ -179,7 +179,7 @@ def of(summary: Summary, running: bool) -> Findings:
     }
 
 
-def waiting(comparison: Comparison, count: int, running: bool) -> Findings:
+def waiting(comparison: Comparison, count: int, running: bool, read_only: bool) -> Findings:
     """Before there is anything to show."""
     names = listed([*map(short_name, comparison.names)])
     needs = "more samples your site needs" if len(comparison.scenario.sites) else "sites each needs"
@@ -188,7 +188,8 @@ def waiting(comparison: Comparison, count: int, running: bool) -> Findings:
     )
     if comparison.nothing_varies:
         same = "These runs are all the same, so they can give no verdict."
-        answer = same if running else f"Press “Use random truths” or add start sites, then Run. {promise}"
+        first = "Take your own copy, and press" if read_only else "Press"
+        answer = same if running else f"{first} “Use random truths” or add start sites, then Run. {promise}"
     else:
         answer = promise if running else f"Press Run. {promise}"
     return {

@@ -73,10 +73,12 @@ def _show_variation(comparison: Comparison) -> None:
     )
 
 
-def _findings(background: Background, score: str, running: bool) -> findings.Findings:
+def _findings(
+    background: Background, score: str, running: bool, read_only: bool = False
+) -> findings.Findings:
     runs = background.runs()
     if runs.count < _FEWEST_SHOWN:
-        return findings.waiting(background.comparison, runs.count, running)
+        return findings.waiting(background.comparison, runs.count, running, read_only)
     return findings.of(Summary(runs, score), running)
 
 
@@ -148,7 +150,7 @@ def register(app: Dash) -> None:
                 )
             )
         else:
-            found = _findings(background, score, False)
+            found = _findings(background, score, False, study.saved.read_only)
             show_job("compare", _at_rest(status, found["count"], comparison.replicates), polls)
         _show_variation(comparison)
         findings.show(found)

@@ -38,9 +38,9 @@ def _with_cache(export: Callable[[Scenario, Cache], str]) -> Maker:
     return lambda current: export(current.scenario, services().cache)
 
 
-def _side_panel() -> Component:
+def _side_panel(current: Opened) -> Component:
     return settings.side_panel(
-        settings.example_picker(),
+        settings.example_picker(current),
         ui.columns(ui.number_setting("plan.count", "Sites to place"), ui.number_setting("seed", "Seed")),
         settings.criterion_control(),
         ui.described_setting("plan.optimizer", "Search", ui.names_in(OPTIMIZERS)),
@@ -93,7 +93,7 @@ def _listing(title: str, name: str, *above: Component) -> Component:
     )
 
 
-def layout(_: Opened) -> list[Component]:
+def layout(current: Opened) -> list[Component]:
     titles = "What is unknown now: c(x) before", "What would be left: c(x) after, on its own scale"
     maps = [ui.card(title, map_panel(name, "plan", True)) for title, name in zip(titles, _MAPS, strict=True)]
     graphs = [
@@ -129,7 +129,7 @@ def layout(_: Opened) -> list[Component]:
         ui.problem_slot("plan-edit-problem"),
         html.Div(results, id="plan-results", className="gf-stack"),
     ]
-    return [_side_panel(), html.Main(stage, className="gf-main")]
+    return [_side_panel(current), html.Main(stage, className="gf-main")]
 
 
 def register(app: Dash) -> None:

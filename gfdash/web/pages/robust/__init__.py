@@ -31,9 +31,9 @@ def _losses(current: Opened, rivals: list[str] | None) -> str:
     return survey.loss_table(EXPORT_SECONDS).to_csv()
 
 
-def _side_panel() -> Component:
+def _side_panel(current: Opened) -> Component:
     return settings.side_panel(
-        settings.example_picker(),
+        settings.example_picker(current),
         *settings.robust_controls(),
         settings.threshold_controls(),
         settings.budget_controls(),
@@ -112,7 +112,7 @@ def layout(current: Opened) -> list[Component]:
         html.Div(results, id="robust-results", className="gf-stack"),
         dcc.Interval(id="robust-poll", interval=100, n_intervals=0, max_intervals=0),
     ]
-    return [_side_panel(), html.Main(stage, className="gf-main")]
+    return [_side_panel(current), html.Main(stage, className="gf-main")]
 
 
 def register(app: Dash) -> None:
