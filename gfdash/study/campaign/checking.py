@@ -127,7 +127,7 @@ def check_plots(scenario: Scenario, check: ModelCheck) -> list[Plot]:
     return [
         Plot(
             "Variogram",
-            "How values differ with distance. The curve should follow the first few dots.",
+            "How values differ with distance. The curve need only be near the first few dots.",
             f"Distance, {units.distance}".rstrip(", "),
             "Semivariance",
             [
