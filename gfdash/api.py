@@ -80,7 +80,7 @@ def predict(study: StudyLike, criterion: str | None = None) -> Result:
 
 def run(
     study: StudyLike,
-    criteria: str | Sequence[str] = (),
+    criteria: str | Sequence[str] | None = None,
     *,
     budget: int | None = None,
     replicates: int = 1,
@@ -91,7 +91,9 @@ def run(
     >>> run({"format": 1, "threshold": 0}, "mc-thres", budget=6)["n"].tolist()
     [1, 2, 3, 4, 5, 6]
     """
-    names = [criteria] if isinstance(criteria, str) else [str(name) for name in criteria]
+    if isinstance(criteria, str):
+        criteria = [criteria]
+    names = [] if criteria is None else [str(name) for name in criteria]
     with _working_on(study, budget=budget, seed=seed) as scenario:
         return run_replicates(scenario, names, replicates)
 

@@ -22,6 +22,11 @@ def test_results_are_equal_when_their_cells_are():
     assert first != gfdash.run(STUDY, "mc-thres", seed=1)
 
 
+def test_none_for_the_criteria_means_the_studys_own():
+    study = STUDY | {"criterion": "mc-var"}
+    assert gfdash.run(study, None) == gfdash.run(study, "mc-var")
+
+
 def test_a_keyword_may_name_a_file(table):
     study = gfdash.load_study(STUDY, measurements={"file": table, "value": "zinc"}, threshold=2)
     assert ([site.value for site in study.measurements.sites], study.threshold) == ([2, 3, 4, 1], 2)
