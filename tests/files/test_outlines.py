@@ -31,11 +31,11 @@ FORMATS = {
 @pytest.mark.parametrize(("data", "crs"), FORMATS.values(), ids=FORMATS)
 def test_every_format_gives_the_same_polygons(data, crs):
     outline = read_outline(data, "f")
-    corners = SQUARE + HOLE + ISLAND  # in degrees, long edges gain vertices between these
-    rings = [
-        [[at for at in ring.tolist() if at in corners] for ring in polygon] for polygon in outline.polygons
-    ]
-    assert rings == SHAPE[1]
+    polygons = [[ring.tolist() for ring in polygon] for polygon in outline.polygons]
+    if crs == WGS84:  # long edges gain vertices between the corners
+        corners = SQUARE + HOLE + ISLAND
+        polygons = [[[at for at in ring if at in corners] for ring in polygon] for polygon in polygons]
+    assert polygons == SHAPE[1]
     assert (outline.crs, outline.geographic) == (crs, crs == "EPSG:4326")
 
 
