@@ -24,3 +24,8 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("the public data and reference answers are absent (set GFDASH_REFERENCE_DIR)")
     return folder
+
+
+def skip_unless_strict(reason):
+    """For a missing program or service. CI installs them all, so there it is a failure."""
+    (pytest.fail if os.environ.get("GFDASH_TEST_STRICT") else pytest.skip)(reason)

@@ -27,7 +27,7 @@ _READING = {
 }
 
 
-def reading_options(*names: str) -> Callable[[Any], Any]:
+def reading_flags(*names: str) -> Callable[[Any], Any]:
     """Flags that settle an ambiguous file, all of them by default. They are the fields of `ReadOptions`."""
 
     def decorate(function: Any) -> Any:

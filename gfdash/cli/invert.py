@@ -4,8 +4,7 @@ from typing import Any
 
 import click
 
-from gfdash import files
-from gfdash.cli._shared import PATH, print_notes, reading_options
+from gfdash.cli._shared import PATH, print_notes, reading_flags
 from gfdash.errors import InputError
 from gfdash.inverse.examples import EXAMPLES
 from gfdash.inverse.methods import METHODS
@@ -13,6 +12,7 @@ from gfdash.limits import MAX_REPLICATES
 from gfdash.study.inverse.simulator import invert_files, variables_from
 from gfdash.study.inverse.trials import example_answer, run_samples
 from gfdash.study.parsing import given
+from gfdash.study.reading import reading_options
 from gfdash.study.schema.inverse import Trial
 
 
@@ -29,7 +29,7 @@ from gfdash.study.schema.inverse import Trial
 @click.option("--outputs", metavar="U,V", help="The columns that are observed.")
 @click.option("--noise", metavar="R,R", help="The variance of each output's error; estimated by default.")
 @click.option("--seed", type=int, default=0, show_default=True)
-@reading_options("decimal", "sheet", "encoding")
+@reading_flags("decimal", "sheet", "encoding")
 def command(example: str | None, method: Any, replicates: int | None, seed: int, **own: Any) -> None:
     """Estimate the distribution of a simulator's inputs, and print it as JSON."""
     if example:
@@ -67,7 +67,7 @@ def _own_answer(
             "--noise takes variances with a decimal point and commas between: 1e-5,0.04."
         ) from None
     variables = variables_from(inputs, conditions, outputs, variances)
-    answer, notes = invert_files(runs, observations, variables, seed, files.ReadOptions(**given(options)))
+    answer, notes = invert_files(runs, observations, variables, seed, reading_options(options))
     print_notes(notes)
     return answer
 

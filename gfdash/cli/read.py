@@ -3,16 +3,14 @@ from typing import Any
 
 import click
 
-from gfdash import files
-from gfdash.cli._shared import PATH, print_result, reading_options
-from gfdash.study.parsing import given
-from gfdash.study.reading import read_file
+from gfdash.cli._shared import PATH, print_result, reading_flags
+from gfdash.study.reading import read_file, reading_options
 
 
 @click.command("read")
 @click.argument("file", type=PATH)
 @click.option("--as", "kind", type=click.Choice(["sites", "map"]), required=True, help="What the file holds.")
-@reading_options()
+@reading_flags()
 def command(file: Path, kind: str, **options: Any) -> None:
     """Print a file as it is understood: x, y and value."""
-    print_result(read_file(file, kind, files.ReadOptions(**given(options))))
+    print_result(read_file(file, kind, reading_options(options)))

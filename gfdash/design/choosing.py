@@ -63,12 +63,14 @@ def _coarser(situation: Situation, size: int) -> tuple[Grid, Ints] | None:
     return situation.grid.thinned(MAX_CHOICE_ENTRIES // 2 ** int(np.ceil(np.log2(sites))))
 
 
+def _thinning_note(coarse: Grid, fine: Grid) -> str:
+    return f"To stay within memory, sites are chosen among {coarse.size:,} of the {fine.size:,} cells."
+
+
 def round_notes(situation: Situation, size: int) -> list[str]:
     """What to say of a round of `size` sites."""
-    if (coarser := _coarser(situation, size)) is None:
-        return []
-    cells = f"{coarser[0].size:,} of the {situation.grid.size:,} cells"
-    return [f"To stay within memory, sites are chosen among {cells}."]
+    coarser = _coarser(situation, size)
+    return [_thinning_note(coarser[0], situation.grid)] if coarser else []
 
 
 class Round:
@@ -89,12 +91,13 @@ class Round:
         self._grid = situation.grid
         self._all = self._offer = Candidates.of_grid(self._grid) if candidates is None else candidates
         self.situation = situation
-        self.notes = round_notes(situation, size)
+        self.notes: list[str] = []
         if coarser := _coarser(situation, size):
             self._coarsen(*coarser)
 
     def _coarsen(self, grid: Grid, kept: Ints) -> None:
         fine = self.situation
+        self.notes.append(_thinning_note(grid, fine.grid))
         measured = Posterior(
             replace(fine.measured.model, grid=grid), fine.measured.sites, fine.measured.values
         )

@@ -22,14 +22,16 @@ ByName = Callable[[Table, ReadOptions, Places], SiteTable | None]
 
 def results_by_name(table: Table, options: ReadOptions, places: Places) -> SiteTable | None:
     """Results of sites that are only named, at their `places`. None unless the table is of that kind."""
+    if options.x or options.y or len(table.rows) > 20 * MAX_MEASUREMENTS:
+        return None
     axes = {role_of(name).rstrip("?") for name in table.names if any(table.texts(name))}
     numeric = table.numeric_names()
     may_be_placed = (
         {"x", "y"} <= axes or {"lon", "lat"} <= axes or (len(numeric) > 2 and not table.has_header)
     )
-    if may_be_placed or options.x or options.y or len(table.rows) > 20 * MAX_MEASUREMENTS:
+    if may_be_placed:
         return None
-    known = {_matchable(name): place for name, place in places.items()}
+    known = _by_matchable_name(places)
     hits = {
         name: sum(_matchable(cell) in known for cell in table.texts(name))
         for name in table.names
@@ -48,10 +50,7 @@ def results_by_name(table: Table, options: ReadOptions, places: Places) -> SiteT
 
 def unplaced_results(table: Table, options: ReadOptions, places: Places) -> SiteTable | None:
     """In a table with coordinates: the results that leave both empty, and name one of `places`."""
-    columns, known = (
-        choose_columns(table, options, True),
-        {_matchable(name): at for name, at in places.items()},
-    )
+    columns, known = choose_columns(table, options, True), _by_matchable_name(places)
     if not columns.name:
         return None
     cells = zip(*map(table.texts, (columns.name, columns.x, columns.y, columns.value)), strict=True)
@@ -67,6 +66,10 @@ def unplaced_results(table: Table, options: ReadOptions, places: Places) -> Site
     with suppress(InputError):  # none of them has a usable value, and so they stay left out
         return site_table(part, options, columns, np.array(list(found.values())), {}, [note])
     return None
+
+
+def _by_matchable_name(places: Places) -> Places:
+    return {_matchable(name): place for name, place in places.items()}
 
 
 def _matchable(name: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,11 @@ from gfdash.study.areas import read_area
 from gfdash.study.frame import inline_rasters
 from gfdash.study.layering import aligned_area, aligned_raster, aligned_rows
 from gfdash.study.parsing import FILE_KEYS, parse_study, with_changes
-from gfdash.study.reading import read_bytes, reading_options, site_notes
+from gfdash.study.reading import OPTION_NAMES, read_bytes, reading_options, site_notes
 from gfdash.study.reframing import frame_of, is_in_raw_degrees, with_crs
 from gfdash.study.schema import Study
 from gfdash.study.schema.maps import Layer
 
-_READ_OPTIONS = [option.name for option in fields(files.ReadOptions)]
 _TRUTH_KEYS = ("trend_error", "variance_factor", "range_factor")
 
 Found = files.MapFile | files.Outline | files.SiteTable
@@ -82,7 +81,7 @@ def _projected(study: Study) -> Study:
 
 
 def _read(key: str, reference: Mapping[str, Any], folder: Path) -> Found:
-    valid = ["file", "crs", *_READ_OPTIONS, *(_TRUTH_KEYS if key == "truth" else ())]
+    valid = ["file", "crs", *OPTION_NAMES, *(_TRUTH_KEYS if key == "truth" else ())]
     for unknown in (name for name in reference if name not in valid):
         nearest = get_close_matches(unknown, valid, n=1, cutoff=0)[0]
         raise InputError(
@@ -91,7 +90,7 @@ def _read(key: str, reference: Mapping[str, Any], folder: Path) -> Found:
     if not isinstance(reference["file"], str | Path):
         raise InputError(f"'{key}.file' must be a path in quotes.", key)
     path = folder / reference["file"]
-    options = reading_options({name: reference[name] for name in _READ_OPTIONS if name in reference})
+    options = reading_options({name: reference[name] for name in OPTION_NAMES if name in reference})
     found: Found
     try:
         if key in ("measurements", "allowed_sites"):

@@ -10,6 +10,8 @@ from gfdash.errors import InputError
 from gfdash.limits import MAX_UPLOAD_BYTES
 from gfdash.study.results import Result
 
+OPTION_NAMES = [option.name for option in fields(files.ReadOptions)]
+
 
 def read_bytes(path: Path) -> bytes:
     """One byte past the limit is enough for the readers to refuse a file."""
@@ -21,10 +23,9 @@ def read_bytes(path: Path) -> bytes:
 
 
 def reading_options(given: Mapping[str, Any]) -> files.ReadOptions:
-    """From keywords or a study's keys, where a column, sheet or band may be a number."""
-    valid = [option.name for option in fields(files.ReadOptions)]
-    for unknown in (name for name in given if name not in valid):
-        raise InputError(f"There is no reading option '{unknown}'. Choose from {', '.join(valid)}.")
+    """From flags, keywords or a study's keys, where a column, sheet or band may be a number."""
+    for unknown in (name for name in given if name not in OPTION_NAMES):
+        raise InputError(f"There is no reading option '{unknown}'. Choose from {', '.join(OPTION_NAMES)}.")
     texts: dict[str, Any] = {name: str(value) for name, value in given.items() if value is not None}
     return files.ReadOptions(**texts | {"nodata": given.get("nodata")})
 

@@ -6,12 +6,12 @@ import sqlalchemy as sa
 
 from gfdash.study.config import Config
 from gfdash.study.jobs import Jobs
+from tests.conftest import skip_unless_strict
 
 
 def _service(variable):
     if not os.environ.get(variable):
-        stop = pytest.fail if os.environ.get("GFDASH_TEST_STRICT") else pytest.skip
-        stop(f"{variable} is not set (source .ci/services)")
+        skip_unless_strict(f"{variable} is not set (source .ci/services)")
     return os.environ[variable]
 
 

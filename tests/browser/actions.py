@@ -37,6 +37,10 @@ def _edit(page, act):
     saved(page)
 
 
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
 def type_in(page, label, text):
     box = page.get_by_label(label, exact=True)
     box.fill(str(text))

@@ -4,6 +4,7 @@ import warnings
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.conftest import skip_unless_strict
 from tests.server import Server, find_chromium, launch_chromium
 
 NO_CHROMIUM = "NO CHROMIUM ON PATH: THE BROWSER TESTS DID NOT RUN. Install chromium and test again."
@@ -19,10 +20,8 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def browser():
     if find_chromium() is None:
-        if os.environ.get("GFDASH_TEST_STRICT"):
-            pytest.fail(NO_CHROMIUM)
         warnings.warn(NO_CHROMIUM, stacklevel=1)
-        pytest.skip(NO_CHROMIUM)
+        skip_unless_strict(NO_CHROMIUM)
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield launch_chromium(playwright)

@@ -19,10 +19,6 @@ def printed(study, folder, *flags):
     return CliRunner().invoke(cli, ["run", str(folder / "study.json"), *flags]).stdout_bytes
 
 
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
 def table(page, selector):
     return [row.locator("td").all_inner_texts() for row in page.locator(f"{selector} tbody tr").all()]
 
@@ -64,16 +60,16 @@ def test_a_race_with_the_users_own_design(page, server, tmp_path):
 def test_a_job_survives_a_reload_is_cancelled_and_finishes_with_fewer_runs(page, server, tmp_path):
     do.visit(page, server, "compare", SMALL | {"budget": 25, "compare": {"replicates": 500}})
     page.get_by_text("Many runs", exact=True).click()
-    press(page, "Run")
+    do.press(page, "Run")
     expect(page.locator("#compare-verdict")).to_contain_text("So far")
     page.reload()
     expect(page.locator("#compare-status")).to_contain_text("Running")
-    press(page, "Cancel")
+    do.press(page, "Cancel")
     expect(page.locator("#compare-status")).to_contain_text("Cancelled after")
     expect(page.locator("#compare-verdict")).to_contain_text("of the 500 runs. Press Run for the rest")
     runs = int(re.search(r"rests on (\d+)", page.locator("#compare-verdict").inner_text())[1]) + 5
     do.type_in(page, "Runs", runs)
-    press(page, "Run")
+    do.press(page, "Run")
     expect(page.locator("#compare-status")).to_have_text(f"Finished: {runs} of {runs} runs.")
     expect(page.get_by_role("button", name="Run", exact=True)).to_be_disabled()
     exported = do.export(page, "Many runs")
@@ -88,7 +84,7 @@ def test_a_viewer_learns_how_many_more_samples_although_a_criterion_fails(page, 
     too_many_for_robust = western_strip(MAX_SITES + 1)
     compare = {"criteria": ["robust", "mc-thres"], "baselines": ["halton"], "replicates": 10}
     do.visit(page, server, "compare", SMALL | {"measurements": too_many_for_robust, "compare": compare})
-    press(page, "Share")
+    do.press(page, "Share")
     expect(page.get_by_label("View-only link")).not_to_have_value("")
     page.goto(page.get_by_label("View-only link").input_value())
     do.play_to_the_end(page, 6)
@@ -98,7 +94,7 @@ def test_a_viewer_learns_how_many_more_samples_although_a_criterion_fails(page, 
     expect(page.locator(".gf-race-maps .gf-problem").first).to_contain_text("limited to")
     page.get_by_text("Many runs", exact=True).click()
     expect(page.locator("#compare-varies")).to_contain_text("agrees with the")
-    press(page, "Run")
+    do.press(page, "Run")
     expect(page.locator("#compare-status")).to_have_text("Finished: 10 of 10 runs.")
     verdict = page.locator("#compare-verdict")
     expect(verdict).to_contain_text("Robust failed in 10 of 10 runs")

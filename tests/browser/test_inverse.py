@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from gfdash.files import write_csv
 from gfdash.study.inverse.trials import draw_sample
 from gfdash.study.schema.inverse import Trial
-from tests.browser.actions import downloaded, export, give_file, type_in, visit
+from tests.browser.actions import downloaded, export, give_file, press, type_in, visit
 
 QUICK = {"example": "nonlinear", "iterations": 10, "prior_steps": 30, "coordinate_sweeps": 20}
 
@@ -22,10 +22,6 @@ def drawn(page, chart, condition="data.length"):
     plot = f"document.querySelector('#inverse-{chart} .js-plotly-plot')"
     page.wait_for_function(f"{plot}?.data && {plot}.{condition}")
     return page.evaluate(f"{plot}.data")
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
 
 
 def test_watching_an_example_then_many_samples(page, server):

@@ -22,6 +22,7 @@ from gfdash.study.loading import load_study, study_text
 from gfdash.study.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from tests.campaign.support import RD, SITES, add, convert, field, lab_file, places, planned, survey
+from tests.memory import Memory
 
 FIXTURE = Path(__file__).parent.parent / "fixtures" / "campaign-format-1.json"
 
@@ -157,11 +158,6 @@ def test_skewed_values_get_the_log_suggested():
     )
     assert checking.check_model(Scenario(skewed)).suggests_log
     assert not checking.check_model(Scenario(with_changes(skewed, {"transform": "log"}))).suggests_log
-
-
-class Memory(dict):
-    def get_or_compute(self, key, compute):
-        return self[key] if key in self else self.setdefault(key, compute())
 
 
 def test_only_a_change_of_the_data_refits_and_remaps(monkeypatch):

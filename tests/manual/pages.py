@@ -10,9 +10,7 @@ import shutil
 import sys
 from pathlib import Path
 
-import pytest
-
-from tests.conftest import ROOT
+from tests.conftest import ROOT, skip_unless_strict
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PROGRAMS = Path(sys.executable).parent
@@ -73,5 +71,5 @@ def environment(folder, **more):
 def require(program):
     found = shutil.which(program) or shutil.which(program, path="/usr/sbin")
     if not found:
-        (pytest.fail if os.environ.get("GFDASH_TEST_STRICT") else pytest.skip)(f"{program} is not installed")
+        skip_unless_strict(f"{program} is not installed")
     return found

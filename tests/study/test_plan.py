@@ -16,6 +16,7 @@ from gfdash.study.plan.editing import click_plan, replan, type_plan
 from gfdash.study.plan.review import review_plan, shown_sites
 from gfdash.study.scenario import Scenario
 from tests.dense import krige
+from tests.memory import Memory
 
 MEASURED = [(130, 240, 1.4), (820, 130, 0.2), (460, 770, 0.9), (910, 680, 1.6)]
 STUDY = {
@@ -27,13 +28,6 @@ STUDY = {
     "criterion": "ic-thres",
     "plan": {"count": 4},
 }
-
-
-class Memory(dict):
-    def get_or_compute(self, key, compute):
-        if key not in self:
-            self[key] = compute()
-        return self[key]
 
 
 @pytest.fixture(autouse=True)

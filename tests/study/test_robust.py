@@ -13,13 +13,7 @@ from gfdash.study.robust.trials import Trials, check_trials, trial_scores, world
 from gfdash.study.scenario import Scenario
 from gfdash.study.simulation import Simulation
 from tests.dense_robust import DenseLoss
-
-
-class Memory(dict):
-    set = dict.__setitem__
-
-    def get_or_compute(self, key, compute):
-        return self[key] if key in self else self.setdefault(key, compute())
+from tests.memory import Memory
 
 
 def scenario_of(changes=None):

@@ -9,6 +9,7 @@ from gfdash.study.playback import Playback
 from gfdash.study.scenario import Scenario
 from gfdash.study.schema.maps import Truth
 from gfdash.study.simulation import YOU, Simulation
+from tests.memory import Memory
 
 NOISY = {
     "format": 1,
@@ -18,10 +19,6 @@ NOISY = {
     "covariance": {"variance": 1, "range": 0.3, "noise": 0.04},
     "budget": 11,
 }
-
-
-class Memory(dict):
-    set = dict.__setitem__
 
 
 def simulation(replicate=1, **changes):

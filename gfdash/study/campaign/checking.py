@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gfdash.design.target import normal_density
 from gfdash.errors import InputError
 from gfdash.field.kernels import KERNELS
 from gfdash.field.validation import LeaveOneOut, Verdict, leave_one_out, suggests_log, verdict
@@ -122,7 +123,7 @@ def check_plots(scenario: Scenario, check: ModelCheck) -> list[Plot]:
     reach = float(np.clip(np.ceil(np.abs(left_out.standardised).max(initial=0)), 3, 8))
     edges, z = np.arange(-reach, reach + 0.25, 0.5), np.linspace(-reach, reach, 80)
     counts = np.histogram(left_out.standardised.clip(-reach, reach), edges)[0]
-    expected = 0.5 * len(left_out) * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    expected = 0.5 * len(left_out) * normal_density(z)
     unit = f", {units.value}" if units.value else ""
     return [
         Plot(

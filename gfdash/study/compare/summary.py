@@ -92,12 +92,12 @@ class Summary:
         needed = statistics.sites_needed(self.runs.scores("q_area"), self.target)
         return np.where(needed > 0, np.maximum(needed, self.first_count), 0)
 
-    @property
+    @cached_property
     def typical(self) -> Floats:
         """The sites (names,) that meet the target in half of the runs."""
         return enough_for(self.needed, 0.5)
 
-    @property
+    @cached_property
     def safe(self) -> Floats:
         """The sites (names,) that meet it in 9 runs of 10."""
         return enough_for(self.needed, 0.9)

@@ -10,7 +10,7 @@ from gfdash.design.criteria import criterion_named
 from gfdash.design.space_filling import DESIGNS
 from gfdash.field.kernels import KERNELS
 from gfdash.limits import MAX_MEASUREMENTS
-from gfdash.study.schema.base import Label, NonNegative, Number, Part, Polygon, Positive, Whole
+from gfdash.study.schema.base import Label, NonNegative, Number, Part, Polygon, Positive, Whole, one_of
 from gfdash.study.schema.campaign import Campaign
 from gfdash.study.schema.compare import Compare
 from gfdash.study.schema.inverse import Inverse
@@ -47,15 +47,8 @@ class CovarianceSettings(Part):
 
 
 class Start(Part):
-    design: str = "maximin"
+    design: Annotated[str, one_of(DESIGNS)] = "maximin"
     count: Annotated[Whole, Field(ge=0, le=MAX_MEASUREMENTS)] | None = None
-
-    @field_validator("design")
-    @classmethod
-    def _exists(cls, design: str) -> str:
-        if design not in DESIGNS:
-            raise ValueError(f"must be one of {', '.join(DESIGNS)}")
-        return design
 
 
 class Placed(Part):

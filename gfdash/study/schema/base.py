@@ -1,8 +1,9 @@
 """What every part of the study's schema shares."""
 
+from collections.abc import Collection
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 
 def _not_boolean(value: object) -> object:
@@ -14,6 +15,15 @@ def _not_boolean(value: object) -> object:
 def _text(value: object) -> object:
     # A lone surrogate is legal in JSON, but cannot be written back as UTF-8.
     return value.encode(errors="replace").decode() if isinstance(value, str) else value
+
+
+def one_of(names: Collection[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in names:
+            raise ValueError(f"must be one of {', '.join(names)}")
+        return name
+
+    return AfterValidator(check)
 
 
 # Bounded so that squares and fourth powers stay finite.

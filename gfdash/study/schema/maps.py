@@ -8,7 +8,7 @@ import zlib
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
@@ -16,7 +16,7 @@ from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
 from gfdash.limits import MAX_CELLS, require_at_most
 from gfdash.study.presets import PRESETS
-from gfdash.study.schema.base import Label, Number, Part, Point, Polygon, Positive, Whole
+from gfdash.study.schema.base import Label, Number, Part, Point, Polygon, Positive, Whole, one_of
 
 Count = Annotated[Whole, Field(ge=1)]
 
@@ -81,20 +81,13 @@ class Area(Part):
 class Layer(Part):
     """A built-in shape stretched over the area, or a raster whose `packed` values run south first."""
 
-    preset: str | None = None
+    preset: Annotated[str, one_of(PRESETS)] | None = None
     name: Label = ""
     x: Point | None = None
     y: Point | None = None
     nx: Count | None = None
     ny: Count | None = None
     packed: str | None = None
-
-    @field_validator("preset")
-    @classmethod
-    def _exists(cls, preset: str | None) -> str | None:
-        if preset is not None and preset not in PRESETS:
-            raise ValueError(f"must be one of {', '.join(PRESETS)}")
-        return preset
 
     def _sources(self) -> int:
         return (self.preset is not None) + (self.packed is not None)

@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.limits import MAX_MEASUREMENTS
-from gfdash.study.schema.base import Number, Part, Whole
+from gfdash.study.schema.base import Number, Part, Whole, one_of
 
 
 class PlannedSite(Part):
@@ -21,15 +21,8 @@ class Plan(Part):
     """When `sites` holds all `count` sites, they are the plan. Otherwise only the pinned ones count."""
 
     count: Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)] = 10
-    optimizer: str = "anneal"
+    optimizer: Annotated[str, one_of(OPTIMIZERS)] = "anneal"
     sites: Annotated[tuple[PlannedSite, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
-
-    @field_validator("optimizer")
-    @classmethod
-    def _exists(cls, optimizer: str) -> str:
-        if optimizer not in OPTIMIZERS:
-            raise ValueError(f"must be one of {', '.join(OPTIMIZERS)}")
-        return optimizer
 
     @property
     def by_hand(self) -> tuple[PlannedSite, ...]:

@@ -13,11 +13,8 @@ from gfdash.study.jobs.keeper import Keeper
 from gfdash.study.jobs.tables import SCHEMA
 from gfdash.study.replicates import run_replicates
 from gfdash.study.simulation import Simulation
+from tests.memory import Memory
 from tests.study.compare.support import small
-
-
-class Memory(dict):
-    set = dict.__setitem__
 
 
 class Server:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gfdash.design.target import normal_density
 from gfdash.field.arrays import Floats
 from gfdash.inverse.examples import COMPLETE, Example
 from gfdash.study.inverse.trials import Tally
@@ -49,7 +50,7 @@ def _padded(values: Any) -> list[float]:
 
 
 def _density(x: Floats, mean: float, sd: float) -> list[float]:
-    return (np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))).tolist()
+    return (normal_density((x - mean) / sd) / sd).tolist()
 
 
 def estimate_names(example: Example) -> list[str]:
