@@ -67,6 +67,15 @@ def test_no_page_has_a_serious_fault_a_clipped_label_or_a_sideways_scroll(
     )
 
 
+@pytest.mark.parametrize(("x", "y"), [(150_000, 450_000), (2_000, -3_000)])
+def test_long_labels_do_not_meet_at_a_maps_corner(page, server, x, y):
+    area = {"x": [x + 10, x + 990], "y": [y + 10, y + 790], "nx": 50, "ny": 40}
+    do.visit(page, server, study=SMALL | {"area": area})
+    do.settled(page)
+    page.wait_for_selector("#map-left .ytick text:visible")
+    assert page.evaluate(CUT_OFF) == []
+
+
 def test_no_dialog_has_a_serious_fault(page, server):
     do.visit(page, server, study=SMALL)
     for button in "Open", "Share", "Draw the truth", "Upload the truth":

@@ -114,6 +114,8 @@
     // Long labels run along the y axis, as on a printed map, and so need no wider margin.
     const short =
       !grid.unit && !grid.degrees && Math.max(...shown.y.map(Math.abs)) < 100 && span(shown.y) >= 1;
+    // A long one at the foot of that axis would run into the first label of x.
+    const crowded = Math.abs(shown.y[0]) >= 100;
     const axis = (name) => {
       const centre = (shown[name][0] + shown[name][1]) / 2;
       return {
@@ -124,6 +126,7 @@
         ticks: "",
         ticklabelstandoff: 3,
         tickangle: name === "y" && !short ? -90 : 0,
+        ticklabeloverflow: name === "y" && crowded ? "hide past domain" : "hide past div",
         nticks: Math.max(2, Math.round(plot[name] / (Math.abs(centre) > 1e4 ? 95 : 62))),
         exponentformat: "none",
         separatethousands: true,
