@@ -15,13 +15,13 @@ from gfdash.design.sequential.rounds import choose_sites
 from gfdash.design.situation import Situation
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
-from gfdash.field.fitting import fit_covariance
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
-from gfdash.field.random_fields import FieldSampler
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
+from gfdash.field.simulation.random_fields import FieldSampler
+from gfdash.field.single.fitting import fit_covariance
 
 COVARIANCE = Covariance("matern32", 1.0, 0.1, noise=0.05)
 

@@ -12,10 +12,10 @@ from benchmarks.campaign import dense_map, generated, meuse
 from benchmarks.harness import Flags, in_fresh_process, peak_megabytes, print_head, print_row, timed
 from gfdash.field.covariates import Covariate
 from gfdash.field.raster import Raster
-from gfdash.study.loading import load_study
+from gfdash.study.importing.loading import load_study
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign.answer import Answer
-from gfdash.workflows.campaign.next_sites import choose_next
+from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.campaign.sampling.next_sites import choose_next
 
 
 def averaged(document: dict[str, Any]) -> dict[str, Any]:

@@ -11,17 +11,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import Flags, in_fresh_process, print_head, print_row, timed
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.random_fields import FieldSampler
 from gfdash.field.raster import Raster
+from gfdash.field.simulation.random_fields import FieldSampler
 from gfdash.storage.cache import MemoryCache
-from gfdash.study.edits import change_settings, settings_of
-from gfdash.study.loading import load_study
+from gfdash.study.document.edits import change_settings, settings_of
+from gfdash.study.importing.loading import load_study
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign.answer import Answer
+from gfdash.workflows.answer.maps import Answer
 from gfdash.workflows.campaign.model_check import check_model
-from gfdash.workflows.campaign.report import report_html
+from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.start import with_averaged_model
 
 AUTOMATIC = {"format": 1, "covariance": {"kernel": "auto", "fit": True}}

@@ -18,8 +18,8 @@ import numpy as np
 from benchmarks.harness import Flags, print_head, print_row
 from gfdash.config import Config
 from gfdash.storage.store import Store
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
 from tests.server import Server
 from tests.visitor import Visitor
 

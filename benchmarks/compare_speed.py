@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import Flags, print_head, print_row
 from gfdash.config import Config, core_count
 from gfdash.jobs import Jobs
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.simulation import Simulation
 from gfdash.web.pages.compare import findings
 from gfdash.web.server.cache import ByteCache
 from gfdash.workflows.compare.comparison import Comparison

@@ -22,7 +22,7 @@ from gfdash.design.criteria import criterion_named
 from gfdash.design.sequential.run import Run
 from gfdash.design.sequential.scores import Scorer
 from gfdash.field.arrays import Floats
-from gfdash.field.model import Scale
+from gfdash.field.kriging.model import Scale
 
 BASELINE = "ic-var"
 CRITERIA = ["auto", "mc-thres", "ic-thres", "timse", "sur"]

@@ -10,14 +10,14 @@ from gfdash.design.sequential.run import Experiment
 from gfdash.design.space_filling import space_filling
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
-from gfdash.field.fitting import fit_covariance
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.random_fields import FieldSampler
+from gfdash.field.kriging.model import Model
 from gfdash.field.raster import Raster
+from gfdash.field.simulation.random_fields import FieldSampler
+from gfdash.field.single.fitting import fit_covariance
 from gfdash.files import read_map
-from gfdash.study.presets import PRESETS, unit_coordinates
+from gfdash.study.document.presets import PRESETS, unit_coordinates
 
 START_SITES = 4
 SQUARE = Grid.regular((0, 1), (0, 1), 50, 50)

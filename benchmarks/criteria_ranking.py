@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.harness import Flags, print_head, print_row
 from gfdash.field.arrays import Floats
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.simulation import Simulation
 from gfdash.workflows.compare.comparison import Comparison
 from gfdash.workflows.compare.replicates import Runs, run_comparison
 from gfdash.workflows.compare.statistics import rank

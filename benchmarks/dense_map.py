@@ -12,7 +12,7 @@ import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.harness import Flags, print_head, print_row, timed
-from gfdash.study.document import parse_study
+from gfdash.study.document.parsing import parse_study
 from gfdash.study.scenario import Scenario
 from gfdash.web.components.maps import Spec, points_spec
 from gfdash.web.pages.campaign.figures import bare_map

@@ -14,12 +14,12 @@ from gfdash.design.sequential.run import Experiment, Run
 from gfdash.design.sequential.scores import Scorer
 from gfdash.design.target import WEIGHTS, Target
 from gfdash.field.arrays import Floats
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model, Scale
-from gfdash.field.posterior import Posterior
-from gfdash.field.random_fields import PosteriorSampler
+from gfdash.field.kriging.model import Model, Scale
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
+from gfdash.field.simulation.random_fields import PosteriorSampler
 
 SITES, SEEDS, TARGET = 20, range(5), Target(0.3)
 

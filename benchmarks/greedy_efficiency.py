@@ -12,8 +12,8 @@ from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.design.fixed.planning import improved, plan_design
 from gfdash.design.sequential.rounds import untaken
 from gfdash.design.situation import Candidates, Situation
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
 
 SITES = 10

@@ -19,7 +19,7 @@ from gfdash.field.arrays import Floats
 from gfdash.inverse.examples import EXAMPLES, NOISE
 from gfdash.inverse.runs import run_design
 from gfdash.inverse.sem import Schedule
-from gfdash.study.schema.inverse import Trial
+from gfdash.study.document.schema.inverse import Trial
 from gfdash.workflows.inverse.examples import draw_sample, run_samples, solve_sample
 
 

@@ -8,7 +8,7 @@ import time
 
 from benchmarks.harness import Flags, print_head, print_row
 from gfdash.inverse.examples import EXAMPLES
-from gfdash.study.schema.inverse import Trial
+from gfdash.study.document.schema.inverse import Trial
 from gfdash.workflows.inverse.examples import Tally, run_samples, with_spreads
 
 TARGET = 0.5  # published spreads

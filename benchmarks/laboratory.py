@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import Flags, in_fresh_process, peak_megabytes, print_head, print_row, timed
+from gfdash.caps import MAX_TABLE_ROWS
 from gfdash.errors import InputError
 from gfdash.files import ReadOptions
-from gfdash.limits import MAX_TABLE_ROWS
 from gfdash.study.scenario import Scenario
 from gfdash.web.pages.campaign import figures, import_preview
-from gfdash.workflows.campaign.delivery import take_in
-from gfdash.workflows.campaign.laboratory import read_delivery
-from gfdash.workflows.campaign.measurements import choose_results
+from gfdash.workflows.campaign.deliveries.delivery import take_in
+from gfdash.workflows.campaign.deliveries.laboratory import read_delivery
+from gfdash.workflows.campaign.deliveries.measurements import choose_results
+from gfdash.workflows.campaign.deliveries.uploads import Upload
 from gfdash.workflows.campaign.start import empty_campaign
-from gfdash.workflows.campaign.uploads import Upload
 
 SHAPES = {"20 substances, 25 dates": (20, 25), "5 substances, one date": (5, 1)}
 

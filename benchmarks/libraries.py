@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import Flags, print_head, print_row, timed
 from gfdash.field.arrays import Floats
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.local_kriging import Neighbourhoods
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.local import Neighbourhoods
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 
 RANGE = 0.25
 Maps = tuple[Floats, Floats]

@@ -21,19 +21,19 @@ from benchmarks.routes import surveys
 from gfdash.design.criteria import criterion_named
 from gfdash.design.sequential.rounds import Round
 from gfdash.design.space_filling import space_filling
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
 from gfdash.storage.cache import MemoryCache
-from gfdash.study.document import parse_study, with_changes
-from gfdash.study.limit_studies import with_chosen_limit
+from gfdash.study.document.parsing import parse_study, with_changes
+from gfdash.study.document.schema.maps import Area
+from gfdash.study.resolving.limit_studies import with_chosen_limit
+from gfdash.study.resolving.selection import results_from, with_results
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.maps import Area
-from gfdash.study.selection import results_from, with_results
-from gfdash.workflows.campaign.limits.extents import answer_summary, joint_extent
-from gfdash.workflows.campaign.limits.joint import JointAnswer
-from gfdash.workflows.campaign.next_sites import choose_next
-from gfdash.workflows.campaign.stopping import outlook
-from gfdash.workflows.prediction import map_table
+from gfdash.workflows.answer.extents import answer_summary, joint_extent
+from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.answer.prediction import map_table
+from gfdash.workflows.campaign.sampling.next_sites import choose_next
+from gfdash.workflows.campaign.stopping.forecast import outlook
 
 PARTS = ("calibration", "design", "forecast", "speed")
 METALS = ("cadmium", "copper", "lead", "zinc")

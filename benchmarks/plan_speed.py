@@ -16,9 +16,9 @@ from gfdash.design.fixed.optimizers import OPTIMIZERS, TRIES
 from gfdash.design.fixed.planning import FixedDesign, plan_design
 from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
-from gfdash.study.loading import load_study
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.importing.loading import load_study
 from gfdash.study.scenario import Scenario
 
 

@@ -19,7 +19,7 @@ from scipy.spatial import KDTree
 
 import gfdash
 from benchmarks.harness import Flags, print_head, print_row
-from gfdash.field.validation import suggests_log
+from gfdash.field.diagnostics.validation import suggests_log
 
 MODELS = ("single", "averaged", "covariates", "even")
 

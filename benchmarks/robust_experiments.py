@@ -20,14 +20,14 @@ from gfdash.design.situation import Situation
 from gfdash.design.space_filling import space_filling
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
-from gfdash.field.random_fields import FieldSampler
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
+from gfdash.field.simulation.random_fields import FieldSampler
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.robust.trials import trial_scores, worlds
 

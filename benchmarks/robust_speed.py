@@ -22,10 +22,10 @@ from gfdash.design.sequential.rounds import choose_sites, untaken
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 
 
 def dense_loss(design: Design) -> float:

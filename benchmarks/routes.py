@@ -19,7 +19,7 @@ import gfdash
 from benchmarks.harness import Flags, print_head, print_row
 from gfdash.design.routes.tour import legs, short_tour
 from gfdash.design.space_filling import space_filling
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
 
 ROUND = 10

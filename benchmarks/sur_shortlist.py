@@ -14,11 +14,11 @@ from gfdash.design.sequential.rounds import choose_sites
 from gfdash.design.situation import Situation
 from gfdash.design.space_filling import space_filling
 from gfdash.design.target import Target
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
-from gfdash.field.random_fields import PosteriorSampler
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.simulation.random_fields import PosteriorSampler
 
 SUR = REGISTRY["sur"]
 CHECKED = (5, 15, 40)  # numbers of sites

@@ -19,12 +19,13 @@ from threadpoolctl import threadpool_limits
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.options import options_from
-from gfdash.study import examples, loading
-from gfdash.study.document import given, with_changes
-from gfdash.study.notes import limit_notes
+from gfdash.study.document import examples
+from gfdash.study.document.parsing import given, with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.importing import loading
+from gfdash.study.resolving.notes import limit_notes
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
 
 if TYPE_CHECKING:
     from gfdash.inverse.methods import invert as invert
@@ -185,7 +186,7 @@ def predict(
     >>> predict(study, at=[(0.5, 0), (5, 0)])["p_exceed"].round(1).tolist()
     [0.0, 1.0]
     """
-    from gfdash.workflows.prediction import map_table, sites_in
+    from gfdash.workflows.answer.prediction import map_table, sites_in
 
     with _working_on(study) as scenario:
         if isinstance(at, str | Path):
@@ -219,7 +220,7 @@ def answer(study: StudyLike) -> dict[str, float]:
     >>> answer({"format": 1, "threshold": 0})["share"]  # nothing is known yet
     0.5
     """
-    from gfdash.workflows.campaign.limits.extents import answer_summary
+    from gfdash.workflows.answer.extents import answer_summary
 
     with _working_on(study) as scenario:
         summary, notes = answer_summary(scenario)
@@ -303,7 +304,7 @@ def next_sites(
     >>> next_sites({"format": 1, "threshold": 0}, 2)["name"].tolist()
     ['R1-01', 'R1-02']
     """
-    from gfdash.workflows.campaign.next_sites import next_table
+    from gfdash.workflows.campaign.sampling.next_sites import next_table
 
     with _working_on(study) as scenario:
         return next_table(scenario.study, count, criterion, spacing)
@@ -444,7 +445,7 @@ def report(study: StudyLike) -> str:
     >>> "<svg" in report({"format": 1, "threshold": 2.5, "measurements": {"sites": sites}})
     True
     """
-    from gfdash.workflows.campaign.report import report_html
+    from gfdash.workflows.campaign.report.document import report_html
 
     with _working_on(study) as scenario:
         return report_html(scenario)

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from gfdash.caps import MAX_UPLOAD_BYTES
 from gfdash.errors import InputError
-from gfdash.limits import MAX_UPLOAD_BYTES
 
 
 def shortened(text: str, most: int = 60) -> str:

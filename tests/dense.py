@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
+from gfdash.field.kriging.model import Model
 from gfdash.field.raster import Raster
 
 CORRELATIONS = {

@@ -5,10 +5,10 @@ from scipy.special import ndtr
 
 from gfdash.design.situation import Situation
 from gfdash.design.target import Target
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from tests.dense import prior_covariance
 
 SQUARE = Model(Grid.regular((0, 1), (0, 1), 5, 5), Covariance("gaussian", 1.0, 1.0, 0.01), 1.0, "linear")

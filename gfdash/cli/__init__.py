@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
+from gfdash.caps import ONE_BLAS_THREAD
 from gfdash.errors import AmbiguousFileError, InputError
-from gfdash.limits import ONE_BLAS_THREAD
 
 
 class _Commands(click.Group):

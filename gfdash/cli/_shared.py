@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from gfdash.study.loading import load_study
+from gfdash.study.importing.loading import load_study
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from gfdash.cli._shared import open_scenario, print_notes, study_argument
-from gfdash.workflows.campaign.limits.extents import answer_summary
+from gfdash.workflows.answer.extents import answer_summary
 
 
 @click.command("answer")

@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from gfdash.cli._shared import open_scenario, print_notes, study_argument
-from gfdash.study.notes import limit_notes
+from gfdash.study.resolving.notes import limit_notes
 from gfdash.workflows.campaign.model_check import fit_summary
 
 

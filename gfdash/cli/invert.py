@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
+from gfdash.caps import MAX_REPLICATES
 from gfdash.cli._shared import PATH, print_notes, reading_flags
 from gfdash.errors import InputError
 from gfdash.files.options import options_from
 from gfdash.inverse.examples import EXAMPLES
 from gfdash.inverse.methods import METHODS
-from gfdash.limits import MAX_REPLICATES
-from gfdash.study.document import given
-from gfdash.study.schema.inverse import Trial
+from gfdash.study.document.parsing import given
+from gfdash.study.document.schema.inverse import Trial
 from gfdash.workflows.inverse.examples import example_answer, run_samples
 from gfdash.workflows.inverse.simulator import invert_files, variables_from
 

@@ -6,8 +6,8 @@ import click
 from gfdash.cli._shared import PATH, open_scenario, print_notes, print_result, reading_flags, study_argument
 from gfdash.errors import InputError
 from gfdash.files.options import options_from
-from gfdash.study.document import given
-from gfdash.workflows.prediction import map_table, sites_in, size_notes
+from gfdash.study.document.parsing import given
+from gfdash.workflows.answer.prediction import map_table, sites_in, size_notes
 
 
 @click.command("map")

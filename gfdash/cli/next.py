@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
+from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.cli._shared import open_scenario, print_result, study_argument
-from gfdash.limits import MAX_MEASUREMENTS
-from gfdash.workflows.campaign.next_sites import next_table
+from gfdash.workflows.campaign.sampling.next_sites import next_table
 
 
 @click.command("next")

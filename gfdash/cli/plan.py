@@ -3,10 +3,10 @@ from typing import Any
 
 import click
 
+from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.cli._shared import open_scenario, print_result, study_argument
 from gfdash.design.fixed.optimizers import OPTIMIZERS
-from gfdash.limits import MAX_MEASUREMENTS
-from gfdash.study.document import given
+from gfdash.study.document.parsing import given
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.plan.design import plan_table
 from gfdash.workflows.plan.edits import with_plan_settings

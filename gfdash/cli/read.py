@@ -5,7 +5,7 @@ import click
 
 from gfdash.cli._shared import PATH, print_result, reading_flags
 from gfdash.files.options import options_from
-from gfdash.study.loading import read_file
+from gfdash.study.importing.loading import read_file
 
 
 @click.command("read")

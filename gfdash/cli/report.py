@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from gfdash.cli._shared import open_scenario, study_argument
-from gfdash.workflows.campaign.report import report_html
+from gfdash.workflows.campaign.report.document import report_html
 
 
 @click.command("report")

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
+from gfdash.caps import MAX_REPLICATES
 from gfdash.cli._shared import open_scenario, print_result, study_argument
-from gfdash.limits import MAX_REPLICATES
-from gfdash.study.document import given, with_changes
+from gfdash.study.document.parsing import given, with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.compare.replicates import run_replicates
 

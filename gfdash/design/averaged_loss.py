@@ -12,8 +12,8 @@ from scipy.special import ndtr, ndtri, owens_t
 from gfdash.design.misclassification import fall_in_wrong, wrong_after
 from gfdash.design.situation import Candidates, Situation
 from gfdash.field.arrays import Floats, Ints, blocks
-from gfdash.field.averaged import Average
-from gfdash.field.posterior import Posterior
+from gfdash.field.averaged.average import Average
+from gfdash.field.kriging.posterior import Posterior
 
 _BLOCK_ENTRIES = 60_000
 _SURPRISE = 0.07  # of √min(p, 1 − p): keeps some sites for ground where the model is sure, and may be wrong

@@ -14,8 +14,8 @@ import numpy as np
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints, blocks
-from gfdash.field.convolution import Convolver
-from gfdash.field.posterior import MAX_ROW_ENTRIES, Posterior, Prediction
+from gfdash.field.covariance.convolution import Convolver
+from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES, Posterior, Prediction
 
 TIE = 1e-9  # merits this close, relative to the best, are equal
 

@@ -12,7 +12,7 @@ from scipy.special import ndtr, owens_t
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import deviation
 from gfdash.field.arrays import Floats, Ints, blocks
-from gfdash.field.posterior import Prediction
+from gfdash.field.kriging.posterior import Prediction
 
 _TERMS = 14  # of each polynomial: it is within 1e-11 of Owen's T
 _NODES = (1 - np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)) / 2

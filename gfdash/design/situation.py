@@ -11,9 +11,9 @@ import numpy as np
 
 from gfdash.design.target import Target, Weight, WeightContext
 from gfdash.field.arrays import Bools, Floats, Ints
-from gfdash.field.averaged import Average
+from gfdash.field.averaged.average import Average
 from gfdash.field.grid import Grid
-from gfdash.field.posterior import Posterior, Prediction
+from gfdash.field.kriging.posterior import Posterior, Prediction
 
 
 @dataclass(frozen=True, eq=False)

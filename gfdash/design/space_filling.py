@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.design import hypercube, spreading
 from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats, Ints
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.limits import MAX_MEASUREMENTS
 
 _FEWEST_IN_POOL, _MOST_IN_POOL = 700, 30_000
 _MOST_FOR_ENTROPY = 400  # sites, the existing ones included

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from gfdash.design.sequential.rounds import distance_to_nearest
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.kernels import Covariance
-from gfdash.field.kriging import solve_lower, stable_cholesky
+from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.kriging.system import solve_lower, stable_cholesky
 
 _MOST_SWAPPED = 60  # sites; larger designs keep their greedy start
 _SWEEPS = 4

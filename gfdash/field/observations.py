@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from gfdash.field.arrays import Bools, Floats, Ints
-from gfdash.field.warp import Warp
+from gfdash.field.averaged.warp import Warp
 
 _FEWEST_ZEROS = 3
 _DOUBT = 0.2  # the chance that the error is less than what is taken from duplicates

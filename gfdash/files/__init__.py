@@ -6,9 +6,9 @@ from gfdash.files.options import ReadOptions
 from gfdash.files.rasters.geotiff import write_geotiff
 from gfdash.files.rasters.map_file import MapFile
 from gfdash.files.rasters.maps import read_map
-from gfdash.files.tables.delimited import write_csv
+from gfdash.files.tables.sheets.delimited import write_csv
+from gfdash.files.tables.sheets.table import Table
 from gfdash.files.tables.sites import SiteTable, read_sites
-from gfdash.files.tables.table import Table
 from gfdash.files.vectors.geojson import write_lines_geojson, write_sites_geojson
 from gfdash.files.vectors.gpx import write_gpx
 from gfdash.files.vectors.outline import Outline, read_outline

@@ -7,8 +7,8 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from gfdash.caps import MAX_UPLOAD_BYTES, require_at_most
 from gfdash.errors import InputError
-from gfdash.limits import MAX_UPLOAD_BYTES, require_at_most
 
 MAX_EXPANDED_BYTES = 5 * MAX_UPLOAD_BYTES
 MAX_MEMBERS = 5_000

@@ -10,9 +10,9 @@ from gfdash.files.rasters.geotiff import is_tiff
 from gfdash.files.rasters.netcdf import is_netcdf
 from gfdash.files.rasters.npy import is_npy
 from gfdash.files.rasters.surfer import is_surfer
-from gfdash.files.tables.delimited import split_text
-from gfdash.files.tables.table import Cells, Table, build_table
-from gfdash.files.tables.workbook import is_workbook, load_sheets, split_sheet
+from gfdash.files.tables.sheets.delimited import split_text
+from gfdash.files.tables.sheets.table import Cells, Table, build_table
+from gfdash.files.tables.sheets.workbook import is_workbook, load_sheets, split_sheet
 from gfdash.files.vectors.features import Layer, table_of_points, with_wkt_points
 from gfdash.files.vectors.geojson import read_geojson
 from gfdash.files.vectors.geopackage import is_geopackage, read_geopackage

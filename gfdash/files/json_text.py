@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gfdash.caps import MAX_CELLS, require_at_most
 from gfdash.errors import InputError
 from gfdash.files.encoding import decode, opening
-from gfdash.limits import MAX_CELLS, require_at_most
 from gfdash.messages import quoted, reading
 
 MAX_DEPTH = 64

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gfdash.caps import MAX_CELLS
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
 from gfdash.geo.crs import is_geographic, transform_or_nan
-from gfdash.limits import MAX_CELLS
 
 Mapping = Callable[[Floats], Floats]
 _PROBES = 33

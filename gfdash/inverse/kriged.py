@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg, optimize
 
 from gfdash.field.arrays import Floats, Ints, blocks
-from gfdash.field.kernels import KERNELS
-from gfdash.field.kriging import Kriging
+from gfdash.field.covariance.kernels import KERNELS
+from gfdash.field.kriging.system import Kriging
 
 TRENDS = ("constant", "linear", "quadratic")
 RANGE_BOUNDS = (0.02, 200.0)  # the sites fill a cube of side 1

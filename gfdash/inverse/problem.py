@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from gfdash.caps import MAX_MEASUREMENTS, require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats
-from gfdash.limits import MAX_MEASUREMENTS, require_at_most
 
 # Outputs (m, p) from inputs (m, q) and conditions (m, c). A row that fails holds NaN.
 Response = Callable[[Floats, Floats], Floats]

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gfdash.caps import require_at_most
 from gfdash.design.hypercube import maximin_latin_hypercube
 from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats, Ints
 from gfdash.inverse.problem import Box, Problem, Response
-from gfdash.limits import require_at_most
 
 MAX_RUNS = 2_000
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import IO, TextIO
 
-from gfdash.limits import ONE_BLAS_THREAD
+from gfdash.caps import ONE_BLAS_THREAD
 
 # Pages come first, yet a job keeps a third of a web process's share: at 15 it stood still on a busy machine.
 NICENESS = 5

@@ -17,6 +17,7 @@ _MOVED = {
     "gfdash.study.inverse.trials": "gfdash.workflows.inverse.examples",
     "gfdash.study.inverse.watching": "gfdash.workflows.inverse.examples",
     "gfdash.study.robust.trials": "gfdash.workflows.robust.trials",
+    "gfdash.workflows.campaign.background": "gfdash.workflows.campaign.tasks",
 }
 
 

@@ -10,25 +10,25 @@ import numpy as np
 from gfdash.design.sequential.run import Refit
 from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats
-from gfdash.field.averaged import Average, likelihood_of
-from gfdash.field.cross_validation import LeftOut
-from gfdash.field.fitting import Fit, fit_covariance
-from gfdash.field.kernels import Covariance
-from gfdash.field.marginal_likelihood import MarginalLikelihood
-from gfdash.field.model import Model
+from gfdash.field.averaged.average import Average, likelihood_of
+from gfdash.field.averaged.marginal_likelihood import MarginalLikelihood
+from gfdash.field.averaged.priors import Parameters
+from gfdash.field.averaged.smc import Progress
+from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.diagnostics.cross_validation import LeftOut
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.observations import Observations
-from gfdash.field.posterior import Posterior
 from gfdash.field.predictive import Predictive
-from gfdash.field.priors import Parameters
-from gfdash.field.single import Single
-from gfdash.field.smc import Progress
+from gfdash.field.single.field import Single
+from gfdash.field.single.fitting import Fit, fit_covariance
 from gfdash.storage.cache import Cache, MemoryCache, key_of, remembered
-from gfdash.study.covariates import covariate_notes
-from gfdash.study.fits import average_key, cached_draws, cached_fit, without_flat_prior
-from gfdash.study.inputs import Inputs
-from gfdash.study.notes import fit_notes, limit_notes, model_notes, system_notes
-from gfdash.study.observations import takes_bounds
-from gfdash.study.schema import Study
+from gfdash.study.document.schema import Study
+from gfdash.study.resolving.covariates import covariate_notes
+from gfdash.study.resolving.fits import average_key, cached_draws, cached_fit, without_flat_prior
+from gfdash.study.resolving.inputs import Inputs
+from gfdash.study.resolving.notes import fit_notes, limit_notes, model_notes, system_notes
+from gfdash.study.resolving.observations import takes_bounds
 
 # Each page's own settings, on which no map depends.
 PAGE_KEYS = {

@@ -12,14 +12,12 @@ from typing import Any
 from gfdash.errors import InputError
 from gfdash.storage.cache import Cache
 from gfdash.storage.store import ConflictError, ReadOnlyError, Saved, Store
-from gfdash.study.document import parse_study
-from gfdash.study.edits import check_edit
-from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.maps import Layer
-from gfdash.study.simulation import Simulation
-from gfdash.study.validation import check_field
-from gfdash.study.what_if import (
+from gfdash.study.document.edits import check_edit
+from gfdash.study.document.parsing import parse_study
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.maps import Layer
+from gfdash.study.document.validation import check_field
+from gfdash.study.document.what_if import (
     Changes,
     changed_keys,
     copy_of,
@@ -29,6 +27,8 @@ from gfdash.study.what_if import (
     split,
     surviving,
 )
+from gfdash.study.resolving.simulation import Simulation
+from gfdash.study.scenario import Scenario
 
 _KEPT_STUDIES, _KEPT_CELLS = 128, 4_000_000
 _SAVE_ATTEMPTS = 20

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from gfdash.config import Config
 from gfdash.storage.store import Store
-from gfdash.study.loading import load_study
+from gfdash.study.importing.loading import load_study
 from tests.browser.conftest import PATIENCE_MS
 
 

@@ -9,8 +9,8 @@ import rasterio
 from playwright.sync_api import expect
 
 from gfdash import files, geo
-from gfdash.study.document import parse_study
-from gfdash.workflows.campaign.next_sites import next_table
+from gfdash.study.document.parsing import parse_study
+from gfdash.workflows.campaign.sampling.next_sites import next_table
 from tests.browser import actions as user
 from tests.workflows.campaign.support import (
     ORIGIN,

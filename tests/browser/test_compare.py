@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from gfdash.cli import cli
 from gfdash.design.robust.search import MAX_SITES
-from gfdash.study.examples import EXAMPLES
+from gfdash.study.document.examples import EXAMPLES
 from tests.browser import actions as do
 from tests.workflows.compare.support import SMALL, western_strip
 

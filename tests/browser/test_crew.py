@@ -5,7 +5,7 @@ from pyproj import Geod
 
 from gfdash.config import Config
 from gfdash.storage.store import Store
-from gfdash.study.document import parse_study
+from gfdash.study.document.parsing import parse_study
 from tests.browser import actions as user
 from tests.server import Server
 from tests.workflows.campaign.support import RD, convert, places, planned, survey

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from gfdash.config import Config
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
 from tests.browser import actions as do
 
 

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from gfdash.files import write_csv
-from gfdash.study.schema.inverse import Trial
+from gfdash.study.document.schema.inverse import Trial
 from gfdash.workflows.inverse.examples import draw_sample
 from tests.browser.actions import downloaded, export, give_file, press, type_in, visit
 

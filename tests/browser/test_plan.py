@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
-from gfdash.study.document import parse_study
+from gfdash.study.document.parsing import parse_study
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.plan.design import plan_table
 from gfdash.workflows.plan.thinning import thin_table

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
 from tests.browser import actions as do
 
 

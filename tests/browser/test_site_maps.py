@@ -12,12 +12,12 @@ from PIL import Image
 from playwright.sync_api import expect
 from scipy.spatial import KDTree
 
-from gfdash.study.area import area_within
-from gfdash.study.backdrop import cell_bounds
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.importing.area import area_within
+from gfdash.study.importing.backdrop import cell_bounds
 from gfdash.study.scenario import Scenario
 from gfdash.web.pages.campaign.figures import bare_map
-from gfdash.workflows.campaign.backdrop import add_backdrop
+from gfdash.workflows.campaign.site.backdrop import add_backdrop
 from tests.browser import actions as user
 from tests.browser.test_campaign import on_map, press, save
 from tests.server import Server

@@ -9,8 +9,8 @@ from scipy.stats import qmc
 from gfdash.design import hypercube
 from gfdash.design.space_filling import DESIGNS, space_filling
 from gfdash.errors import InputError
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
 from tests.dense import awkward_case
 
 SQUARE = Grid.regular((0, 1), (0, 1), 36, 36)

@@ -16,7 +16,7 @@ from gfdash.design.target import Target
 from gfdash.design.thinning.closure import Closure
 from gfdash.design.thinning.network import Network
 from gfdash.field.covariates import Covariate, Drift, Terms
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
 from tests.dense import awkward_case, prior_covariance
 

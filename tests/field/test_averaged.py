@@ -6,19 +6,19 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gfdash.field import smc
-from gfdash.field.area_draws import area_draws
-from gfdash.field.averaged import Average, draw_members, likelihood_of
+from gfdash.field.averaged import smc
+from gfdash.field.averaged.average import Average, draw_members, likelihood_of
+from gfdash.field.averaged.priors import FIXED_DIMENSIONS, PRIORS, Parameters
+from gfdash.field.averaged.warp import Warp
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.covariates import Covariate
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.observations import Observations
-from gfdash.field.posterior import Posterior
 from gfdash.field.predictive import student_cdf
-from gfdash.field.priors import FIXED_DIMENSIONS, PRIORS, Parameters
 from gfdash.field.raster import Raster
-from gfdash.field.warp import Warp
+from gfdash.field.simulation.area_draws import area_draws
 from tests.dense import prior_covariance
 
 GRID = Grid.regular((650_000, 650_900), (6_860_000, 6_860_700), 14, 11)
@@ -162,7 +162,7 @@ def test_the_areas_spread_from_a_sample_of_cells_is_that_of_all(monkeypatch):
     average = fitted(Observations.of(*skewed(60)), model=replace(BASE, grid=grid), most_members=8)
     found = average.predictive(grid.points)
     sampled = area_draws(average, found, 1.5, np.random.default_rng(0), 4000)
-    monkeypatch.setattr("gfdash.field.area_draws._CELLS", grid.size)
+    monkeypatch.setattr("gfdash.field.simulation.area_draws._CELLS", grid.size)
     whole = area_draws(average, found, 1.5, np.random.default_rng(1), 4000)
     assert sampled.mean() == pytest.approx(found.above(1.5).mean(), abs=0.003)
     assert sampled.std() == pytest.approx(whole.std(), rel=0.1)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gfdash.field.averaged import likelihood_of
-from gfdash.field.censoring import log_chance_of_bounds, pseudo_measurements
-from gfdash.field.kernels import Covariance
+from gfdash.field.averaged.average import likelihood_of
+from gfdash.field.averaged.censoring import log_chance_of_bounds, pseudo_measurements
+from gfdash.field.averaged.priors import FIXED_DIMENSIONS, Parameters
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.observations import Observations
-from gfdash.field.priors import FIXED_DIMENSIONS, Parameters
 from tests.field.test_averaged import BASE, GRID, fitted, skewed, with_nugget
 
 SIDES = np.array([-1, -1, 1, -1, -1])

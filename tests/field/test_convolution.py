@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from gfdash.design.lookahead import LookAhead
-from gfdash.field.convolution import Convolver
+from gfdash.field.covariance.convolution import Convolver
+from gfdash.field.covariance.kernels import KERNELS, Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import KERNELS, Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 
 
 @pytest.mark.parametrize(("angle", "ratio"), [(0, 0.5), (90, 0.5), (30, 1), (30, 0.5)])

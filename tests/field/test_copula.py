@@ -3,7 +3,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 from scipy.stats import multivariate_normal
 
-from gfdash.field.copula import Copula, score_correlation
+from gfdash.field.simulation.copula import Copula, score_correlation
 
 
 def correlation_of(count, rng, shared=1.5):

@@ -7,10 +7,10 @@ import pytest
 
 from gfdash.design.lookahead import LookAhead
 from gfdash.field.covariates import Covariate, Drift, Terms
-from gfdash.field.posterior import Posterior
-from gfdash.field.random_fields import PosteriorSampler
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
-from gfdash.field.single import with_drift
+from gfdash.field.simulation.random_fields import PosteriorSampler
+from gfdash.field.single.field import with_drift
 from tests.dense import awkward_case, prior_covariance
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize
 
-from gfdash.field import fitting
-from gfdash.field.fitting import fit_covariance
+from gfdash.field.covariance.kernels import KERNELS, Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import KERNELS, Covariance
-from gfdash.field.likelihood import Likelihood
-from gfdash.field.model import TREND_TERMS, Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import TREND_TERMS, Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
+from gfdash.field.single import fitting
+from gfdash.field.single.fitting import fit_covariance
+from gfdash.field.single.likelihood import Likelihood
 from tests.dense import prior_covariance
 
 SQUARE = Grid.regular((0, 1), (0, 1), 12, 12)

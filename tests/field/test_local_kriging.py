@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.local_kriging import Neighbourhoods, block_means, moments
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.local import Neighbourhoods, block_means, moments
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 
 GRID = Grid.regular((0, 1000), (0, 1000), 50, 50)
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gfdash.field import posterior as posterior_module
+from gfdash.field.covariance.kernels import KERNELS, Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import KERNELS, Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging import posterior as posterior_module
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from tests.dense import awkward_case, krige
 
 SQUARE = Grid.regular((0, 1), (0, 1), 21, 21)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.posterior import Posterior
-from gfdash.field.random_fields import FieldSampler, PosteriorSampler
+from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.simulation.random_fields import FieldSampler, PosteriorSampler
 from tests.dense import awkward_case, krige, prior_covariance
 
 DRAWS = 4000

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from scipy.stats import norm, truncnorm
 
+from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.diagnostics.validation import CrossValidation, suggests_log, verdict
+from gfdash.field.diagnostics.variogram import empirical_variogram, model_variogram
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model, Scale
-from gfdash.field.posterior import Posterior
-from gfdash.field.single import Single
-from gfdash.field.validation import CrossValidation, suggests_log, verdict
-from gfdash.field.variogram import empirical_variogram, model_variogram
+from gfdash.field.kriging.model import Model, Scale
+from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.single.field import Single
 from tests.dense import awkward_case, krige, prior_covariance
 
 TRUTH = Covariance("matern32", 1.0, 0.2, 0.05)

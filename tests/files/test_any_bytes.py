@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from gfdash import files, geo
 from gfdash.errors import InputError
 from gfdash.files.options import ROLES
-from gfdash.study.document import parse_study
-from gfdash.workflows.campaign.delivery import take_in
+from gfdash.study.document.parsing import parse_study
+from gfdash.workflows.campaign.deliveries.delivery import take_in
+from gfdash.workflows.campaign.deliveries.uploads import Upload
 from gfdash.workflows.campaign.start import empty_campaign
-from gfdash.workflows.campaign.uploads import Upload
 from tests.files import samples
 
 WORDS = [

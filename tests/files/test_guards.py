@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gfdash.caps import MAX_UPLOAD_BYTES
 from gfdash.errors import InputError
 from gfdash.files import read_map, read_sites
-from gfdash.limits import MAX_UPLOAD_BYTES
 from tests.files import samples
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux resource limits")

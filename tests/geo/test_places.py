@@ -14,7 +14,7 @@ from gfdash.cli import cli
 from gfdash.errors import InputError
 from gfdash.geo import WGS84, transform_points
 from gfdash.geo.crs import guess_notes, scale_factors, transform_or_nan
-from gfdash.study.loading import load_study
+from gfdash.study.importing.loading import load_study
 from tests.files import samples
 
 MODIS = CRS.from_proj4("+proj=sinu +R=6371007.181").to_wkt("WKT1_GDAL")

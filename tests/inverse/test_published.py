@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gfdash.inverse.examples import COMPLETE, EXAMPLES, flood
-from gfdash.study.schema.inverse import Trial
+from gfdash.study.document.schema.inverse import Trial
 from gfdash.workflows.inverse.examples import Tally, sample_task, solve_sample, tally_samples, trial_payload
 
 

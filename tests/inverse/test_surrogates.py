@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from gfdash.errors import InputError
-from gfdash.field.kernels import KERNELS
+from gfdash.field.covariance.kernels import KERNELS
 from gfdash.inverse.kriged import Correlation, Kriged, fit_ranges
 from gfdash.inverse.runs import Runs
 from gfdash.inverse.selection import choose_surrogate

@@ -142,7 +142,7 @@ def test_finished_jobs_are_pruned_by_size_and_age(either_database, jobs, claims,
     assert (jobs.status(second), jobs.status(active).state) == (None, "queued")
 
 
-@pytest.mark.parametrize("address", ["this:s", "os:system", "gfdash.limits:require_at_most"])
+@pytest.mark.parametrize("address", ["this:s", "os:system", "gfdash.caps:require_at_most"])
 def test_only_registered_tasks_are_found_and_nothing_foreign_is_imported(address):
     with pytest.raises(LookupError):
         find_task(address)

@@ -11,7 +11,7 @@ from gfdash.jobs import claims as claims_module
 from gfdash.jobs.claims import OTHER_CODE, SCHEMA, Claims
 from gfdash.jobs.keeper import Keeper
 from gfdash.storage.database import Database
-from gfdash.study.document import parse_study
+from gfdash.study.document.parsing import parse_study
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.compare import tasks as compare
 from gfdash.workflows.compare.comparison import Comparison

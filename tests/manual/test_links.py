@@ -5,7 +5,7 @@ import re
 import pytest
 
 import gfdash
-from gfdash.study.schema import Study
+from gfdash.study.document.schema import Study
 from tests.conftest import ROOT
 from tests.manual.pages import PAGES
 

@@ -20,7 +20,7 @@ import gfdash
 from gfdash.cli import cli, serve
 from gfdash.config import Config
 from gfdash.storage.store import Store
-from gfdash.study.schema.inverse import Trial
+from gfdash.study.document.schema.inverse import Trial
 from gfdash.workflows.inverse.examples import sample_task, trial_payload
 from tests.conftest import ROOT
 from tests.faults import environment_of, until

@@ -12,9 +12,9 @@ from rasterio.transform import Affine
 from gfdash import files, geo
 from gfdash.errors import InputError
 from gfdash.field.raster import Raster
-from gfdash.study.alignment import with_crs
-from gfdash.study.covariates import covariate_notes, mapped_covariates
-from gfdash.study.loading import load_study, study_from_upload, study_text
+from gfdash.study.importing.alignment import with_crs
+from gfdash.study.importing.loading import load_study, study_from_upload, study_text
+from gfdash.study.resolving.covariates import covariate_notes, mapped_covariates
 from gfdash.study.scenario import Scenario
 from tests.files import samples
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import gfdash
 from gfdash.errors import InputError
-from gfdash.study.document import parse_study
-from gfdash.study.examples import EXAMPLES
-from gfdash.study.loading import load_study, study_from_upload, study_text
-from gfdash.study.schema import Study
+from gfdash.study.document.examples import EXAMPLES
+from gfdash.study.document.parsing import parse_study
+from gfdash.study.document.schema import Study
+from gfdash.study.importing.loading import load_study, study_from_upload, study_text
 
 SMALL = {
     "format": 1,

@@ -8,12 +8,12 @@ from gfdash.config import Config
 from gfdash.errors import InputError
 from gfdash.field.raster import Raster
 from gfdash.storage.store import ConflictError, Store
-from gfdash.study.edits import change_settings, place_site, settings_of
-from gfdash.study.examples import EXAMPLES
-from gfdash.study.presets import PRESETS
+from gfdash.study.document.edits import change_settings, place_site, settings_of
+from gfdash.study.document.examples import EXAMPLES
+from gfdash.study.document.presets import PRESETS
+from gfdash.study.document.schema.maps import Layer
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.maps import Layer
-from gfdash.study.simulation import Simulation
 from gfdash.study.workspace import Workspace
 from gfdash.workflows.explore.drawing import apply_drawing, canvas_for
 from gfdash.workflows.explore.map_upload import import_map

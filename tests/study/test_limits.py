@@ -1,8 +1,8 @@
 import pytest
 
 from gfdash.errors import InputError
-from gfdash.study.document import parse_study, with_changes
-from gfdash.study.limit_studies import limit_studies, with_chosen_limit
+from gfdash.study.document.parsing import parse_study, with_changes
+from gfdash.study.resolving.limit_studies import limit_studies, with_chosen_limit
 from gfdash.study.scenario import Scenario
 from tests.workflows.campaign.limits.support import LEAD, SITES, ZINC, metals, results, site_study
 

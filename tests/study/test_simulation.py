@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gfdash
 from gfdash.design.criteria import REGISTRY
 from gfdash.field.raster import Raster
+from gfdash.study.document.schema.maps import Truth
+from gfdash.study.resolving.simulation import YOU, Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.maps import Truth
-from gfdash.study.simulation import YOU, Simulation
 from gfdash.workflows.explore.playback import Playback
 from tests.memory import Memory
 

@@ -1,9 +1,9 @@
 import pytest
 
 from gfdash.storage.store import ConflictError, Store
-from gfdash.study.document import parse_study, with_changes
-from gfdash.study.edits import change_settings
-from gfdash.study.observations import takes_bounds
+from gfdash.study.document.edits import change_settings
+from gfdash.study.document.parsing import parse_study, with_changes
+from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.workspace import Workspace
 from tests.workflows.campaign.limits.support import LEAD, ZINC, site_study
 

@@ -12,12 +12,12 @@ from gfdash.cli import cli
 from gfdash.design.criteria import REGISTRY
 from gfdash.field.raster import Raster
 from gfdash.storage.cache import MemoryCache, key_of
-from gfdash.study import fits
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.maps import Layer
+from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.maps import Layer
-from gfdash.workflows.campaign.answer import Answer
+from gfdash.workflows.answer.maps import Answer
 
 AXIS = np.linspace(0, 100, 15)
 AREA = {"x": [0, 100], "y": [0, 100], "nx": 15, "ny": 15}
@@ -101,7 +101,7 @@ def test_editing_the_limit_fits_and_maps_nothing_again(monkeypatch):
     study, cache = survey(), MemoryCache()
     first = Answer.of(Scenario(study, cache)).above
     monkeypatch.setattr(fits, "draw_members", None)
-    monkeypatch.setattr("gfdash.field.averaged.moments", None)
+    monkeypatch.setattr("gfdash.field.averaged.average.moments", None)
     assert (Answer.of(Scenario(with_changes(study, {"threshold": 25}), cache)).above < first).all()
 
 

@@ -12,7 +12,7 @@ from gfdash.design.robust.loss import Area, Design
 from gfdash.design.robust.search import Search, require_few_enough
 from gfdash.design.situation import Candidates, Situation
 from gfdash.field.arrays import Floats
-from gfdash.field.model import TREND_TERMS
+from gfdash.field.kriging.model import TREND_TERMS
 
 _VALUE_CELLS = 20_000  # the value of a single design is exact up to this many cells
 _VALUE_ENTRIES = 4_000_000  # and this many cells times sites

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from gfdash.caps import MAX_MEASUREMENTS, require_at_most
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.criteria.weighted import MaxCriterion, SumCriterion
 from gfdash.design.fixed.evaluation import objective_for, search_size, thinned, value_with, with_sites
@@ -17,7 +18,6 @@ from gfdash.design.sequential.rounds import Round, untaken
 from gfdash.design.situation import Candidates, Situation
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.limits import MAX_MEASUREMENTS, require_at_most
 
 MAX_SWAPPED = 200  # sites; a larger plan keeps its greedy start
 

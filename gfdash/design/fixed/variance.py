@@ -19,8 +19,8 @@ from scipy import linalg
 
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.grid import Grid
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 
 _NUGGET = 1e-11  # keeps M solvable when a very smooth field makes sites redundant
 _UNDETERMINED = 1e-9  # a removal's pivot below this leaves the trend undetermined

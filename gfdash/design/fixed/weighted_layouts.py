@@ -9,9 +9,9 @@ from gfdash.design.fixed.layouts import Layout
 from gfdash.design.fixed.variance import MovableVariance
 from gfdash.design.lookahead import LookAhead
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.convolution import Convolver
+from gfdash.field.covariance.convolution import Convolver
 from gfdash.field.grid import Grid
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.posterior import Posterior
 
 _BATCH_ENTRIES = 60_000  # swaps times points: a batch stays in the processor's cache
 _RESCORED = 12

@@ -11,8 +11,8 @@ from gfdash.design.situation import Situation
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.model import TREND_TERMS, Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import TREND_TERMS, Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
 
 TAU2_SHARE = 0.05  # of the field's variance, by default: the second-order expansion holds well that far

@@ -4,8 +4,8 @@ from gfdash.design.robust.loss import Area, Design, WorstCase
 from gfdash.design.robust.terms import Z_FLOOR
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.model import TREND_TERMS, Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import TREND_TERMS, Model
+from gfdash.field.kriging.posterior import Posterior
 
 _FAR_FROM_EXACT = 0.1  # share of the loss by which the expansion may miss the closed form unremarked
 

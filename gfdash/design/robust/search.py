@@ -10,7 +10,7 @@ from gfdash.design.robust.loss import Area, Design, quadrature_size
 from gfdash.design.robust.patches import Patches
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.model import TREND_TERMS
+from gfdash.field.kriging.model import TREND_TERMS
 
 MAX_SITES = 500
 

@@ -8,7 +8,7 @@ site alone gains what the criterion says, so this serves any criterion and only 
 import numpy as np
 
 from gfdash.field.arrays import Floats
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.posterior import Posterior
 
 _FITTING_STEPS = 30
 _TINY = 1e-12

@@ -15,9 +15,9 @@ from gfdash.design.misclassification import WrongSide
 from gfdash.design.sequential.rounds import Round
 from gfdash.design.situation import Candidates, Situation
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.copula import Copula
 from gfdash.field.grid import Grid
 from gfdash.field.sampling import weighted_sample
+from gfdash.field.simulation.copula import Copula
 
 _OWN_MAP = 0.02  # a limit's own map still counts a little where others decide
 _OVERLAP, _LEAST_SHARE = 2.0, 0.1  # of the sampled cells: in all, and for one limit

@@ -14,12 +14,12 @@ from gfdash.design.sequential.rounds import Round
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
-from gfdash.field.averaged import Average
-from gfdash.field.kernels import Covariance
+from gfdash.field.averaged.average import Average
+from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
-from gfdash.field.model import Model
 from gfdash.field.observations import Observations
-from gfdash.field.posterior import Posterior
 from gfdash.field.predictive import Predictive
 from gfdash.field.raster import Raster
 

@@ -9,8 +9,8 @@ from scipy import ndimage
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.grid import Grid
+from gfdash.field.kriging.model import Scale
 from gfdash.field.level_lines import LevelLine
-from gfdash.field.model import Scale
 
 
 class Quality(NamedTuple):

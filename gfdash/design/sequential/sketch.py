@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gfdash.field.arrays import Floats
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.posterior import Posterior
 
 
 class _Field:

@@ -11,10 +11,10 @@ from scipy.optimize import minimize
 from gfdash.design.progress import Progress, unheard
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.kernels import Covariance
-from gfdash.field.kriging import solve_lower, stable_cholesky
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.kriging.system import solve_lower, stable_cholesky
 
 _KERNELS = "exponential", "matern32", "matern52"
 _RANGES, _NUGGETS = (0.03, 0.12, 0.5), (0.02, 0.3)  # starts: shares of the area's extent, and of the variance

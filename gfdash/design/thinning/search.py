@@ -6,7 +6,7 @@ from gfdash.design.progress import Progress, between, unheard
 from gfdash.design.thinning.closure import Closure
 from gfdash.design.thinning.stakes import Stakes
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.posterior import Posterior
 
 _EXCHANGE_ENTRIES = 1_000_000_000  # exchanges tried times stations times cells: about half a minute
 _TURNS = 5

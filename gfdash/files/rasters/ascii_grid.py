@@ -12,8 +12,8 @@ from gfdash.files.encoding import decode, opening
 from gfdash.files.nodata import equals_code
 from gfdash.files.options import ReadOptions
 from gfdash.files.rasters.map_file import Axis, Focus, MapFile, assemble, require_size
-from gfdash.files.tables.numerals import to_number, to_numbers
-from gfdash.files.tables.table import first_unread
+from gfdash.files.tables.cells.numerals import to_number, to_numbers
+from gfdash.files.tables.sheets.table import first_unread
 from gfdash.messages import quoted
 
 _KEYS = r"ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|[xy]dim|nodata(?:_?value)?"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gfdash.caps import MAX_SOURCE_CELLS, require_at_most
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.raster import Raster
@@ -24,7 +25,6 @@ from gfdash.files.rasters.map_file import (
 )
 from gfdash.geo.crs import guess_notes, parse_crs, system_of
 from gfdash.geo.reprojection import regrid
-from gfdash.limits import MAX_SOURCE_CELLS, require_at_most
 from gfdash.messages import listed
 
 _MAX_BLOCK_BYTES = 8 * MAX_SOURCE_CELLS

@@ -7,7 +7,7 @@ import numpy as np
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
 from gfdash.files.rasters.map_file import Axis
-from gfdash.files.tables.table import MAX_TABLE_CELLS
+from gfdash.files.tables.sheets.table import MAX_TABLE_CELLS
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from gfdash.caps import MAX_CELLS, MAX_SOURCE_CELLS, require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, blocks
 from gfdash.field.raster import Raster
 from gfdash.files.nodata import codes_note, find_codes
-from gfdash.limits import MAX_CELLS, MAX_SOURCE_CELLS, require_at_most
 
 RowReader = Callable[[slice], Floats]
 Axis = tuple[float, float]  # the first cell's centre, and the step to the next, which may be negative

@@ -13,12 +13,12 @@ from gfdash.files.rasters.matrix import read_matrix
 from gfdash.files.rasters.netcdf import is_netcdf, read_netcdf
 from gfdash.files.rasters.npy import is_npy, read_npy
 from gfdash.files.rasters.surfer import is_surfer, read_surfer
-from gfdash.files.tables.angles import read_degrees
+from gfdash.files.tables.cells.angles import read_degrees
+from gfdash.files.tables.cells.numerals import is_number, is_text, to_numbers
 from gfdash.files.tables.columns import choose_columns
-from gfdash.files.tables.header import filled_width
 from gfdash.files.tables.headings import names_coordinates, role_of
-from gfdash.files.tables.numerals import is_number, is_text, to_numbers
-from gfdash.files.tables.table import Cells, Table, build_table
+from gfdash.files.tables.sheets.header import filled_width
+from gfdash.files.tables.sheets.table import Cells, Table, build_table
 from gfdash.geo.crs import WGS84
 from gfdash.messages import counted, reading
 

@@ -6,17 +6,17 @@ from statistics import median_low
 
 import numpy as np
 
+from gfdash.caps import require_at_most
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.options import ReadOptions
 from gfdash.files.rasters.lattice import Ticks, find_ticks
 from gfdash.files.rasters.map_file import MapFile, assemble, bare_axes
-from gfdash.files.tables.header import NO_NUMBERS, Row, filled_width, padded
+from gfdash.files.tables.cells.numerals import Notation, is_missing, is_number, is_text, to_numbers
 from gfdash.files.tables.headings import is_summary, role_of
-from gfdash.files.tables.numerals import Notation, is_missing, is_number, is_text, to_numbers
-from gfdash.files.tables.table import MAX_TABLE_CELLS, Cells, first_unread
+from gfdash.files.tables.sheets.header import NO_NUMBERS, Row, filled_width, padded
+from gfdash.files.tables.sheets.table import MAX_TABLE_CELLS, Cells, first_unread
 from gfdash.geo.crs import WGS84
-from gfdash.limits import require_at_most
 from gfdash.messages import counted, quoted
 
 _LOOKED_AT = 12  # cells at the start of a row that tell data from text

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from gfdash.caps import ONE_BLAS_THREAD
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.raster import Raster
@@ -34,7 +35,6 @@ from gfdash.files.rasters.map_file import (
     scaled,
 )
 from gfdash.geo.crs import WGS84, guess_notes, is_geographic, parse_crs, system_of
-from gfdash.limits import ONE_BLAS_THREAD
 from gfdash.messages import listed, quoted
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

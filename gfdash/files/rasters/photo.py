@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gfdash.caps import MAX_SOURCE_CELLS, require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.encoding import decode
 from gfdash.files.rasters.geotiff import check_dataset, is_tiff, memory_file, read_system
-from gfdash.limits import MAX_SOURCE_CELLS, require_at_most
 from gfdash.messages import quoted, reading
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.options import ReadOptions
+from gfdash.files.tables.cells.qualifiers import BELOW, is_result, split_result
 from gfdash.files.tables.headings import COORDINATES, role_of, words_of
-from gfdash.files.tables.qualifiers import BELOW, is_result, split_result
-from gfdash.files.tables.table import Table
+from gfdash.files.tables.sheets.table import Table
 from gfdash.messages import listed, quoted
 
 _DEGREES = re.compile(r"°[NESW]?|deg\w*|dd|decimal degrees", re.I)

@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gfdash.caps import MAX_CELLS, MAX_READINGS, require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats
 from gfdash.files.formats import load_table
 from gfdash.files.options import NO_OPTIONS, ReadOptions
+from gfdash.files.tables.cells.qualifiers import ABOVE, BELOW, ESTIMATED
 from gfdash.files.tables.columns import choose_columns
-from gfdash.files.tables.delivery import File, open_results
-from gfdash.files.tables.laboratory import Reading, read_results
-from gfdash.files.tables.positions import points_in
-from gfdash.files.tables.qualifiers import ABOVE, BELOW, ESTIMATED
-from gfdash.files.tables.results import (
+from gfdash.files.tables.laboratory.delivery import File, open_results
+from gfdash.files.tables.laboratory.positions import points_in
+from gfdash.files.tables.laboratory.reader import Reading, read_results
+from gfdash.files.tables.laboratory.results import (
     Results,
     Selection,
     counted_values,
@@ -22,8 +23,7 @@ from gfdash.files.tables.results import (
     select,
     within,
 )
-from gfdash.files.tables.table import Table
-from gfdash.limits import MAX_CELLS, MAX_READINGS, require_at_most
+from gfdash.files.tables.sheets.table import Table
 from gfdash.messages import counted, reading
 
 _TREATMENTS = {

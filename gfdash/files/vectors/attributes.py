@@ -7,8 +7,8 @@ import numpy as np
 
 from gfdash.errors import AmbiguousFileError
 from gfdash.files.options import position_of
+from gfdash.files.tables.cells.numerals import is_missing, to_number
 from gfdash.files.tables.headings import COORDINATES, role_of
-from gfdash.files.tables.numerals import is_missing, to_number
 from gfdash.files.vectors.shapes import Shape
 from gfdash.messages import listed
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from gfdash.caps import require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.options import ReadOptions
+from gfdash.files.tables.cells.numerals import Exact, cell_text
 from gfdash.files.tables.headings import COORDINATES, names_coordinates, role_of
-from gfdash.files.tables.numerals import Exact, cell_text
-from gfdash.files.tables.table import MAX_TABLE_CELLS, Cells, Table, build_table
+from gfdash.files.tables.sheets.table import MAX_TABLE_CELLS, Cells, Table, build_table
 from gfdash.geo.crs import guess_notes, is_geographic, parse_crs, to_lon_lat
-from gfdash.limits import require_at_most
 
 _DECIMAL = r"([-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?)"
 _WKT_POINT = re.compile(rf"POINT ?Z? ?\( ?{_DECIMAL} {_DECIMAL}(?: {_DECIMAL})? ?\)|(?:POINT EMPTY)?", re.I)

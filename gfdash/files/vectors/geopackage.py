@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from gfdash.caps import MAX_TABLE_ROWS, MAX_UPLOAD_BYTES, require_at_most
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.options import position_of
-from gfdash.files.tables.table import MAX_TABLE_CELLS
+from gfdash.files.tables.sheets.table import MAX_TABLE_CELLS
 from gfdash.files.vectors.features import Feature, Layer, split_geometry, stated_system
-from gfdash.limits import MAX_TABLE_ROWS, MAX_UPLOAD_BYTES, require_at_most
 from gfdash.messages import listed, quoted
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)

@@ -8,6 +8,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 from zipfile import ZipFile
 
+from gfdash.caps import MAX_UPLOAD_BYTES, require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.archive import is_zip, open_zip, read_member
@@ -15,7 +16,6 @@ from gfdash.files.options import position_of
 from gfdash.files.vectors.features import Feature, Layer, labelled_places
 from gfdash.files.vectors.xml_text import DECLARATION, MAX_TAGS, element, parse_xml
 from gfdash.geo.crs import WGS84, to_lon_lat
-from gfdash.limits import MAX_UPLOAD_BYTES, require_at_most
 from gfdash.messages import listed
 
 # ArcGIS writes a placemark's attributes only as a table in its description.

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gfdash.caps import require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.formats import load_layer, load_table
 from gfdash.files.options import NO_OPTIONS, ReadOptions
+from gfdash.files.tables.sheets.table import Table
 from gfdash.files.tables.sites import sites_of
-from gfdash.files.tables.table import Table
 from gfdash.files.vectors.features import Layer
 from gfdash.files.vectors.shapes import MAX_VERTICES, Shape, closed, has_area, shapes_of
 from gfdash.geo.polygons import contains, crosses_itself
-from gfdash.limits import require_at_most
 from gfdash.messages import counted, reading
 
 MAX_RINGS = 10_000

@@ -9,12 +9,12 @@ from contextlib import suppress
 from pathlib import PurePosixPath
 from typing import Any
 
+from gfdash.caps import MAX_UPLOAD_BYTES, require_at_most
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.archive import is_zip, open_zip, read_member
 from gfdash.files.encoding import checked_encoding, decode, guess_code_page, is_utf8
 from gfdash.files.options import ReadOptions, position_of
 from gfdash.files.vectors.features import Feature, Layer, split_geometry, stated_system
-from gfdash.limits import MAX_UPLOAD_BYTES, require_at_most
 from gfdash.messages import listed
 
 _MAX_RINGS = 2_000  # in one shape: matching holes to their polygons is quadratic

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from gfdash.caps import require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.formats import load_layer, load_table
@@ -13,7 +14,6 @@ from gfdash.files.tables.headings import role_of
 from gfdash.files.tables.sites import sites_of
 from gfdash.files.vectors.features import Feature, Layer, positions
 from gfdash.geo.crs import is_geographic
-from gfdash.limits import require_at_most
 from gfdash.messages import reading
 
 MAX_VERTICES = 500_000

@@ -5,9 +5,9 @@ import re
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from gfdash.caps import require_at_most
 from gfdash.errors import InputError
 from gfdash.files.encoding import decode, is_utf8, opening
-from gfdash.limits import require_at_most
 
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 _NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

@@ -6,12 +6,12 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from gfdash.caps import ONE_BLAS_THREAD
 from gfdash.config import Config
 from gfdash.errors import InputError
 from gfdash.jobs.attempt import run_part
 from gfdash.jobs.broker import TASK_NAME, Broker
 from gfdash.jobs.claims import SCHEMA, Claims
-from gfdash.limits import ONE_BLAS_THREAD
 from gfdash.storage.cache import code_fingerprint
 from gfdash.storage.database import Database
 

@@ -7,7 +7,14 @@ import numpy as np
 from gfdash.config import Config
 from gfdash.field.arrays import Floats
 from gfdash.geo.crs import WGS84, transform_or_nan
-from gfdash.study.backdrop import cell_bounds, digest_of, lattice, north_of, photo_outline, photo_shares
+from gfdash.study.importing.backdrop import (
+    cell_bounds,
+    digest_of,
+    lattice,
+    north_of,
+    photo_outline,
+    photo_shares,
+)
 from gfdash.study.scenario import Scenario
 
 MOST_MARKERS = 3_000  # more measurements are painted, and thinned to the zoom

@@ -9,9 +9,9 @@ from dash.development.base_component import Component
 
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.space_filling import DESIGNS
-from gfdash.field.kernels import KERNELS
-from gfdash.study.examples import EXAMPLES, example
-from gfdash.study.what_if import is_campaign
+from gfdash.field.covariance.kernels import KERNELS
+from gfdash.study.document.examples import EXAMPLES, example
+from gfdash.study.document.what_if import is_campaign
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.components.controls import on_change

@@ -6,7 +6,7 @@ import dash_mantine_components as dmc
 from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, set_props
 from dash.development.base_component import Component
 
-from gfdash.study.loading import study_from_upload, study_text
+from gfdash.study.importing.loading import study_from_upload, study_text
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import download

@@ -4,7 +4,7 @@ import dash_mantine_components as dmc
 from dash import Dash, Input, html
 from dash.development.base_component import Component
 
-from gfdash.study.simulation import own_run
+from gfdash.study.resolving.simulation import own_run
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.components import settings

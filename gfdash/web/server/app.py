@@ -12,10 +12,10 @@ from gfdash.errors import InputError
 from gfdash.jobs import Jobs
 from gfdash.storage.cache import code_fingerprint
 from gfdash.storage.store import Store
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
+from gfdash.study.document.schema import Study
+from gfdash.study.document.validation import check_field
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.validation import check_field
 from gfdash.study.workspace import Workspace
 from gfdash.web.components import maps, settings, shell, study_menu, upload
 from gfdash.web.pages import all_pages

@@ -11,7 +11,7 @@ import numpy as np
 
 from gfdash.design.criteria import criterion_named
 from gfdash.errors import InputError
-from gfdash.study.simulation import YOU
+from gfdash.study.resolving.simulation import YOU
 from gfdash.study.workspace import Opened
 from gfdash.web.components.maps import Spec, base_map, layer_spec, line_spec
 from gfdash.web.server.cache import ByteCache

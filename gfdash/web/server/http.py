@@ -5,8 +5,8 @@ import zlib
 import flask
 from flask_compress import Compress
 
+from gfdash.caps import MAX_UPLOAD_BYTES
 from gfdash.config import Config
-from gfdash.limits import MAX_UPLOAD_BYTES
 from gfdash.web.server.deadline import Deadline
 
 _HEADERS = {

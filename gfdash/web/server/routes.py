@@ -12,9 +12,9 @@ from werkzeug.exceptions import HTTPException
 
 from gfdash.errors import InputError
 from gfdash.storage.store import ConflictError, NotFoundError, StorageError
-from gfdash.study.edits import change_settings
+from gfdash.study.document.edits import change_settings
+from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
 from gfdash.study.workspace import Opened
 from gfdash.web.components.downloads import file_response
 from gfdash.web.components.maps import packed, scale_spec, study_grid

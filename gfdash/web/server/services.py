@@ -18,12 +18,12 @@ from gfdash.errors import InputError
 from gfdash.inverse.examples import EXAMPLES
 from gfdash.jobs import Jobs
 from gfdash.storage.store import ConflictError
-from gfdash.study.edits import MAP_SOURCE, settings_of, threshold_steps
-from gfdash.study.presets import PRESETS
+from gfdash.study.document.edits import MAP_SOURCE, settings_of, threshold_steps
+from gfdash.study.document.presets import PRESETS
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.maps import Layer
+from gfdash.study.resolving.simulation import own_run
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.maps import Layer
-from gfdash.study.simulation import own_run
 from gfdash.study.workspace import Opened, Workspace
 from gfdash.web.components.controls import choices, problem
 from gfdash.web.server.cache import ByteCache

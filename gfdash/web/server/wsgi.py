@@ -13,9 +13,9 @@ from typing import Any
 from flask import Flask
 from threadpoolctl import threadpool_limits
 
+from gfdash.caps import ONE_BLAS_THREAD
 from gfdash.config import Config
 from gfdash.errors import InputError
-from gfdash.limits import ONE_BLAS_THREAD
 from gfdash.storage.store import LINK_PATTERN
 
 THREADS = 8

@@ -10,14 +10,14 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.raster import Raster
 from gfdash.files.vectors.kml import write_kml
+from gfdash.study.document.schema.sites import Pending
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.measurements import Pending
-from gfdash.workflows.campaign.answer import Answer
-from gfdash.workflows.campaign.limits.exports import limit_bands
-from gfdash.workflows.campaign.measurements import all_measurements, as_written, is_bound
-from gfdash.workflows.campaign.next_sites import sites_table, waiting_sites
-from gfdash.workflows.campaign.route import route_of
-from gfdash.workflows.campaign.site_reasons import full_reason
+from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_written, is_bound
+from gfdash.workflows.campaign.limit_exports import limit_bands
+from gfdash.workflows.campaign.sampling.next_sites import sites_table, waiting_sites
+from gfdash.workflows.campaign.sampling.route import route_of
+from gfdash.workflows.campaign.sampling.site_reasons import full_reason
 from gfdash.workflows.campaign.start import has_limit, is_simulation
 
 

@@ -7,21 +7,21 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gfdash.errors import InputError
-from gfdash.field.kernels import KERNELS
-from gfdash.field.learned import Interval, Learned
-from gfdash.field.validation import CrossValidation, Verdict, suggests_log, verdict
+from gfdash.field.averaged.learned import Interval, Learned
+from gfdash.field.covariance.kernels import KERNELS
+from gfdash.field.diagnostics.validation import CrossValidation, Verdict, suggests_log, verdict
 from gfdash.storage.cache import remembered
-from gfdash.study.document import with_changes
-from gfdash.study.presets import PRESETS
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.presets import PRESETS
+from gfdash.study.document.schema.maps import Layer
+from gfdash.study.document.validation import check_field
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.maps import Layer
-from gfdash.study.validation import check_field
 from gfdash.study.wording import quantity
-from gfdash.workflows import cautions
-from gfdash.workflows.campaign.location import coordinate_digits
-from gfdash.workflows.campaign.measurements import as_written
+from gfdash.workflows.answer import cautions
+from gfdash.workflows.answer.prediction import field_notes
+from gfdash.workflows.campaign.deliveries.measurements import as_written
+from gfdash.workflows.campaign.site.location import coordinate_digits
 from gfdash.workflows.campaign.start import has_limit
-from gfdash.workflows.prediction import field_notes
 
 LOG_ADVICE = "A few values are far above the rest. The log transform usually gives such data a better map."
 _SURPRISING = 4  # standard deviations

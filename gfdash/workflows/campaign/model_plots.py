@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from gfdash.field.arrays import Ints
-from gfdash.field.learned import Learned
+from gfdash.field.averaged.learned import Learned
+from gfdash.field.diagnostics.validation import CrossValidation
+from gfdash.field.diagnostics.variogram import empirical_variogram, model_variogram
 from gfdash.field.seeds import seeded
-from gfdash.field.validation import CrossValidation
-from gfdash.field.variogram import empirical_variogram, model_variogram
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words
+from gfdash.workflows.answer.plots import Plot, Series
 from gfdash.workflows.campaign.model_check import learned_by
-from gfdash.workflows.campaign.plots import Plot, Series
 
 _MOST_DOTS = 1_500
 _WIDE = 12  # results that span this factor get logarithmic axes

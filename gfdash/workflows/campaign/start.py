@@ -6,13 +6,13 @@ import numpy as np
 
 from gfdash.design.space_filling import space_filling
 from gfdash.field.grid import Grid
-from gfdash.study.defaults import round_to, suggest_threshold
-from gfdash.study.document import parse_study, with_changes
-from gfdash.study.examples import example
-from gfdash.study.frame import Frame
+from gfdash.study.document.defaults import round_to, suggest_threshold
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import parse_study, with_changes
+from gfdash.study.document.schema import FORMAT, Study
+from gfdash.study.document.schema.maps import Area
+from gfdash.study.resolving.frame import Frame
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import FORMAT, Study
-from gfdash.study.schema.maps import Area
 
 _FITTED = {"kernel": "auto", "fit": True}
 _DEMO_CRS, _DEMO_ORIGIN, _DEMO_SITES = "EPSG:32635", (520_000.0, 6_820_000.0), 45

@@ -1,11 +1,11 @@
 """The offer of the averaged model to a study that has the single one, and what it would change."""
 
+from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
 from gfdash.study.wording import percent
-from gfdash.workflows.campaign.answer import Answer
-from gfdash.workflows.campaign.forecast import extent_beyond
-from gfdash.workflows.campaign.measurements import with_non_detect_rule
+from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.shares import extent_beyond
+from gfdash.workflows.campaign.deliveries.measurements import with_non_detect_rule
 from gfdash.workflows.campaign.start import has_limit, with_averaged_model
 
 

@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from gfdash.caps import MAX_REPLICATES, require_at_most
 from gfdash.design.criteria import REGISTRY, criterion_named
 from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
-from gfdash.limits import MAX_REPLICATES, require_at_most
-from gfdash.study.document import with_changes
-from gfdash.study.edits import with_random_truth
+from gfdash.study.document.edits import with_random_truth
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.validation import check_simulation
+from gfdash.study.resolving.simulation import YOU
 from gfdash.study.scenario import PAGE_KEYS, Scenario
-from gfdash.study.schema import Study
-from gfdash.study.simulation import YOU
-from gfdash.study.validation import check_simulation
 from gfdash.study.wording import counted
 
 MAX_ROWS = 1_000_000  # criteria times replicates times budget

@@ -1,8 +1,8 @@
 """The race: the first replicate of each criterion, and the user's own sites."""
 
 from gfdash.storage.cache import Cache
+from gfdash.study.resolving.simulation import YOU, Simulation, run_table
 from gfdash.study.result import Result
-from gfdash.study.simulation import YOU, Simulation, run_table
 from gfdash.workflows.explore.playback import Playback
 
 

@@ -13,9 +13,9 @@ from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.jobs import run_locally
+from gfdash.study.resolving.simulation import YOU, own_run, run_table
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
-from gfdash.study.simulation import YOU, own_run, run_table
 from gfdash.study.wording import counted
 from gfdash.workflows.compare.comparison import Comparison, short_name
 from gfdash.workflows.compare.statistics import band

@@ -19,11 +19,11 @@ from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.jobs import Report, task
-from gfdash.study.document import parse_study, with_changes
+from gfdash.study.document.parsing import parse_study, with_changes
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.simulation import Simulation
+from gfdash.workflows.answer.prediction import likeliest_member_notes
 from gfdash.workflows.compare.comparison import Comparison
-from gfdash.workflows.prediction import likeliest_member_notes
 
 Work = Sequence[tuple[int, Sequence[str]]]  # for each part, a replicate and the names to run on it
 _SEQUENCES = {"random", "halton", "sobol", "faure"}  # their first n sites are their design for n sites

@@ -9,11 +9,11 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.maps import Area, Layer
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.maps import Area, Layer
-from gfdash.study.simulation import Simulation
 from gfdash.workflows.map_layers import MapLayer, field_layer
 
 Subject = Literal["prior_mean", "truth", "mask"]

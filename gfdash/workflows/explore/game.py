@@ -8,13 +8,13 @@ import numpy as np
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
-from gfdash.study.document import with_changes
-from gfdash.study.edits import place_site, with_random_truth
+from gfdash.study.document.edits import place_site, with_random_truth
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.compare import MOST_CRITERIA
+from gfdash.study.document.validation import check_simulation
+from gfdash.study.resolving.simulation import YOU, Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.compare import MOST_CRITERIA
-from gfdash.study.simulation import YOU, Simulation
-from gfdash.study.validation import check_simulation
 from gfdash.study.wording import counted, limit_in_words
 from gfdash.workflows.map_layers import MapLayer
 

@@ -8,14 +8,14 @@ from gfdash import files, geo
 from gfdash.errors import InputError
 from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
-from gfdash.study.alignment import admit, overlap
-from gfdash.study.area import stretched
-from gfdash.study.defaults import round_to, spread_of, suggest_range, suggest_threshold
-from gfdash.study.document import with_changes
-from gfdash.study.frame import Frame, frame_of, moved, rim
+from gfdash.study.document.defaults import round_to, spread_of, suggest_range, suggest_threshold
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.maps import Area, Layer
+from gfdash.study.importing.alignment import admit, overlap
+from gfdash.study.importing.area import stretched
+from gfdash.study.resolving.frame import Frame, frame_of, moved, rim
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.maps import Area, Layer
 from gfdash.study.wording import quantity
 from gfdash.workflows.map_layers import MapLayer
 

@@ -18,14 +18,14 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
 from gfdash.storage.cache import Cache
-from gfdash.study.edits import place_site
+from gfdash.study.document.edits import place_site
+from gfdash.study.document.schema import Study
+from gfdash.study.resolving.simulation import YOU, Simulation, own_run, run_table
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.simulation import YOU, Simulation, own_run, run_table
 from gfdash.study.wording import counted, quantity, site_facts, site_reason
+from gfdash.workflows.answer.prediction import likeliest_member_notes, posterior_notes
 from gfdash.workflows.map_layers import LAYERS, MapLayer, Moment, layer_of
-from gfdash.workflows.prediction import likeliest_member_notes, posterior_notes
 
 WRONG = "wrong"  # a layer that is 1 on misclassified ground
 FRAME_LAYERS = (*LAYERS, WRONG)

@@ -9,12 +9,12 @@ import numpy as np
 from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.seeds import seeded
-from gfdash.files.tables.numerals import typed_number
+from gfdash.files.tables.cells.numerals import typed_number
 from gfdash.inverse.examples import EXAMPLES, NOISE
 from gfdash.inverse.runs import run_design
-from gfdash.study.document import with_changes
-from gfdash.study.schema import Study
-from gfdash.study.schema.inverse import Role, Variable
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.inverse import Role, Variable
 from gfdash.workflows.inverse.tables import ROLES_IN, having, read_upload, runs_of
 
 FIELDS = {"name": "Name", "lower": "Lower bound", "upper": "Upper bound", "noise": "Noise variance"}

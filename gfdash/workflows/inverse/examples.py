@@ -16,7 +16,7 @@ from gfdash.inverse.problem import Problem
 from gfdash.inverse.sem import Schedule
 from gfdash.inverse.surrogate import AnySurrogate, Recipe
 from gfdash.jobs import Report, run_locally, task
-from gfdash.study.schema.inverse import Trial
+from gfdash.study.document.schema.inverse import Trial
 
 
 def draw_sample(trial: Trial, seed: int, sample: int) -> tuple[Problem, Floats]:

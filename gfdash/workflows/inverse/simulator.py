@@ -19,8 +19,8 @@ from gfdash.inverse.selection import Ranking, choose_surrogate
 from gfdash.inverse.sem import automatic_schedule
 from gfdash.inverse.surrogate import AnySurrogate
 from gfdash.jobs import Report, run_locally, task
-from gfdash.study.loading import read_bytes
-from gfdash.study.schema.inverse import Inverse, Role, Variable
+from gfdash.study.document.schema.inverse import Inverse, Role, Variable
+from gfdash.study.importing.loading import read_bytes
 from gfdash.workflows.inverse.tables import incomplete_note, names_of, problem_of, read_upload, runs_of
 
 _CHOOSING, _SAMPLING, _RESAMPLING = range(3)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gfdash import files
+from gfdash.caps import MAX_MEASUREMENTS, require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.seeds import seeded
@@ -13,9 +14,8 @@ from gfdash.files.options import NO_OPTIONS
 from gfdash.inverse.cautions import listed
 from gfdash.inverse.problem import Box, Problem, require_variables
 from gfdash.inverse.runs import MAX_RUNS, Runs, design_in, require_run_count
-from gfdash.limits import MAX_MEASUREMENTS, require_at_most
 from gfdash.messages import counted, quoted, reading, shortened
-from gfdash.study.schema.inverse import Inverse, Upload, Variable
+from gfdash.study.document.schema.inverse import Inverse, Upload, Variable
 
 VARIABLES_KEY = "inverse.variables"
 ROLES_IN = {"runs": ("input", "condition", "output"), "observations": ("condition", "output")}

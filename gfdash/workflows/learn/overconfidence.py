@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, softmax, stdtr
 
 from gfdash.field.arrays import Floats
-from gfdash.field.kernels import KERNELS
+from gfdash.field.covariance.kernels import KERNELS
 from gfdash.field.seeds import seeded
 from gfdash.workflows.learn.transect import truth_at
 

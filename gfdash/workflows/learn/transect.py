@@ -12,10 +12,10 @@ from gfdash.design.situation import Situation
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.study.wording import counted
 
 FIRST_SITES = (1.0, 4.5, 9.0)

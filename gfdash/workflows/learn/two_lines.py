@@ -9,8 +9,8 @@ from gfdash.design.sequential.scores import Quality, Scorer
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
+from gfdash.field.kriging.model import Scale
 from gfdash.field.level_lines import LevelLine
-from gfdash.field.model import Scale
 
 _GRID = Grid.regular((0, 10), (0, 7), nx=201, ny=141)
 _CENTRE, _RADIUS = (3.9, 3.4), 2.0

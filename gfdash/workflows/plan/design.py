@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gfdash import files
+from gfdash.caps import MAX_MEASUREMENTS, require_at_most
 from gfdash.design.criteria import criterion_named
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.fixed.evaluation import with_sites
@@ -16,13 +17,12 @@ from gfdash.design.situation import Situation
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.seeds import seeded
-from gfdash.limits import MAX_MEASUREMENTS, require_at_most
-from gfdash.study.frame import site_points
+from gfdash.study.document.validation import check_field
+from gfdash.study.resolving.frame import site_points
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
-from gfdash.study.validation import check_field
 from gfdash.study.wording import counted
-from gfdash.workflows.prediction import posterior_notes, sites_in
+from gfdash.workflows.answer.prediction import posterior_notes, sites_in
 
 LIKELIEST_MEMBER = "This needs a single covariance, so it uses the averaged model's likeliest member."
 _STREAM = 7001  # of random numbers, apart from those of a simulation

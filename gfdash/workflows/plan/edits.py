@@ -8,11 +8,11 @@ import numpy as np
 
 from gfdash.design.sequential.rounds import untaken
 from gfdash.errors import InputError
-from gfdash.study.document import with_changes
-from gfdash.study.frame import site_points
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.plan import PlannedSite
+from gfdash.study.resolving.frame import site_points
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.plan import PlannedSite
 
 
 def _holding(study: Study, sites: Sequence[PlannedSite], count: int) -> Study:

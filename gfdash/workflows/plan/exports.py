@@ -2,7 +2,7 @@
 
 from gfdash import files
 from gfdash.storage.cache import Cache
-from gfdash.study.frame import site_points
+from gfdash.study.resolving.frame import site_points
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.plan.design import sites_table

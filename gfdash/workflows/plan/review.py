@@ -18,10 +18,10 @@ from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
 from gfdash.jobs import Report, task
 from gfdash.storage.cache import Cache
-from gfdash.study.frame import site_points
+from gfdash.study.document.schema.base import Part
+from gfdash.study.document.schema.plan import PlannedSite
+from gfdash.study.resolving.frame import site_points
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.base import Part
-from gfdash.study.schema.plan import PlannedSite
 from gfdash.study.wording import counted, quantity
 from gfdash.workflows.map_layers import MapLayer, amount_layer
 from gfdash.workflows.plan.design import (
@@ -32,7 +32,7 @@ from gfdash.workflows.plan.design import (
     plan_situation,
     search,
 )
-from gfdash.workflows.plan.work import Work
+from gfdash.workflows.work import Work
 
 
 class Move(Part):

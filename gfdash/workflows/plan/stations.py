@@ -10,22 +10,23 @@ from difflib import get_close_matches
 import numpy as np
 from scipy.spatial import KDTree
 
+from gfdash.caps import require_at_most
 from gfdash.design.progress import Progress, between
 from gfdash.design.target import Target
 from gfdash.design.thinning.network import Network, fitted_to_all, occasions_of, on_many_dates
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.model import Model
+from gfdash.field.kriging.model import Model
 from gfdash.field.raster import Raster
-from gfdash.field.single import with_drift
-from gfdash.limits import require_at_most
-from gfdash.study.document import with_changes
-from gfdash.study.notes import limit_notes
+from gfdash.field.single.field import with_drift
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.document.schema.plan import MAX_STATIONS
+from gfdash.study.document.schema.sites import Site
+from gfdash.study.resolving.notes import limit_notes
+from gfdash.study.resolving.selection import with_selection
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.measurements import Measurement, Site
-from gfdash.study.schema.plan import MAX_STATIONS
-from gfdash.study.selection import with_selection
 from gfdash.workflows.plan.design import LIKELIEST_MEMBER
 
 _FEWEST_OFFERED = 4  # stations, for the page to offer thinning

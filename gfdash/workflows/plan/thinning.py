@@ -18,20 +18,20 @@ from gfdash.design.thinning.search import close_in_turn, sites_to_open, stations
 from gfdash.design.thinning.stakes import Stakes, can_thin
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.jobs import Report, task
 from gfdash.storage.cache import Cache
-from gfdash.study.document import given, with_changes
+from gfdash.study.document.parsing import given, with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.base import Part
+from gfdash.study.document.validation import check_field
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.base import Part
-from gfdash.study.validation import check_field
 from gfdash.study.wording import counted, quantity
 from gfdash.workflows.map_layers import MapLayer
 from gfdash.workflows.plan.design import plan_criterion
 from gfdash.workflows.plan.stations import network_of, stations_of
-from gfdash.workflows.plan.work import Work
+from gfdash.workflows.work import Work
 
 _ENTRIES = 2_000_000  # cells times stations, or times occasions
 _FEWEST_CELLS, _MOST_CELLS = 1_000, 20_000

@@ -22,15 +22,15 @@ from gfdash.design.situation import Candidates, Situation
 from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.seeds import seeded
 from gfdash.storage.cache import Cache
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.result import Result
-from gfdash.study.simulation import Simulation
 from gfdash.study.wording import counted, quantity
+from gfdash.workflows.answer.prediction import likeliest_member_notes
 from gfdash.workflows.explore.playback import Playback
 from gfdash.workflows.map_layers import MapLayer, chance_layer
-from gfdash.workflows.prediction import likeliest_member_notes
 
 ROBUST, MAXIMIN = "robust", "maximin"
 MOST_RIVALS = 4

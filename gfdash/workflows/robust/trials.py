@@ -14,17 +14,17 @@ from gfdash.design.robust.loss import Area
 from gfdash.design.robust.search import require_few_enough
 from gfdash.design.robust.terms import relative_error
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.posterior import Posterior
-from gfdash.field.random_fields import FieldSampler
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
 from gfdash.field.seeds import seeded
+from gfdash.field.simulation.random_fields import FieldSampler
 from gfdash.jobs import Report, task
-from gfdash.study.document import parse_study
+from gfdash.study.document.parsing import parse_study
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.maps import Truth
+from gfdash.study.resolving.simulation import Simulation, misjudged
 from gfdash.study.result import Result
 from gfdash.study.scenario import PAGE_KEYS, Scenario
-from gfdash.study.schema import Study
-from gfdash.study.schema.maps import Truth
-from gfdash.study.simulation import Simulation, misjudged
 from gfdash.workflows.compare.statistics import band
 from gfdash.workflows.robust.survey import finished_run
 

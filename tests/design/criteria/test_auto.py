@@ -12,13 +12,13 @@ from gfdash.design.sequential.run import Experiment, Run
 from gfdash.design.sequential.scores import Scorer
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import Target
-from gfdash.field import posterior as posterior_module
-from gfdash.field.fitting import fit_covariance
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model, Scale
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging import posterior as posterior_module
+from gfdash.field.kriging.model import Model, Scale
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
+from gfdash.field.single.fitting import fit_covariance
 from tests.dense import awkward_case, krige
 
 AUTO = REGISTRY["auto"]

@@ -13,10 +13,10 @@ from gfdash.design.sequential.rounds import untaken
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import Target
 from gfdash.errors import InputError
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
 from tests.dense import awkward_case, krige
 

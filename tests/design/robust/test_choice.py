@@ -12,9 +12,9 @@ from gfdash.design.sequential.run import Experiment, Run
 from gfdash.design.situation import Candidates
 from gfdash.design.target import Target
 from gfdash.errors import InputError
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
+from gfdash.field.kriging.model import Model
 from gfdash.field.raster import Raster
 from tests.dense import awkward_case
 from tests.dense_robust import AT_ONE, SEVEN, SQUARE, situation_of

@@ -9,9 +9,9 @@ from gfdash.design.criteria import criterion_named
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.robust.loss import Area, Design
 from gfdash.design.target import Target
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
+from gfdash.field.kriging.model import Model
 from tests.dense import awkward_case, prior_covariance
 from tests.dense_robust import AT_ONE, SEVEN, SQUARE, DenseLoss, situation_of
 

@@ -4,7 +4,7 @@ import pytest
 from gfdash.design.sequential.scores import Scorer
 from gfdash.design.target import Target
 from gfdash.field.grid import Grid
-from gfdash.field.model import Scale
+from gfdash.field.kriging.model import Scale
 
 GRID = Grid.regular((-1, 1), (-1, 1), 201, 161)
 RADIUS = np.hypot(*GRID.points.T)

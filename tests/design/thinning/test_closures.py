@@ -11,10 +11,10 @@ from gfdash.design.thinning.closure import Closure
 from gfdash.design.thinning.network import Network, fitted_to_all, occasions_of, on_many_dates
 from gfdash.design.thinning.search import close_in_turn, sites_to_open, stations_to_close
 from gfdash.design.thinning.stakes import Stakes
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
-from gfdash.field.posterior import Posterior
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
 from tests.dense import awkward_case, krige, prior_covariance
 
 TARGET = Target(0.2)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from rasterio.transform import Affine
 
+from gfdash.caps import MAX_CELLS
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files import ReadOptions, read_map
-from gfdash.limits import MAX_CELLS
 from tests.files import samples
 
 NORTH_FIRST = np.array([[1.5, 2, 8, 4], [5, 6, 7.1, 3], [2, 10, 11, 12]])

@@ -5,8 +5,8 @@ import pytest
 
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files import ReadOptions, read_sites
-from gfdash.files.tables.results import grouped
-from gfdash.files.tables.units import converted
+from gfdash.files.tables.cells.units import converted
+from gfdash.files.tables.laboratory.results import grouped
 from tests.files import samples
 from tests.files.tables.test_exports import column, written
 from tests.files.tables.test_sites import read, rows
@@ -177,7 +177,7 @@ def test_results_find_their_locations_among_several_sheets():
 
 @pytest.mark.parametrize(("encoding", "end"), [("utf-16", "\r\n"), ("utf-8", "\r")])
 def test_too_many_rows_in_any_encoding_are_refused_before_they_are_split(monkeypatch, encoding, end):
-    monkeypatch.setattr("gfdash.files.tables.delivery.MAX_TABLE_ROWS", 50)
+    monkeypatch.setattr("gfdash.files.tables.laboratory.delivery.MAX_TABLE_ROWS", 50)
     lines = ["Title", "x,y,z", *["1,2,3"] * 50]
     assert len(read(end.join(lines).encode(encoding)).values) == 50
     with pytest.raises(InputError, match="51 rows of results is above the limit of 50"):
@@ -186,13 +186,16 @@ def test_too_many_rows_in_any_encoding_are_refused_before_they_are_split(monkeyp
 
 @pytest.mark.parametrize(
     ("limit", "most", "cause"),
-    [("delivery.MAX_TABLE_ROWS", 50, "50 rows of results"), ("workbook.MAX_WORKBOOK_CELLS", 153, "cells")],
+    [
+        ("laboratory.delivery.MAX_TABLE_ROWS", 50, "50 rows of results"),
+        ("sheets.workbook.MAX_WORKBOOK_CELLS", 153, "cells"),
+    ],
 )
 def test_too_large_a_workbook_is_refused_before_it_is_parsed(monkeypatch, limit, most, cause):
     monkeypatch.setattr(f"gfdash.files.tables.{limit}", most)
-    monkeypatch.setattr("gfdash.files.tables.workbook._SMALL_BYTES", 2000)
+    monkeypatch.setattr("gfdash.files.tables.sheets.workbook._SMALL_BYTES", 2000)
     assert len(read(samples.workbook(S=[["x", "y", "z"], *[[1, 2, 3]] * 50])).values) == 50
-    monkeypatch.setattr("gfdash.files.tables.workbook.subprocess", None)
+    monkeypatch.setattr("gfdash.files.tables.sheets.workbook.subprocess", None)
     with pytest.raises(InputError, match=cause):
         read(samples.workbook(S=[["x", "y", "z"], *[[1, 2, 3]] * 52]))
 

@@ -9,7 +9,7 @@ import pytest
 import gfdash
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files import ReadOptions, read_sites, write_csv
-from gfdash.files.tables.units import converted
+from gfdash.files.tables.cells.units import converted
 from tests.files import samples
 from tests.files.tables.test_sites import read, rows
 

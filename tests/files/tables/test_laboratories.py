@@ -4,8 +4,8 @@ import pytest
 
 from gfdash.errors import InputError
 from gfdash.files import ReadOptions, read_table
-from gfdash.files.tables.laboratory import read_results
-from gfdash.files.tables.locations import Locations
+from gfdash.files.tables.laboratory.locations import Locations
+from gfdash.files.tables.laboratory.reader import read_results
 from tests.files.tables.test_sites import read
 
 

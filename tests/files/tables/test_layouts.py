@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gfdash.files import ReadOptions
-from gfdash.files.tables.delivery import open_results
-from gfdash.files.tables.laboratory import read_results
-from gfdash.files.tables.qualifiers import BELOW
-from gfdash.files.tables.results import date_of
-from gfdash.files.tables.units import converted
+from gfdash.files.tables.cells.qualifiers import BELOW
+from gfdash.files.tables.cells.units import converted
+from gfdash.files.tables.laboratory.delivery import open_results
+from gfdash.files.tables.laboratory.reader import read_results
+from gfdash.files.tables.laboratory.results import date_of
 
 SITES = {"MW 1": (1010.5, 2000.25), "MW 2": (1200.5, 2100.75), "Old well": (1100.25, 2300.5)}
 VISITS = [(date(2021, 3, 4), 0, 10), (date(2021, 11, 25), 10, 35)]

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
 from gfdash.web.pages import all_pages
 from tests.web.server.test_routes import FRAMES, Visitor
 

@@ -6,11 +6,11 @@ import numpy as np
 from rasterio.warp import transform
 
 from gfdash import files
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign.delivery import Upload, take_in
-from gfdash.workflows.campaign.next_sites import propose
+from gfdash.workflows.campaign.deliveries.delivery import Upload, take_in
+from gfdash.workflows.campaign.sampling.next_sites import propose
 from gfdash.workflows.campaign.start import with_limit
 
 RD = "EPSG:28992"

@@ -7,12 +7,12 @@ import pytest
 from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.raster import Raster
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
-from gfdash.study.loading import load_study, study_from_upload
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.importing.loading import load_study, study_from_upload
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import location
-from gfdash.workflows.campaign.next_sites import next_table
+from gfdash.workflows.campaign.sampling.next_sites import next_table
+from gfdash.workflows.campaign.site import location
 from gfdash.workflows.campaign.start import has_limit, with_limit
 from tests.workflows.campaign.support import (
     ORIGIN,

@@ -11,17 +11,18 @@ from scipy.stats import norm
 
 from gfdash import files
 from gfdash.cli import cli
-from gfdash.field.posterior import Posterior
-from gfdash.study import fits
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
-from gfdash.study.loading import load_study, study_text
+from gfdash.field.kriging.posterior import Posterior
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.importing.loading import load_study, study_text
+from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import exports, model_check, model_plots, progress
-from gfdash.workflows.campaign.answer import Answer
-from gfdash.workflows.campaign.forecast import extent_beyond, history
-from gfdash.workflows.campaign.report import report_html
+from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.shares import extent_beyond, history
+from gfdash.workflows.campaign import exports, model_check, model_plots
+from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.start import with_limit
+from gfdash.workflows.campaign.stopping import progress
 from tests.memory import Memory
 from tests.workflows.campaign.support import RD, SITES, add, convert, field, lab_file, places, planned, survey
 

@@ -9,13 +9,13 @@ from pyproj import CRS, Proj
 
 from gfdash import geo
 from gfdash.errors import InputError
-from gfdash.study.backdrop import encoded, north_of, overlay_shapes, photo_shares
-from gfdash.study.document import with_changes
-from gfdash.study.frame import Frame
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.importing.backdrop import encoded, north_of, overlay_shapes, photo_shares
+from gfdash.study.resolving.frame import Frame
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import backdrop
-from gfdash.workflows.campaign.printed_ground import printed_ground
-from gfdash.workflows.campaign.report import report_html
+from gfdash.workflows.campaign.report.document import report_html
+from gfdash.workflows.campaign.report.printed_ground import printed_ground
+from gfdash.workflows.campaign.site import backdrop
 from gfdash.workflows.campaign.start import empty_campaign
 from tests.workflows.campaign import aerial
 from tests.workflows.campaign.support import ORIGIN, RD, SITES, add, convert, lab_file, planned, survey

@@ -6,10 +6,10 @@ import pytest
 from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.raster import Raster
-from gfdash.study.covariate_files import CovariateFile
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.importing.covariate_files import CovariateFile
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import covariates
+from gfdash.workflows.campaign.site import covariates
 from tests.workflows.campaign.support import ORIGIN, SITES, survey
 
 X, Y = ORIGIN[0] + np.arange(10, 1000, 20.0), ORIGIN[1] + np.arange(10, 800, 20.0)

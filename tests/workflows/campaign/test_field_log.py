@@ -10,16 +10,16 @@ import pytest
 from gfdash.config import Config
 from gfdash.errors import InputError
 from gfdash.files.options import ReadOptions
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.resolving.selection import selected
 from gfdash.study.scenario import Scenario
-from gfdash.study.selection import selected
 from gfdash.web.server.app import create_app
 from gfdash.workflows.campaign import exports
-from gfdash.workflows.campaign.field_log import Entry, apply_entry, reading_boxes
-from gfdash.workflows.campaign.field_sheet import field_sheet
-from gfdash.workflows.campaign.next_sites import move_site
-from gfdash.workflows.campaign.results import merge
-from gfdash.workflows.campaign.route import set_start
+from gfdash.workflows.campaign.deliveries.results import merge
+from gfdash.workflows.campaign.sampling.field_log import Entry, apply_entry, reading_boxes
+from gfdash.workflows.campaign.sampling.field_sheet import field_sheet
+from gfdash.workflows.campaign.sampling.next_sites import move_site
+from gfdash.workflows.campaign.sampling.route import set_start
 from tests.workflows.campaign.support import (
     ORIGIN,
     RD,

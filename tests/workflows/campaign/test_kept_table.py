@@ -6,16 +6,16 @@ import pytest
 
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files import ReadOptions
-from gfdash.study.document import parse_study, with_changes
-from gfdash.study.loading import load_study, study_from_upload, study_text
+from gfdash.study.document.parsing import parse_study, with_changes
+from gfdash.study.importing.loading import load_study, study_from_upload, study_text
+from gfdash.study.resolving.selection import depths_in, substances_in
 from gfdash.study.scenario import Scenario
-from gfdash.study.selection import depths_in, substances_in
-from gfdash.workflows.campaign import measurements
-from gfdash.workflows.campaign.delivery import take_in
-from gfdash.workflows.campaign.measurements import choose_results
-from gfdash.workflows.campaign.results import enter_results
+from gfdash.workflows.campaign.deliveries import measurements
+from gfdash.workflows.campaign.deliveries.delivery import take_in
+from gfdash.workflows.campaign.deliveries.measurements import choose_results
+from gfdash.workflows.campaign.deliveries.results import enter_results
+from gfdash.workflows.campaign.deliveries.uploads import upload_of
 from gfdash.workflows.campaign.start import empty_campaign, has_limit, with_limit
-from gfdash.workflows.campaign.uploads import upload_of
 from tests.workflows.campaign.support import add, intake
 
 HEADER = "site,date,depth (cm),analyte,result,unit\n"

@@ -5,13 +5,13 @@ import pytest
 from click.testing import CliRunner
 
 from gfdash.cli import cli
-from gfdash.field.kernels import Covariance
-from gfdash.study.document import parse_study
-from gfdash.study.loading import load_study, study_text
+from gfdash.field.covariance.kernels import Covariance
+from gfdash.study.document.parsing import parse_study
+from gfdash.study.importing.loading import load_study, study_text
 from gfdash.study.scenario import Scenario
-from gfdash.workflows import cautions
+from gfdash.workflows.answer import cautions
+from gfdash.workflows.answer.maps import Answer
 from gfdash.workflows.campaign import model_check, model_plots, upgrade
-from gfdash.workflows.campaign.answer import Answer
 from gfdash.workflows.campaign.start import with_automatic_fit
 from tests.dense import prior_covariance
 

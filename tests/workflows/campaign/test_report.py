@@ -6,13 +6,14 @@ import pytest
 from click.testing import CliRunner
 
 from gfdash.cli import cli
-from gfdash.field.validation import Verdict
-from gfdash.study.loading import study_text
+from gfdash.field.diagnostics.validation import Verdict
+from gfdash.study.importing.loading import study_text
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import measurements, progress
-from gfdash.workflows.campaign.plots import Plot, Series
-from gfdash.workflows.campaign.report import report_html
-from gfdash.workflows.campaign.report_figures import plot_picture
+from gfdash.workflows.answer.plots import Plot, Series
+from gfdash.workflows.campaign.deliveries import measurements
+from gfdash.workflows.campaign.report.document import report_html
+from gfdash.workflows.campaign.report.figures import plot_picture
+from gfdash.workflows.campaign.stopping import progress
 from tests.workflows.campaign.support import add, planned, survey
 
 

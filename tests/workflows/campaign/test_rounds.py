@@ -3,14 +3,16 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from gfdash import geo
+from gfdash.caps import MAX_READINGS
 from gfdash.errors import InputError
-from gfdash.limits import MAX_READINGS
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import area, exports, measurements
-from gfdash.workflows.campaign.next_sites import next_table, reject, reject_radius
-from gfdash.workflows.campaign.results import enter_results
+from gfdash.workflows.campaign import exports
+from gfdash.workflows.campaign.deliveries import measurements
+from gfdash.workflows.campaign.deliveries.results import enter_results
+from gfdash.workflows.campaign.sampling.next_sites import next_table, reject, reject_radius
+from gfdash.workflows.campaign.site import area
 from gfdash.workflows.campaign.start import demonstration, with_limit
 from tests.workflows.campaign.support import (
     ORIGIN,

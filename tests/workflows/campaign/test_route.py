@@ -6,18 +6,24 @@ from scipy.spatial.distance import cdist, pdist
 
 from gfdash import load_study
 from gfdash.errors import InputError
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign.next_sites import add_site, move_site, next_table, reject, waiting_sites
-from gfdash.workflows.campaign.route import (
+from gfdash.workflows.campaign.sampling.next_sites import (
+    add_site,
+    move_site,
+    next_table,
+    reject,
+    waiting_sites,
+)
+from gfdash.workflows.campaign.sampling.route import (
     clear_start,
     rerouted,
     route_in_words,
     route_of,
     set_start,
 )
-from gfdash.workflows.campaign.site_names import marks_of
-from gfdash.workflows.campaign.site_reasons import full_reason, outdated_notes
+from gfdash.workflows.campaign.sampling.site_names import marks_of
+from gfdash.workflows.campaign.sampling.site_reasons import full_reason, outdated_notes
 from gfdash.workflows.campaign.start import demonstration, with_limit
 from tests.dense import krige
 from tests.workflows.campaign.support import ORIGIN, SITES, field, places, planned, survey, table

@@ -7,14 +7,15 @@ import pytest
 from scipy.stats import norm
 
 from gfdash.errors import AmbiguousFileError
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import exports, measurements
-from gfdash.workflows.campaign.report import report_html
-from gfdash.workflows.campaign.results import enter_results, far_from_plan
-from gfdash.workflows.campaign.site_reasons import outdated_notes
+from gfdash.workflows.answer.prediction import map_table
+from gfdash.workflows.campaign import exports
+from gfdash.workflows.campaign.deliveries import measurements
+from gfdash.workflows.campaign.deliveries.results import enter_results, far_from_plan
+from gfdash.workflows.campaign.report.document import report_html
+from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes
 from gfdash.workflows.campaign.start import with_limit
-from gfdash.workflows.prediction import map_table
 from tests.workflows.campaign.support import add, convert, intake, places, planned, survey
 
 

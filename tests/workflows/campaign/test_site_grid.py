@@ -4,10 +4,10 @@ from pyproj import Geod
 
 from gfdash.errors import InputError
 from gfdash.geo.crs import to_lon_lat
-from gfdash.study.document import parse_study
+from gfdash.study.document.parsing import parse_study
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign.location import locate
-from gfdash.workflows.campaign.site_grid import likely_ties, site_grid
+from gfdash.workflows.campaign.site.location import locate
+from gfdash.workflows.campaign.site.site_grid import likely_ties, site_grid
 
 POINTS = np.array([[1000.0, 5000], [1300, 5150], [900, 5400]])
 SITES = [

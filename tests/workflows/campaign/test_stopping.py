@@ -7,13 +7,14 @@ from scipy.special import ndtr
 
 from gfdash.design.sequential.sketch import sketch_sites
 from gfdash.errors import InputError
-from gfdash.field.validation import Verdict
-from gfdash.study.document import with_changes
+from gfdash.field.diagnostics.validation import Verdict
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import stopping, stopping_advice
-from gfdash.workflows.campaign.limits.exports import outline_geojson
-from gfdash.workflows.campaign.limits.joint import JointAnswer
-from gfdash.workflows.campaign.report import report_html
+from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.campaign.limit_exports import outline_geojson
+from gfdash.workflows.campaign.report.document import report_html
+from gfdash.workflows.campaign.stopping import advice as stopping_advice
+from gfdash.workflows.campaign.stopping import forecast as stopping
 from tests.workflows.campaign.limits.support import LEAD, ZINC, alone, site_study
 
 GOOD = Verdict("good", "")

@@ -1,6 +1,6 @@
 import numpy as np
 
-from gfdash.study.document import parse_study, with_changes
+from gfdash.study.document.parsing import parse_study, with_changes
 from gfdash.study.scenario import Scenario
 
 SMALL = {

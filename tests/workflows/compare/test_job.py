@@ -8,7 +8,7 @@ from gfdash.jobs.attempt import run_part
 from gfdash.jobs.claims import SCHEMA, Claims
 from gfdash.jobs.keeper import Keeper
 from gfdash.storage.database import Database
-from gfdash.study.simulation import Simulation
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.workflows.compare.comparison import Comparison
 from gfdash.workflows.compare.job import Background
 from gfdash.workflows.compare.replicates import run_replicates

@@ -10,7 +10,7 @@ from gfdash.cli import cli
 from gfdash.design.criteria.weighted import SumCriterion
 from gfdash.design.space_filling import DESIGNS
 from gfdash.jobs import local
-from gfdash.study.simulation import Simulation
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.workflows.compare.replicates import run_replicates
 from tests.workflows.compare.support import SMALL, small
 

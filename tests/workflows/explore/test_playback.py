@@ -8,10 +8,10 @@ from scipy.stats import norm
 
 import gfdash
 from gfdash.errors import InputError
-from gfdash.study.document import with_changes
-from gfdash.study.edits import change_settings
+from gfdash.study.document.edits import change_settings
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.simulation import Simulation
 from gfdash.workflows.compare.comparison import Comparison
 from gfdash.workflows.compare.replicates import run_comparison
 from gfdash.workflows.explore.animation import SIZE, animation

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from gfdash.design.criteria import REGISTRY
+from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
-from gfdash.field.kernels import Covariance
-from gfdash.field.model import Model
+from gfdash.field.kriging.model import Model
 from gfdash.workflows.learn.overconfidence import two_models, usual_coverage
 from gfdash.workflows.learn.transect import FIRST_SITES, transect, with_next_site
 from gfdash.workflows.learn.two_lines import two_lines

@@ -9,8 +9,8 @@ from gfdash.cli import cli
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed import planning
 from gfdash.errors import InputError
-from gfdash.study.document import parse_study, with_changes
-from gfdash.study.frame import site_points
+from gfdash.study.document.parsing import parse_study, with_changes
+from gfdash.study.resolving.frame import site_points
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.plan import exports
 from gfdash.workflows.plan.edits import click_plan, replan, type_plan

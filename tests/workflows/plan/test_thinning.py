@@ -10,11 +10,11 @@ import gfdash
 from gfdash.cli import cli
 from gfdash.design.criteria import REGISTRY
 from gfdash.errors import InputError
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.resolving.selection import with_selection
 from gfdash.study.scenario import Scenario
-from gfdash.study.selection import with_selection
+from gfdash.workflows import work
 from gfdash.workflows.campaign.start import demonstration
-from gfdash.workflows.plan import work
 from gfdash.workflows.plan.design import LIKELIEST_MEMBER
 from gfdash.workflows.plan.review import SEARCH, review_plan
 from gfdash.workflows.plan.stations import click_station

@@ -3,11 +3,11 @@ import pytest
 from scipy.stats import ttest_rel
 
 from gfdash.errors import InputError
-from gfdash.study.document import with_changes
-from gfdash.study.examples import example
-from gfdash.study.loading import load_study
+from gfdash.study.document.examples import example
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.importing.loading import load_study
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.study.simulation import Simulation
 from gfdash.workflows.plan.design import evaluate_sites
 from gfdash.workflows.robust.survey import Survey, finished_run, line_up
 from gfdash.workflows.robust.trials import Trials, check_trials, trial_scores, worlds

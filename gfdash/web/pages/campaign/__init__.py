@@ -12,9 +12,9 @@ from gfdash.web.pages.campaign import commands, importing, model_step, steps, vi
 from gfdash.web.pages.campaign.features import features
 from gfdash.web.server.services import services
 from gfdash.workflows.campaign import exports
-from gfdash.workflows.campaign.field_sheet import field_sheet
-from gfdash.workflows.campaign.printed_ground import Tiles
-from gfdash.workflows.campaign.report import report_html
+from gfdash.workflows.campaign.report.document import report_html
+from gfdash.workflows.campaign.report.printed_ground import Tiles
+from gfdash.workflows.campaign.sampling.field_sheet import field_sheet
 
 _EXPORTS: dict[str, Callable[[Scenario], str | bytes]] = {
     "next-sites.csv": exports.sites_csv,

@@ -5,10 +5,10 @@ from typing import Any
 
 from dash import ALL, Dash, Input, Output, State, ctx, set_props
 
-from gfdash.files.tables.numerals import typed_number
-from gfdash.study.document import with_changes
+from gfdash.files.tables.cells.numerals import typed_number
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign import tables, waiting
 from gfdash.web.pages.campaign.features import Command, Given, features
@@ -22,9 +22,12 @@ from gfdash.web.server.services import (
     reference,
     start_study,
 )
-from gfdash.workflows.campaign import area, background, measurements, next_sites, start, upgrade
-from gfdash.workflows.campaign.results import enter_results, far_from_plan
-from gfdash.workflows.campaign.route import rerouted
+from gfdash.workflows.campaign import start, tasks, upgrade
+from gfdash.workflows.campaign.deliveries import measurements
+from gfdash.workflows.campaign.deliveries.results import enter_results, far_from_plan
+from gfdash.workflows.campaign.sampling import next_sites
+from gfdash.workflows.campaign.sampling.route import rerouted
+from gfdash.workflows.campaign.site import area
 
 BUSY = [(Output("campaign-busy", "hidden"), False, True)]
 
@@ -44,7 +47,7 @@ def _merge(ref: Ref, operation: Callable[[Scenario], Study]) -> None:
 
 
 def _propose(scenario: Scenario, _: Given) -> Study:
-    if background.choice_is_slow(scenario):
+    if tasks.choice_is_slow(scenario):
         waiting.ask_for("sites")
         return scenario.study
     study, notes = next_sites.propose(scenario)

@@ -8,17 +8,17 @@ from dash import html
 from dash.development.base_component import Component
 
 from gfdash import files
-from gfdash.files.tables.results import Results
-from gfdash.files.tables.roles import Roles
+from gfdash.files.tables.laboratory.results import Results
+from gfdash.files.tables.laboratory.roles import Roles
 from gfdash.messages import shortened
-from gfdash.study.schema import Study
-from gfdash.study.schema.measurements import Measurement
-from gfdash.study.selection import rows_from
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.resolving.selection import rows_from
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.parts import scrolling
-from gfdash.workflows.campaign.laboratory import substance_counts
-from gfdash.workflows.campaign.location import axis_names
-from gfdash.workflows.campaign.measurements import DATE_RULES, as_written
+from gfdash.workflows.campaign.deliveries.laboratory import substance_counts
+from gfdash.workflows.campaign.deliveries.measurements import DATE_RULES, as_written
+from gfdash.workflows.campaign.site.location import axis_names
 
 ROLE_NAMES = {
     "site": "Site",

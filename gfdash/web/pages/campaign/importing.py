@@ -12,21 +12,28 @@ from dash.development.base_component import Component
 from gfdash import files
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.options import OPTION_NAMES, options_from
-from gfdash.files.tables.laboratory import NoCoordinatesError, Reading
-from gfdash.files.tables.roles import UnknownColumnError
+from gfdash.files.tables.laboratory.reader import NoCoordinatesError, Reading
+from gfdash.files.tables.laboratory.roles import UnknownColumnError
+from gfdash.study.document.schema import Study
+from gfdash.study.resolving.selection import substance_of
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.selection import substance_of
 from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import map_panel, spec_id
 from gfdash.web.pages.campaign import figures, import_preview
 from gfdash.web.pages.campaign.commands import save
 from gfdash.web.pages.campaign.parts import scrolling
 from gfdash.web.server.services import Ref, guarded, opened, services, uploaded_bytes
-from gfdash.workflows.campaign.delivery import DEGREES, FLAT, Intake, ask_if_degrees, sites_alone, take_in
-from gfdash.workflows.campaign.laboratory import ALL_DEPTHS, likely_roles, read_delivery
+from gfdash.workflows.campaign.deliveries.delivery import (
+    DEGREES,
+    FLAT,
+    Intake,
+    ask_if_degrees,
+    sites_alone,
+    take_in,
+)
+from gfdash.workflows.campaign.deliveries.laboratory import ALL_DEPTHS, likely_roles, read_delivery
+from gfdash.workflows.campaign.deliveries.uploads import Upload, lacks_coordinates, table_of, upload_of
 from gfdash.workflows.campaign.start import campaign_of, is_simulation
-from gfdash.workflows.campaign.uploads import Upload, lacks_coordinates, table_of, upload_of
 
 _TABLES = "CSV, Excel or a GIS file. Choose results and their locations together"
 _KINDS = {

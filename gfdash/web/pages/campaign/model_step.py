@@ -5,7 +5,7 @@ from typing import Any
 from dash import Dash, Input, Output, html, set_props
 from dash.development.base_component import Component
 
-from gfdash.field.validation import Verdict
+from gfdash.field.diagnostics.validation import Verdict
 from gfdash.study.scenario import Scenario
 from gfdash.web.components import controls as ui
 from gfdash.web.components import settings

@@ -6,7 +6,7 @@ from dash.development.base_component import Component
 
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
-from gfdash.workflows.campaign.plots import Plot, Series, round_numbers
+from gfdash.workflows.answer.plots import Plot, Series, round_numbers
 
 _LINE = "#d55e00"
 

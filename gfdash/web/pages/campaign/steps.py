@@ -16,7 +16,7 @@ from gfdash.web.pages.campaign.features import controls_at
 from gfdash.web.pages.campaign.panels import PANELS
 from gfdash.web.pages.campaign.parts import command, editing, scrolling, slot
 from gfdash.web.pages.campaign.views import main_map
-from gfdash.workflows.campaign.answer import MAPS
+from gfdash.workflows.answer.maps import MAPS
 from gfdash.workflows.campaign.start import has_limit, has_place, is_simulation
 
 STEPS = {

@@ -6,10 +6,10 @@ from typing import Any
 from dash import Dash, Input, Output, ctx, html, no_update, set_props
 from dash.development.base_component import Component
 
-from gfdash.study.observations import takes_bounds
+from gfdash.study.document.schema import Study
+from gfdash.study.resolving.observations import takes_bounds
+from gfdash.study.resolving.selection import non_detect_rule, substances_in
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.selection import non_detect_rule, substances_in
 from gfdash.study.wording import counted, quantity
 from gfdash.web.components import controls as ui
 from gfdash.web.components.controls import on_change, setting_id
@@ -17,17 +17,19 @@ from gfdash.web.pages.campaign import figures, model_step, plot_cards, tables, w
 from gfdash.web.pages.campaign.features import Slots, features
 from gfdash.web.pages.campaign.parts import command, crs_opener, editing, lead_on, saver, scrolling
 from gfdash.web.server.services import Ref, guarded, opened
-from gfdash.workflows.campaign import forecast, model_check, progress, upgrade
-from gfdash.workflows.campaign.answer import MAPS, Answer
-from gfdash.workflows.campaign.location import has_size, share_in_words, whereabouts
-from gfdash.workflows.campaign.measurements import (
+from gfdash.workflows.answer import shares
+from gfdash.workflows.answer.maps import MAPS, Answer
+from gfdash.workflows.campaign import model_check, upgrade
+from gfdash.workflows.campaign.deliveries.measurements import (
     NON_DETECT_RULES,
     all_measurements,
     last_removed,
     values_in_words,
 )
-from gfdash.workflows.campaign.next_sites import reject_radius
+from gfdash.workflows.campaign.sampling.next_sites import reject_radius
+from gfdash.workflows.campaign.site.location import has_size, share_in_words, whereabouts
 from gfdash.workflows.campaign.start import has_limit, has_place
+from gfdash.workflows.campaign.stopping import progress
 
 
 def main_map(study: Study) -> str:
@@ -139,7 +141,7 @@ def _answer(scenario: Scenario) -> Slots:
             "history-caption": None,
         }
     answer = Answer.of(scenario)
-    course, verdict = forecast.history(answer), model_check.judge(scenario)
+    course, verdict = shares.history(answer), model_check.judge(scenario)
     plot = progress.history_plot(scenario, *course)
     compared = len(plot.x_labels) > 1  # one bar says nothing
     set_props("campaign-course", {"hidden": not compared})
@@ -149,7 +151,7 @@ def _answer(scenario: Scenario) -> Slots:
         ui.button("See what a better model says", **ui.action("campaignStep", "model")),
     ]
     finding = html.P(
-        progress.extent_sentence(scenario, forecast.extent_beyond(answer)), className="gf-sentence"
+        progress.extent_sentence(scenario, shares.extent_beyond(answer)), className="gf-sentence"
     )
     return {
         "finding": [

@@ -13,8 +13,8 @@ from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.components.job_panel import job_owner, job_panel, show_job
 from gfdash.web.server.services import Ref, commit, guarded, opened, services
-from gfdash.workflows.campaign import background, upgrade
-from gfdash.workflows.covariate_use import uses_key
+from gfdash.workflows.answer.covariate_use import uses_key
+from gfdash.workflows.campaign import tasks, upgrade
 
 _NAME = "campaign-work"
 FITTED = Input("campaign-fitted", "data")  # the key of the last fit that a job finished
@@ -32,11 +32,11 @@ def panel() -> Component:
 
 def is_ready(scenario: Scenario, fitted: str | None) -> bool:
     """A finished job counts even if the cache could not keep its result."""
-    return background.is_fitted(scenario) or fitted == background.fit_key(scenario)
+    return tasks.is_fitted(scenario) or fitted == tasks.fit_key(scenario)
 
 
 def _has_verdicts(scenario: Scenario, weighed: str | None) -> bool:
-    return background.is_weighed(scenario) or weighed == uses_key(scenario)
+    return tasks.is_weighed(scenario) or weighed == uses_key(scenario)
 
 
 def is_weighed(scenario: Scenario, fitted: str | None, weighed: str | None) -> bool:
@@ -56,7 +56,7 @@ def _subject(current: Opened, kind: str) -> Scenario:
 def _due(current: Opened, seen: dict[str, Any], fitted: str | None, weighed: str | None) -> tuple[str, str]:
     """The kind of job that the page waits for, and what it depends on."""
     if not is_ready(current.scenario, fitted):
-        return "fit", background.fit_key(current.scenario)
+        return "fit", tasks.fit_key(current.scenario)
     if seen.get("digest") == current.saved.digest and seen.get("kind"):
         return seen["kind"], f"{seen['kind']}/{seen['digest']}"
     if not _has_verdicts(current.scenario, weighed):
@@ -66,26 +66,26 @@ def _due(current: Opened, seen: dict[str, Any], fitted: str | None, weighed: str
 
 def _submit(current: Opened, kind: str, owner: str) -> str:
     scenario, jobs = _subject(current, kind), services().jobs
-    if task := {"sites": background.choice_task, "weigh": background.weighing_task}.get(kind):
-        return jobs.submit(task, background.fitted_payload(scenario), 1, owner)
-    return jobs.submit(background.fit_task, background.fit_payload(scenario), 1, owner)
+    if task := {"sites": tasks.choice_task, "weigh": tasks.weighing_task}.get(kind):
+        return jobs.submit(task, tasks.fitted_payload(scenario), 1, owner)
+    return jobs.submit(tasks.fit_task, tasks.fit_payload(scenario), 1, owner)
 
 
 def _finish(ref: Ref, current: Opened, kind: str, result: dict[str, Any]) -> None:
     if kind == "weigh":
-        background.keep_weighing(current.scenario, result)
+        tasks.keep_weighing(current.scenario, result)
         set_props("campaign-weighed", {"data": uses_key(current.scenario)})
         return
     if kind != "sites":
         scenario = _subject(current, kind)
-        background.keep_fit(scenario, result)
-        set_props("campaign-fitted", {"data": background.fit_key(scenario)})
+        tasks.keep_fit(scenario, result)
+        set_props("campaign-fitted", {"data": tasks.fit_key(scenario)})
         return
 
     def with_sites(scenario: Scenario) -> Any:
         if scenario.study != current.study:
             raise InputError("The study changed while the sites were being chosen. Choose them again.")
-        return background.with_choice(scenario.study, result)
+        return tasks.with_choice(scenario.study, result)
 
     commit(ref, with_sites)
     set_props("campaign-choice-notes", {"children": ui.notes_list(result["notes"])})

@@ -6,7 +6,7 @@ from dash.development.base_component import Component
 
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.space_filling import DESIGNS
-from gfdash.study.schema.compare import MOST_BASELINES, MOST_CRITERIA
+from gfdash.study.document.schema.compare import MOST_BASELINES, MOST_CRITERIA
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.components import settings

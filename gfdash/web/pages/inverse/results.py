@@ -9,7 +9,7 @@ from dash import Dash, Input, Output, html, no_update
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
-from gfdash.study.schema.inverse import Inverse
+from gfdash.study.document.schema.inverse import Inverse
 from gfdash.study.workspace import Opened
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui

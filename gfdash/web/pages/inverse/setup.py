@@ -9,8 +9,8 @@ from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
 from gfdash.errors import AmbiguousFileError
-from gfdash.study.schema import Study
-from gfdash.study.schema.inverse import Inverse, Variable
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.inverse import Inverse, Variable
 from gfdash.study.wording import counted
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui

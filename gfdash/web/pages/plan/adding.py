@@ -10,8 +10,8 @@ from dash.development.base_component import Component
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.errors import InputError
 from gfdash.storage.cache import Cache
+from gfdash.study.document.schema.plan import PlannedSite
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema.plan import PlannedSite
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import Maker, download
@@ -19,7 +19,7 @@ from gfdash.web.components.maps import click_id, map_panel, spec_id
 from gfdash.web.pages.plan import figures
 from gfdash.web.pages.plan.waiting import GOAL, Waiting
 from gfdash.web.server.services import Ref, commit, guarded, opened
-from gfdash.workflows.campaign.background import is_fitted
+from gfdash.workflows.campaign.tasks import is_fitted
 from gfdash.workflows.plan import exports
 from gfdash.workflows.plan.design import plan_criterion
 from gfdash.workflows.plan.edits import click_plan, replan, type_plan

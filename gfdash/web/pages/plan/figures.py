@@ -7,7 +7,7 @@ from dash.development.base_component import Component
 
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.field.arrays import Floats
-from gfdash.study.frame import site_points
+from gfdash.study.resolving.frame import site_points
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
 from gfdash.web.components import charts

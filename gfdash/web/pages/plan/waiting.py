@@ -11,8 +11,8 @@ from gfdash.storage.cache import Cache
 from gfdash.study.scenario import Scenario
 from gfdash.web.components.job_panel import Follower
 from gfdash.web.server.services import Ref, services
-from gfdash.workflows.campaign.background import fit_payload, fit_task, is_fitted, keep_fit
-from gfdash.workflows.plan.work import Work
+from gfdash.workflows.campaign.tasks import fit_payload, fit_task, is_fitted, keep_fit
+from gfdash.workflows.work import Work
 
 GOAL = "plan-goal"  # the control that says which work is wanted
 

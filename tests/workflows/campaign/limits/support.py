@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gfdash.study.document import parse_study, with_changes
-from gfdash.study.limit_studies import with_chosen_limit
-from gfdash.study.selection import results_from, with_results
+from gfdash.study.document.parsing import parse_study, with_changes
+from gfdash.study.resolving.limit_studies import with_chosen_limit
+from gfdash.study.resolving.selection import results_from, with_results
 
 AREA = {"x": [0, 190], "y": [0, 140], "nx": 20, "ny": 15}
 SITES = np.random.default_rng(0).uniform([0, 0], [190, 140], (24, 2)).round(1)

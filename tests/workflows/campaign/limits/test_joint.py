@@ -7,19 +7,19 @@ import rasterio
 
 import gfdash
 from gfdash.design.sequential import rounds
-from gfdash.field import averaged
+from gfdash.field.averaged import average as averaged
 from gfdash.storage.cache import MemoryCache
-from gfdash.study import fits
-from gfdash.study.document import with_changes
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import background
+from gfdash.workflows.answer import finding, joint_maps
+from gfdash.workflows.answer.extents import answer_summary, joint_extent, own_extent
+from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.campaign import limit_edits, tasks
 from gfdash.workflows.campaign.exports import maps_geotiff
-from gfdash.workflows.campaign.limits import edits, finding, maps
-from gfdash.workflows.campaign.limits.extents import answer_summary, joint_extent, own_extent
-from gfdash.workflows.campaign.limits.joint import JointAnswer
-from gfdash.workflows.campaign.next_sites import propose
-from gfdash.workflows.campaign.report import report_html
-from gfdash.workflows.campaign.site_reasons import outdated_notes
+from gfdash.workflows.campaign.report.document import report_html
+from gfdash.workflows.campaign.sampling.next_sites import propose
+from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes
 from tests.workflows.campaign.limits.support import (
     AREA,
     KNOWN,
@@ -138,7 +138,7 @@ def test_sites_keep_to_routes_spacing_and_memory(monkeypatch):
 
 def test_waiting_sites_are_outdated_by_any_limit_but_not_by_the_choice_of_one():
     study = propose(Scenario(site_study([LEAD, ZINC], campaign={"count": 2, "quantity": "lead"})))[0]
-    assert not outdated_notes(Scenario(edits.with_chosen_limit(study, 2)))
+    assert not outdated_notes(Scenario(limit_edits.with_chosen_limit(study, 2)))
     assert outdated_notes(Scenario(with_changes(study, {"limits": [LEAD, ZINC | {"threshold": 99}]})))
 
 
@@ -153,8 +153,8 @@ def test_editing_limits_refits_nothing(monkeypatch):
     assert len(fitted) == 2 and summary["low"] < summary["share"] < summary["high"]
     edited = Scenario(with_changes(study, {"limits": [LEAD | {"threshold": 100}, ZINC]}), cache)
     assert answer_summary(edited)[0]["share"] > summary["share"]
-    assert background.fit_key(edited) == background.fit_key(before)
-    background.fit_task(background.fit_payload(edited), 0, lambda _: None)
+    assert tasks.fit_key(edited) == tasks.fit_key(before)
+    tasks.fit_task(tasks.fit_payload(edited), 0, lambda _: None)
     assert len(fitted) == 2
 
 
@@ -206,7 +206,7 @@ def test_the_report_and_the_geotiff_cover_every_limit():
 def test_the_driver_is_the_likeliest_limit_to_be_broken():
     joint = joint_of(site_study([LEAD, ZINC]))
     layer, corners = (
-        maps.drivers_layer(joint),
+        joint_maps.drivers_layer(joint),
         joint.scenario.grid.cell_of(np.array([[20, 20], [180, 20], [20, 135]])),
     )
     assert [layer.classes[int(code)][0] for code in layer.values[corners]] == ["None", "lead", "zinc"]
@@ -214,19 +214,19 @@ def test_the_driver_is_the_likeliest_limit_to_be_broken():
 
 def test_the_typed_table_gives_back_its_limits():
     study = layered()
-    rows = edits.rows_of(study)
+    rows = limit_edits.rows_of(study)
     assert [(row.substance, row.depths, row.threshold) for row in rows[:2]] == [
         ("lead", "0-30, 30-100", "110"),
         ("zinc", "0-100", "115"),
     ]
-    assert [one.title for one in joint_of(edits.with_rows(study, rows)).standings] == [
+    assert [one.title for one in joint_of(limit_edits.with_rows(study, rows)).standings] == [
         one.title for one in joint_of(study).standings
     ]
-    only_zinc = edits.with_rows(study, [replace(rows[0], threshold=" "), rows[1]])
+    only_zinc = limit_edits.with_rows(study, [replace(rows[0], threshold=" "), rows[1]])
     assert (only_zinc.campaign.quantity, len(only_zinc.measurements.sites)) == ("zinc", 48)
-    assert edits.with_rows(only_zinc, [edits.Row("zinc")]).document()["threshold"] == 115
+    assert limit_edits.with_rows(only_zinc, [limit_edits.Row("zinc")]).document()["threshold"] == 115
     with pytest.raises(gfdash.InputError, match="row 2"):
-        edits.with_rows(study, [rows[0], replace(rows[1], threshold="high")])
+        limit_edits.with_rows(study, [rows[0], replace(rows[1], threshold="high")])
 
 
 def test_a_study_file_reads_every_column_that_its_limits_name(tmp_path):
@@ -260,7 +260,7 @@ def test_a_site_where_nothing_is_detected_is_reported_clean():
 def test_a_lone_unnamed_substance_takes_two_levels():
     sites = [{key: row[key] for key in ("x", "y", "value")} for row in metals()[:24]]
     study = gfdash.load_study({"format": 2, "threshold": 110, **KNOWN, "measurements": {"sites": sites}})
-    first, second = edits.rows_of(study)
-    table = gfdash.predict(edits.with_rows(study, [first, replace(second, threshold="120")]))
+    first, second = limit_edits.rows_of(study)
+    table = gfdash.predict(limit_edits.with_rows(study, [first, replace(second, threshold="120")]))
     assert table["p_any"] == pytest.approx(gfdash.predict(study)["p_exceed"])
     assert (table["p_2"] < table["p_1"]).all()

@@ -10,9 +10,9 @@ from typing import Any, Literal
 from dash import Dash
 from dash.development.base_component import Component
 
-from gfdash.files.tables.numerals import typed_number
+from gfdash.files.tables.cells.numerals import typed_number
+from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
 from gfdash.web.components.maps import Spec
 
 # "STEP" ends that step's side panel, "STEP.folds" takes `parts.fold`s, and "STEP.cards" is beside the map.

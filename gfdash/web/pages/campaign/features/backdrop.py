@@ -7,15 +7,15 @@ import flask
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 
+from gfdash.caps import MAX_SOURCE_CELLS, MAX_UPLOAD_BYTES
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.rasters.photo import KEPT_PIXELS
-from gfdash.files.tables.numerals import typed_number
+from gfdash.files.tables.cells.numerals import typed_number
 from gfdash.files.vectors.shapes import MAX_VERTICES
-from gfdash.limits import MAX_SOURCE_CELLS, MAX_UPLOAD_BYTES
 from gfdash.storage.store import NotFoundError
-from gfdash.study.backdrop import decoded, digest_of, overlay_drawing, webp_address
+from gfdash.study.document.schema import Study
+from gfdash.study.importing.backdrop import decoded, digest_of, overlay_drawing, webp_address
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
 from gfdash.web.components import controls as ui
 from gfdash.web.components.ground import backdrop_key, photo_specs, tile_spec
 from gfdash.web.components.maps import line_spec
@@ -25,7 +25,7 @@ from gfdash.web.pages.campaign.features import Feature, Given, Slots
 from gfdash.web.pages.campaign.parts import command, editing, field, fold, slot
 from gfdash.web.server.routes import Request, routes
 from gfdash.web.server.services import Ref, guarded, notify, services, uploaded_bytes
-from gfdash.workflows.campaign import backdrop
+from gfdash.workflows.campaign.site import backdrop
 
 _FORMATS = (
     "A GeoTIFF; a PNG or JPEG, with its world file if it has one; or any vector file. "

@@ -13,9 +13,9 @@ from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.field.grid import Grid
 from gfdash.files.vectors.shapefile import bundled
 from gfdash.messages import joined, shortened
-from gfdash.study.covariate_files import CovariateFile
+from gfdash.study.document.schema import Study
+from gfdash.study.importing.covariate_files import CovariateFile
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import (
@@ -36,10 +36,10 @@ from gfdash.web.pages.campaign import plot_cards, waiting
 from gfdash.web.pages.campaign.features import Feature, Slots
 from gfdash.web.pages.campaign.parts import editing, slot
 from gfdash.web.server.services import Ref, commit, guarded, opened, uploaded_bytes
-from gfdash.workflows.campaign import covariates
-from gfdash.workflows.campaign.covariates import Review
-from gfdash.workflows.campaign.location import locate
-from gfdash.workflows.campaign.plots import Plot
+from gfdash.workflows.answer.plots import Plot
+from gfdash.workflows.campaign.site import covariates
+from gfdash.workflows.campaign.site.covariates import Review
+from gfdash.workflows.campaign.site.location import locate
 from gfdash.workflows.campaign.start import has_place
 from gfdash.workflows.map_layers import MapLayer
 

@@ -1,6 +1,6 @@
 """A warning beside the answer, where the coordinate system distorts distances."""
 
-from gfdash.study.notes import distortion_notes
+from gfdash.study.resolving.notes import distortion_notes
 from gfdash.study.scenario import Scenario
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.features import Feature, Slots

@@ -12,10 +12,10 @@ from dash.development.base_component import Component
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
-from gfdash.study.limit_studies import with_chosen_limit
+from gfdash.study.document.schema import Study
+from gfdash.study.resolving.limit_studies import with_chosen_limit
+from gfdash.study.resolving.selection import depths_in, substances_in
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.selection import depths_in, substances_in
 from gfdash.study.wording import counted
 from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import Spec
@@ -23,12 +23,13 @@ from gfdash.web.pages.campaign import figures, model_step
 from gfdash.web.pages.campaign.features import ExtraMap, Feature, Slots
 from gfdash.web.pages.campaign.parts import editing, fold, scrolling, slot
 from gfdash.web.server.services import Ref, commit, guarded, opened
-from gfdash.workflows.campaign import progress
-from gfdash.workflows.campaign.limits import edits, finding, maps
-from gfdash.workflows.campaign.limits.edits import Row
-from gfdash.workflows.campaign.limits.extents import joint_extent
-from gfdash.workflows.campaign.limits.joint import JointAnswer
-from gfdash.workflows.campaign.limits.standing import layer_in_words
+from gfdash.workflows.answer import finding, joint_maps
+from gfdash.workflows.answer.extents import joint_extent
+from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.answer.limit import layer_in_words
+from gfdash.workflows.campaign import limit_edits
+from gfdash.workflows.campaign.limit_edits import Row
+from gfdash.workflows.campaign.stopping import progress
 from gfdash.workflows.map_layers import MapLayer
 
 _BOXES = {"type": "limit-box", "row": ALL, "part": ALL}
@@ -183,11 +184,13 @@ def _maps(scenario: Scenario) -> dict[str, ExtraMap]:
         return figures.layer_map(scenario, layer(), line, "50% chance")
 
     return {
-        "chance": ExtraMap("Any limit", partial(drawn, partial(maps.any_layer, joint))),
-        "zones": ExtraMap("Zones", partial(drawn, partial(maps.zones_layer, joint))),
-        "drivers": ExtraMap("Which limit drives", partial(drawn, partial(maps.drivers_layer, joint))),
+        "chance": ExtraMap("Any limit", partial(drawn, partial(joint_maps.any_layer, joint))),
+        "zones": ExtraMap("Zones", partial(drawn, partial(joint_maps.zones_layer, joint))),
+        "drivers": ExtraMap("Which limit drives", partial(drawn, partial(joint_maps.drivers_layer, joint))),
     } | {
-        f"limit-{number}": ExtraMap(one.title, partial(drawn, partial(maps.own_layer, one), one.chances))
+        f"limit-{number}": ExtraMap(
+            one.title, partial(drawn, partial(joint_maps.own_layer, one), one.chances)
+        )
         for number, one in enumerate(joint.standings, 1)
     }
 
@@ -217,7 +220,7 @@ def _register(app: Dash) -> None:
             return None, None
         study, rows = opened(ref).study, _typed()
         added = [replace(rows[-1], threshold="")] if rows and ctx.triggered_id == "limits-add" else []
-        return _editor(study, rows + added or edits.rows_of(study)), _about_depths(study)
+        return _editor(study, rows + added or limit_edits.rows_of(study)), _about_depths(study)
 
     @app.callback(
         Input("limits-save", "n_clicks"),
@@ -228,7 +231,7 @@ def _register(app: Dash) -> None:
     @guarded("limits-problem")
     def save_rows(clicks: int | None, _: list[Any], ref: Ref) -> None:
         if clicks and (rows := _typed()):
-            commit(ref, lambda scenario: edits.with_rows(scenario.study, rows))
+            commit(ref, lambda scenario: limit_edits.with_rows(scenario.study, rows))
             set_props("limits-dialog", {"opened": False})
 
     @app.callback(Input(_CHOICES, "value"), State("study", "data"), prevent_initial_call=True)

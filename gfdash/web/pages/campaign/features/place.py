@@ -8,14 +8,14 @@ from dash import ALL, Dash, Input, Output, State, html, set_props
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
+from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.features import Feature
 from gfdash.web.pages.campaign.parts import fold, folds
 from gfdash.web.server.services import Ref, commit, opened
-from gfdash.workflows.campaign.location import centre_on_earth, locate, whereabouts
-from gfdash.workflows.campaign.site_grid import known_sites, likely_ties, site_grid
+from gfdash.workflows.campaign.site.location import centre_on_earth, locate, whereabouts
+from gfdash.workflows.campaign.site.site_grid import known_sites, likely_ties, site_grid
 
 _PARTS = ("site", "latitude", "longitude")
 _FIELDS: list[tuple[Any, str]] = [

@@ -7,17 +7,17 @@ import numpy as np
 from dash import ALL, Dash, Input, State, ctx, set_props
 from dash.development.base_component import Component
 
-from gfdash.files.tables.results import date_of, repeats_in
+from gfdash.files.tables.laboratory.results import date_of, repeats_in
+from gfdash.study.document.schema import Study
+from gfdash.study.resolving.selection import results_of, substance_of
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.selection import results_of, substance_of
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign import tables
 from gfdash.web.pages.campaign.features import Feature, Slots
 from gfdash.web.pages.campaign.parts import slot
 from gfdash.web.server.services import Ref, commit, guarded, opened
-from gfdash.workflows.campaign.laboratory import usual_layers
-from gfdash.workflows.campaign.measurements import DATE_RULES, all_measurements, choose_results
+from gfdash.workflows.campaign.deliveries.laboratory import usual_layers
+from gfdash.workflows.campaign.deliveries.measurements import DATE_RULES, all_measurements, choose_results
 
 
 def _selection(study: Study) -> dict[str, str]:

@@ -10,13 +10,13 @@ from gfdash.web.components.maps import Spec, rings_spec
 from gfdash.web.pages.campaign import plot_cards
 from gfdash.web.pages.campaign.features import Feature, Slots
 from gfdash.web.pages.campaign.parts import fold, saver, slot
-from gfdash.workflows.campaign import stopping_advice as advice
-from gfdash.workflows.campaign.limits.exports import outline_geojson
-from gfdash.workflows.campaign.limits.finding import worst_verdict
-from gfdash.workflows.campaign.limits.joint import JointAnswer
-from gfdash.workflows.campaign.limits.maps import outline_of
+from gfdash.workflows.answer.finding import worst_verdict
+from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.answer.joint_maps import outline_of
+from gfdash.workflows.campaign.limit_exports import outline_geojson
 from gfdash.workflows.campaign.start import has_limit
-from gfdash.workflows.campaign.stopping import cleaning_chance, outlook
+from gfdash.workflows.campaign.stopping import advice
+from gfdash.workflows.campaign.stopping.forecast import cleaning_chance, outlook
 
 _FILE = "outline-to-clean.geojson"
 _OUTLINE = {"line": {"color": "#7a1fa2", "width": 2}}

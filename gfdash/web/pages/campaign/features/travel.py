@@ -5,21 +5,21 @@ from dash import html, set_props
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
+from gfdash.study.document.schema import Study
+from gfdash.study.resolving.visits import visit_of, visits_of
 from gfdash.study.scenario import Scenario
-from gfdash.study.schema import Study
-from gfdash.study.visits import visit_of, visits_of
 from gfdash.study.wording import counted
 from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import Spec, line_spec, points_spec
 from gfdash.web.pages.campaign.features import Feature, Given, Slots
 from gfdash.web.pages.campaign.parts import command, fold, slot
-from gfdash.workflows.campaign import next_sites, route
-from gfdash.workflows.campaign.answer import Answer
-from gfdash.workflows.campaign.forecast import history
-from gfdash.workflows.campaign.limits.joint import JointAnswer
-from gfdash.workflows.campaign.location import share_in_words
+from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.shares import history
+from gfdash.workflows.campaign.sampling import next_sites, route
+from gfdash.workflows.campaign.site.location import share_in_words
 from gfdash.workflows.campaign.start import has_limit
-from gfdash.workflows.campaign.stopping import wrong_after
+from gfdash.workflows.campaign.stopping.forecast import wrong_after
 
 
 def _picker(label: str, icon: str, name: str, **props: str) -> Component:

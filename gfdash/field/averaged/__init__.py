@@ -1,0 +1,1 @@
+"""The averaged model: many covariances and transforms, weighted by the results."""

@@ -1,0 +1,318 @@
+"""The averaged model: many covariances and transforms, each weighted by how well it explains the results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gfdash.field.arrays import Floats, Ints
+from gfdash.field.averaged import smc
+from gfdash.field.averaged.censoring import pseudo_measurements
+from gfdash.field.averaged.marginal_likelihood import EXACT_ROWS, MarginalLikelihood
+from gfdash.field.averaged.priors import FIRST_SITES, FIXED_DIMENSIONS, PRIORS, Parameters, Priors
+from gfdash.field.averaged.warp import Warp
+from gfdash.field.covariates import Covariate, Drift, Terms
+from gfdash.field.diagnostics.cross_validation import LeftOut, checked_groups, leave_places_out, places_of
+from gfdash.field.grid import Grid
+from gfdash.field.kriging.local import Neighbourhoods, block_means, moments
+from gfdash.field.kriging.model import Model
+from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.observations import Observations
+from gfdash.field.predictive import Predictive
+from gfdash.field.raster import Raster
+from gfdash.field.seeds import seeded
+from gfdash.field.single.likelihood import neighbourhoods
+
+PRIOR_MAP = "the prior map"
+PARTICLES = 128
+MOST_MEMBERS, _ENOUGH_MEMBERS, FEWEST_MEMBERS = 32, 12, 4
+_SLIGHT_EFFORT, _MOST_EFFORT = 30e6, 300e6  # cells times sites times members, for the most and for enough
+GLOBAL_ROWS = 1_000  # beyond, maps come from local neighbourhoods, and look-aheads from so many block means
+_BOUND_ROWS = 400  # bounds are settled among this many neighbours
+_REACH = 10  # estimates stay within this many times the results' range of them
+_SAME_PLACE = 1e-6  # of a cell
+_LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 640  # the most, and the most sites that they hold in all
+_FEWEST_FOR_TAILS = 8  # degrees of freedom; fewer are heavy enough
+_STREAM = 14
+
+
+def likelihood_of(
+    model: Model, observations: Observations, covariates: tuple[Covariate, ...] = ()
+) -> MarginalLikelihood:
+    """`model` gives the area, any prior map, and a guess at the variance, all in the user's units."""
+    if isinstance(prior := model.prior, Raster):
+        covariates += (Covariate(PRIOR_MAP, Raster(prior.x, prior.y, prior.filled)),)
+    terms = Terms(covariates, model.grid, flexible=True)
+    return MarginalLikelihood(model, observations.with_zeros_as_bounds(), terms)
+
+
+def draw_members(
+    likelihood: MarginalLikelihood,
+    seed: int = 0,
+    progress: smc.Progress | None = None,
+    priors: Priors = PRIORS,
+) -> Floats:
+    """Draws (PARTICLES, dimensions) from the posterior of the parameters, the likeliest first."""
+    extent, dimensions = likelihood.model.grid.extent, FIXED_DIMENSIONS + len(likelihood.terms.covariates)
+    draws, scores = smc.sample(
+        lambda draws: likelihood(Parameters(draws, extent, priors)),
+        PARTICLES,
+        dimensions,
+        seeded(seed, _STREAM),
+        progress,
+    )
+    return draws[np.argsort(0.5 * (draws**2).sum(axis=1) - scores, kind="stable")]
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One Gaussian field, of the values under `warp`. Its noise is the nugget, which is part of the ground.
+
+    `values` and `errors` (r,) are for the rows of the observations, with bounds as pseudo-measurements.
+    """
+
+    warp: Warp
+    model: Model
+    sites: Floats
+    values: Floats
+    errors: Floats
+
+    @cached_property
+    def exact(self) -> Posterior:
+        return Posterior(self.model, self.sites, self.values, self.errors)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """Exact, unless the sites are so many that they have to be averaged in blocks."""
+        return block_means(self.exact, GLOBAL_ROWS)
+
+    @cached_property
+    def neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods(self.exact)
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """The posterior `parameters` of the averaged model, and the few members that stand for them in maps."""
+
+    likelihood: MarginalLikelihood
+    parameters: Parameters
+    nonnegative: bool = False  # the quantity cannot be below 0
+    most_members: int = MOST_MEMBERS
+
+    def given(self, observations: Observations) -> Average:
+        """The same parameters with other results."""
+        return replace(
+            self, likelihood=replace(self.likelihood, observations=observations.with_zeros_as_bounds())
+        )
+
+    @property
+    def grid(self) -> Grid:
+        return self.likelihood.model.grid
+
+    @property
+    def observations(self) -> Observations:
+        return self.likelihood.observations
+
+    @property
+    def is_local(self) -> bool:
+        return len(self.observations.row_sites) > GLOBAL_ROWS
+
+    @cached_property
+    def _chosen(self) -> Parameters:
+        """An even sample of the draws. Sorting them first makes it a stratified one."""
+        rows = min(len(self.observations.row_sites), GLOBAL_ROWS)
+        effort = max(self.grid.size, 10 * rows) * (rows + 40) * (1 + rows / 500)
+        enough = np.clip(_MOST_EFFORT / effort, FEWEST_MEMBERS, _ENOUGH_MEMBERS)
+        count = int(min(max(_SLIGHT_EFFORT / effort, enough), self.most_members))
+        every = self.parameters if rows else replace(self.parameters, priors=FIRST_SITES)
+        order = np.lexsort([every.nugget + every.fine_share, every.kernel, every.effects.any(axis=1)])
+        return every.take(np.sort(order[smc.systematic(np.ones(len(order)), count)]))
+
+    @cached_property
+    def members(self) -> list[Member]:
+        """Equally weighted, the likeliest first."""
+        warps, variances = self.likelihood.warps(self._chosen), self.likelihood.evaluate(self._chosen)[1]
+        return [self._member(index, warps.take(index), float(one)) for index, one in enumerate(variances)]
+
+    @property
+    def freedom(self) -> float:
+        """Of the members' Student's t. With bounds each member has a variance of its own instead."""
+        if self.likelihood.censored or self.is_local:
+            return np.inf
+        return self.likelihood.freedom(len(self.observations.row_sites))
+
+    @cached_property
+    def _tails(self) -> tuple[float, float]:
+        """The degrees of freedom of a prediction, and the factor on its spread.
+
+        Real nuggets have outliers, so the tails grow with the nugget's share of what lies between sites. The
+        factor takes back half of the variance that this adds.
+        """
+        gap = np.array([0.4 * self.grid.extent / np.sqrt(len(self.observations.row_sites) + 1)])
+        shares = [
+            one.noise / (one.noise + one.variance - one.of_distance(gap / one.range)[0])
+            for one in (member.model.covariance for member in self.members)
+        ]
+        added = self.parameters.priors.tails * float(np.sqrt(np.mean(shares)))
+        if not added or self.likelihood.needs_guess or self.freedom < _FEWEST_FOR_TAILS:
+            return self.freedom, 1.0
+        freedom = round(1 / (1 / self.freedom + added), 1)
+        return freedom, ((1 - 2 / freedom) / (1 - 2 / self.freedom)) ** 0.25
+
+    def _model(self, index: int, warp: Warp, variance: float) -> Model:
+        likelihood, chosen, base = self.likelihood, self._chosen, self.likelihood.model
+        prior: Raster | float = 0.0
+        if isinstance(base.prior, Raster) and (chosen.believes[index] or not len(self.observations.values)):
+            prior = Raster(base.prior.x, base.prior.y, warp(base.prior.filled))
+        elif not len(self.observations.values):
+            prior = float(warp(base.prior))  # type: ignore[arg-type]
+        slopes = np.sqrt(variance * chosen.effects[index, likelihood.terms.owners])
+        return Model(
+            base.grid,
+            chosen.covariance(index, variance),
+            prior,
+            likelihood.trend,
+            Drift(likelihood.terms, slopes, shrunk=True) if slopes.any() else None,
+            np.sqrt(variance * likelihood.trend_variance) if likelihood.censored else np.inf,
+        )
+
+    def _member(self, index: int, warp: Warp, variance: float) -> Member:
+        observed = self.observations
+        sites, values = observed.row_sites, warp(observed.row_values)
+        errors = observed.errors(warp) * np.ones(len(values))
+        member = Member(warp, self._model(index, warp, variance), sites, values, errors)
+        if self.likelihood.censored:
+            return _with_pseudo_measurements(member, observed.row_sides)
+        if len(sites) > EXACT_ROWS and not self.is_local:
+            # The likelihood saw only some groups of the sites, and the variance can use them all.
+            variance *= member.exact.kriging.squares / self.freedom
+            return replace(member, model=self._model(index, warp, variance))
+        return member
+
+    @cached_property
+    def prior_agreement(self) -> float:
+        """The correlation that the members' trends give between the field and the prior map."""
+        points, found = self.grid.points[:: self.grid.size // 2_000 + 1], []
+        for member in self.members:
+            drawn, posterior = member.warp(self.likelihood.model.prior_at(points)), member.posterior
+            trend = (
+                member.model.prior_at(points)
+                + member.model.basis(points, posterior.trend) @ posterior.kriging.coefficients
+            )
+            spread = drawn.std() * np.sqrt(trend.var() + member.model.covariance.variance)
+            found.append(np.mean((drawn - drawn.mean()) * trend) / spread if np.ptp(drawn) else 1.0)
+        return float(np.mean(found))
+
+    @property
+    def look_ahead_indices(self) -> list[int]:
+        """The members whose covariances guide the next sites: fewer, as more sites leave them more alike."""
+        count = int(
+            np.clip(_LOOK_AHEAD_SITES // (len(self.observations.row_sites) + 1), 2, _LOOK_AHEAD_MEMBERS)
+        )
+        return np.unique(smc.systematic(np.ones(len(self.members)), count)).tolist()
+
+    def look_ahead_members(self, grid: Grid) -> list[Posterior]:
+        posteriors = [self.members[index].posterior for index in self.look_ahead_indices]
+        return [one.with_model(replace(one.model, grid=grid)) for one in posteriors]
+
+    def typical_error(self, index: int) -> float:
+        """The variance of the laboratory's error in one more result, on a member's scale."""
+        observed = self.observations
+        if not (observed.relative_error and len(observed.values)):
+            return 0.0
+        return float(np.median(observed.errors(self.members[index].warp) * observed.counts))
+
+    def left_out(self) -> LeftOut:
+        """The parameters are those fitted to all the results."""
+        observed = self.observations
+        groups = checked_groups(observed.row_sites)
+        rows = np.concatenate(groups)
+        sites, sides = observed.row_sites[rows], observed.row_sides[rows]
+        places = places_of(sites, self.grid.extent)
+        found = np.array([leave_places_out(member.exact, groups, places) for member in self.members])
+        for moments_, member in zip(found, self.members, strict=True):
+            # A bound's pseudo-measurement has a noise that the result itself does not have.
+            added = member.errors[rows] - observed.errors(member.warp, rows)
+            moments_[1] = np.maximum(moments_[1] - added, member.model.covariance.noise)
+        predictive = self.mixture(found.swapaxes(0, 1))
+        return LeftOut(sites, observed.row_values[rows], sides, places, predictive)
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.observations.row_sites)
+
+    def _own_rows(self, points: Floats) -> tuple[Ints, Ints]:
+        """The points that are the very site of one row, and those rows."""
+        if not len(self.observations.row_sites):
+            return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+        reach = _SAME_PLACE * min(self.grid.spacing)
+        gaps, rows = self._tree.query(points, k=2, distance_upper_bound=reach)
+        own = np.flatnonzero(np.isfinite(gaps[:, 0]) & np.isinf(gaps[:, 1]))
+        return own, rows[own, 0]
+
+    def moments(self, points: Floats, progress: smc.Progress | None = None) -> Floats:
+        """Each member's centre and squared spread (2, k, m) of a sample at each of `points` (m, 2)."""
+        centres, variances = found = np.empty((2, len(self.members), len(points)))
+        own, rows = self._own_rows(points)
+        for index, member in enumerate(self.members):
+            mean, variance = (
+                member.neighbourhoods.moments(points) if self.is_local else moments(member.exact, points)
+            )
+            nugget, error = member.model.covariance.noise, member.errors[rows]
+            # A result also tells of the nugget at its own site, as far as the laboratory's error lets it.
+            told = nugget / (nugget + error)
+            mean[own] += told * (member.values[rows] - mean[own])
+            variance[own] = (1 - told) ** 2 * variance[own] + told * error - nugget
+            centres[index], variances[index] = mean, np.maximum(variance + nugget, 0.0)
+            if progress:
+                progress((index + 1) / len(self.members))
+        return found
+
+    def predictive(self, points: Floats) -> Predictive:
+        """Of a sample at each of `points` (m, 2), analysed without error."""
+        return self.mixture(self.moments(points), points)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """What estimates stay between, however heavy a member's tail."""
+        values, least, most = self.observations.row_values, -np.inf, np.inf
+        if not self.likelihood.needs_guess or (self.likelihood.censored and values.min() > 0):
+            reach = _REACH * max(float(np.ptp(values)), self.likelihood.needs_guess * float(values.max()))
+            least, most = float(values.min()) - reach, float(values.max()) + reach
+        return max(least, 0.0) if self.nonnegative else least, most
+
+    def mixture(self, found: Floats, points: Floats | None = None) -> Predictive:
+        """From `moments`. Those of `points` that were measured keep to their results."""
+        (centres, variances), observed, count = found, self.observations, found.shape[2]
+        least, most = (np.full(count, bound) for bound in self.bounds)
+        sure = np.zeros(count, dtype=bool)
+        if points is not None and not observed.relative_error:
+            own, rows = self._own_rows(points)
+            sides, values = observed.row_sides[rows], observed.row_values[rows]
+            sure[own] = True
+            least[own[sides >= 0]], most[own[sides <= 0]] = values[sides >= 0], values[sides <= 0]
+        weights = np.full(len(self.members), 1 / len(self.members))
+        warps = [member.warp for member in self.members]
+        freedom, factor = self._tails
+        return Predictive(warps, weights, centres, factor * np.sqrt(variances), freedom, least, most, sure)
+
+
+def _with_pseudo_measurements(member: Member, sides: Ints) -> Member:
+    """`member.values` holds the bounds where `sides` is not 0."""
+    values, errors, count = member.values.copy(), member.errors.copy(), len(sides)
+    groups = [np.arange(count)] if count <= _BOUND_ROWS else neighbourhoods(member.sites, _BOUND_ROWS)[:-1]
+    for group in groups:
+        numbers, bounds = group[sides[group] == 0], group[sides[group] != 0]
+        if not len(bounds):
+            continue
+        known = Posterior(member.model, member.sites[numbers], values[numbers], errors[numbers])
+        known.trend = member.model.trend  # its prior determines it, even with no number
+        at = known.at(member.sites[bounds])
+        covariance = known.covariance(at, at) + np.diag(at.noise + errors[bounds])
+        values[bounds], added = pseudo_measurements(at.mean, covariance, values[bounds], sides[bounds])
+        errors[bounds] += added
+    return replace(member, values=values, errors=errors)

@@ -1,0 +1,154 @@
+"""The priors of the averaged model, as a map from standard normal draws to its members' parameters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from gfdash.field.arrays import Floats, Ints
+from gfdash.field.covariance.kernels import Covariance
+
+MEMBER_KERNELS = ("exponential", "matern32", "matern52")
+KNOTS = (0.12, 0.35, 0.6, 0.8, 0.93)  # the share of the results below each bend of a warp
+
+# The columns of a draw. The warp's stretches follow them, and then one for each covariate.
+_KERNEL, _RANGE, _NUGGET, _EAST, _DIAGONAL, _FINE_SHARE, _FINE_RANGE = range(7)
+_POWER, _SHIFT, _VARIANCE, _BELIEF, _STRETCH = range(7, 12)
+FIXED_DIMENSIONS = _STRETCH + len(KNOTS) + 1
+
+
+@dataclass(frozen=True)
+class Priors:
+    """A pair is the median and the log standard deviation of a log-normal, unless it says otherwise."""
+
+    kernels: tuple[float, ...] = (0.25, 0.35, 0.4)  # the chance of each of MEMBER_KERNELS
+    range: tuple[float, float] = (0.17, 0.7)  # over the area's diagonal
+    nugget: tuple[float, float] = (0.05, 2.1)  # over the variance of the rest
+    smoother: float = 0.3  # the nugget's factor for each step to a smoother kernel
+    anisotropy: float = 0.45  # the log of the ratio of ranges is half-normal, at any angle
+    fine: tuple[float, float] = (0.01, 2.0)  # the nested structure's variance over the broad one's
+    fine_range: tuple[float, float] = (0.2, 0.7)  # over the broad one's
+    power: tuple[float, float] = (0.4, 0.6)  # of Box-Cox: a normal's mean and standard deviation
+    shift: tuple[float, float] = (2.0, 1.1)  # of its origin below the least value, over the low ones' spread
+    stretch: float = 0.3  # the log standard deviation of the warp's slope between knots
+    tails: float = 0.25  # one over the degrees of freedom of ground that is all nugget
+    useful: float = 0.5  # the chance that a covariate matters, when it is the only one
+    effect: tuple[float, float] = (1.0, 1.6)  # its variance over the field's, if so
+    belief: float = 0.75  # the chance that a prior map is right as drawn
+
+
+PRIORS = Priors()
+# The first sites have to span each covariate's range, or the results could never show that it helps.
+FIRST_SITES = Priors(useful=np.inf, effect=(4.0, 0.5))
+
+
+def _log_normal(pair: tuple[float, float], draws: Floats) -> Floats:
+    return pair[0] * np.exp(pair[1] * draws)
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Of k members, from `draws` (k, FIXED_DIMENSIONS + covariates). Each is (k,) unless stated."""
+
+    draws: Floats
+    extent: float
+    priors: Priors = PRIORS
+
+    def take(self, index: Ints | slice) -> Parameters:
+        return Parameters(self.draws[index], self.extent, self.priors)
+
+    @cached_property
+    def kernel(self) -> Ints:
+        return np.searchsorted(np.cumsum(self.priors.kernels)[:-1], ndtr(self.draws[:, _KERNEL]))
+
+    @cached_property
+    def ratio(self) -> Floats:
+        """The shortest range over the longest."""
+        tail = np.exp(-0.5 * (self.draws[:, _EAST] ** 2 + self.draws[:, _DIAGONAL] ** 2))
+        return np.exp(self.priors.anisotropy * ndtri(np.maximum(tail, 1e-9) / 2))
+
+    @cached_property
+    def angle(self) -> Floats:
+        """Of the longest range, in degrees anticlockwise from east."""
+        return np.degrees(np.arctan2(self.draws[:, _DIAGONAL], self.draws[:, _EAST])) / 2 % 180
+
+    @cached_property
+    def range(self) -> Floats:
+        """The longest. The prior is on the geometric mean of both."""
+        return self.extent * _log_normal(self.priors.range, self.draws[:, _RANGE]) / np.sqrt(self.ratio)
+
+    @cached_property
+    def nugget(self) -> Floats:
+        nugget = _log_normal(self.priors.nugget, self.draws[:, _NUGGET]) * self.priors.smoother**self.kernel
+        return nugget.clip(1e-6, 1e3)
+
+    @cached_property
+    def fine_share(self) -> Floats:
+        odds = _log_normal(self.priors.fine, self.draws[:, _FINE_SHARE])
+        return odds / (1 + odds)
+
+    @cached_property
+    def fine_range(self) -> Floats:
+        return _log_normal(self.priors.fine_range, self.draws[:, _FINE_RANGE])
+
+    @property
+    def power(self) -> Floats:
+        return np.clip(self.priors.power[0] + self.priors.power[1] * self.draws[:, _POWER], -1.5, 2.5)
+
+    @property
+    def shift(self) -> Floats:
+        return _log_normal(self.priors.shift, self.draws[:, _SHIFT]).clip(0.05, 1e3)
+
+    @property
+    def stretches(self) -> Floats:
+        """The warp's slopes (knots + 1, k, 1)."""
+        return np.exp(self.priors.stretch * self.draws[:, _STRETCH:FIXED_DIMENSIONS]).T[..., None]
+
+    @property
+    def variance_quantile(self) -> Floats:
+        """Needed only with bounds, where the variance cannot be integrated out."""
+        return ndtr(self.draws[:, _VARIANCE]).clip(1e-9, 1 - 1e-9)
+
+    @property
+    def believes(self) -> Floats:
+        """Whether the prior map is the member's mean."""
+        return ndtr(self.draws[:, _BELIEF]) < self.priors.belief
+
+    @cached_property
+    def effects(self) -> Floats:
+        """The variance (k, covariates) of each slope over the field's; 0 where the covariate is left out."""
+        draws = self.draws[:, FIXED_DIMENSIONS:]
+        # The more maps are offered, the less is expected of each.
+        useful = min(self.priors.useful / max(draws.shape[1], 1) ** 0.5, 1.0)
+        tail = ndtr(-draws) / useful
+        return np.where(tail < 1, _log_normal(self.priors.effect, -ndtri(tail.clip(1e-6, 1 - 1e-9))), 0.0)
+
+    def covariance(self, index: int, variance: float = 1.0) -> Covariance:
+        parts = self.range, variance * self.nugget, self.angle, self.ratio, self.fine_share, self.fine_range
+        return Covariance(
+            MEMBER_KERNELS[self.kernel[index]], variance, *(float(part[index]) for part in parts)
+        )
+
+    @cached_property
+    def _shapes(self) -> tuple[Floats, Floats]:
+        """All three kernels are (1 + a·s + b·s²)·exp(−s): the form that gives s², and the coefficients."""
+        cos, sin, across = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle)), self.ratio**-2
+        form = [cos**2 + across * sin**2, 2 * cos * sin * (1 - across), sin**2 + across * cos**2]
+        stretch, broad = np.sqrt(1.0 + 2 * self.kernel), 1 - self.fine_share
+        terms = [broad, broad * (self.kernel > 0), broad * (self.kernel == 2) / 3, stretch * self.fine_range]
+        return (np.stack(form) * (stretch / self.range) ** 2).T, np.stack(terms)[..., None]
+
+    def correlations(self, squares: Floats, members: slice) -> Floats:
+        """ρ (members, pairs) of lags given as `squares` (3, pairs): dx², dx·dy and dy²."""
+        s, (broad, linear, square, fine) = self._shapes[0][members] @ squares, self._shapes[1][:, members]
+        np.sqrt(np.abs(s, out=s), out=s)
+        result = s * square
+        result += linear
+        result *= s
+        result += broad
+        result *= np.exp(np.negative(s, out=s))
+        result += (1 - broad) * np.exp(np.maximum(s / fine, -80.0, dtype=np.float32))
+        return result

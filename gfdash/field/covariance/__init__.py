@@ -1,0 +1,1 @@
+"""Covariances, and sums of them over a grid."""

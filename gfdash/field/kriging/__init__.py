@@ -1,0 +1,1 @@
+"""One Gaussian field, conditioned on measurements."""

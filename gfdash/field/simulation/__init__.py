@@ -1,0 +1,1 @@
+"""Random fields and conditional simulation."""

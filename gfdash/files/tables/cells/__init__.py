@@ -1,0 +1,1 @@
+"""What one cell holds: numbers, dates, depths, angles, units and qualifiers."""

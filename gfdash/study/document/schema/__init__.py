@@ -1,0 +1,202 @@
+"""The study file's schema. docs/study-format.md describes each key."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from gfdash.caps import MAX_COVARIATES, MAX_LIMITS, MAX_MEASUREMENTS
+from gfdash.design.criteria import criterion_named
+from gfdash.design.space_filling import DESIGNS
+from gfdash.errors import InputError
+from gfdash.field.covariance.kernels import KERNELS
+from gfdash.files.tables.cells.units import converted, dimension_of
+from gfdash.study.document.schema.backdrop import Backdrop
+from gfdash.study.document.schema.base import (
+    Label,
+    NonNegative,
+    Number,
+    Part,
+    Polygon,
+    Positive,
+    Whole,
+    one_of,
+)
+from gfdash.study.document.schema.campaign import Campaign
+from gfdash.study.document.schema.compare import Compare
+from gfdash.study.document.schema.covariates import Covariate
+from gfdash.study.document.schema.explore import Explore
+from gfdash.study.document.schema.inverse import Inverse
+from gfdash.study.document.schema.limits import Costs, Limit
+from gfdash.study.document.schema.maps import Area, Layer, Truth
+from gfdash.study.document.schema.measurements import Measurements
+from gfdash.study.document.schema.plan import Plan
+from gfdash.study.document.schema.sites import Site
+from gfdash.study.document.schema.travel import Travel
+
+FORMAT = 2
+_OF_A_LIMIT = ("threshold", "side")
+_DEFAULTS_OF_FORMAT_1 = (("start", "design", "maximin"), ("robust", "tau2", 0.25))
+
+SiteCount = Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)]
+NumberOrLayer = Annotated[
+    Annotated[Number, Tag("")] | Annotated[Layer, Tag(" ")],
+    Discriminator(lambda given: " " if isinstance(given, dict | Layer) else ""),
+]
+
+
+class CovarianceSettings(Part):
+    """On the model's scale. A missing variance or range takes a value that suits the study."""
+
+    kernel: str = "matern32"
+    variance: Positive | None = None
+    range: Positive | None = None
+    noise: NonNegative = 0.0
+    angle: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    ratio: Annotated[Positive, Field(ge=1e-3, le=1e3)] = 1.0
+    fit: bool = False
+
+    @field_validator("kernel")
+    @classmethod
+    def _exists(cls, kernel: str) -> str:
+        if kernel not in (*KERNELS, "auto"):
+            raise ValueError(f"must be one of {', '.join(KERNELS)}, or auto with fit")
+        return kernel
+
+
+class Start(Part):
+    design: Annotated[str, one_of(DESIGNS)] | None = None
+    count: Annotated[Whole, Field(ge=0, le=MAX_MEASUREMENTS)] | None = None
+
+
+class Placed(Part):
+    """A simulated site that the user chose, by its number in the order, in the area's coordinates."""
+
+    number: SiteCount
+    x: Number
+    y: Number
+
+
+class Robust(Part):
+    tau2: Annotated[Number, Field(ge=0)] | None = None
+    kappa: Annotated[Number, Field(ge=0, le=10)] = 0.0
+    theta: Annotated[tuple[Number, ...], Field(max_length=3)] | None = None
+
+
+class Units(Part):
+    distance: Label = ""
+    value: Label = ""
+    depth: Literal["mm", "cm", "m", "in", "ft"] | None = None  # where the table does not say
+
+
+class Study(Part):
+    """Everything that a result depends on. It is immutable, and its attributes are the study file's keys.
+
+    Make one, or a changed copy, with `gfdash.load_study`. `document()` gives it as JSON data.
+    """
+
+    format: Literal[1, 2]
+    name: Label = ""
+    units: Units = Units()
+    crs: Annotated[str, Field(max_length=20_000)] | None = None  # of the area and its maps; never geographic
+    degrees: bool = False  # sites come in and go out as longitude and latitude
+    source_crs: Annotated[str, Field(max_length=20_000)] | None = None  # the data's, if too skewed to use
+    area: Area | None = None
+    no_sampling: tuple[Polygon, ...] = ()
+    allowed_sites: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    prior_mean: NumberOrLayer | None = None
+    covariates: Annotated[tuple[Covariate, ...], Field(max_length=MAX_COVARIATES)] = ()
+    model: Literal["averaged", "single"] | None = None
+    lab_error: Annotated[Number, Field(ge=0, le=10)] | None = None  # a result's relative standard deviation
+    trend: Literal["known", "constant", "linear"] = "constant"
+    transform: Literal["none", "log"] = "none"
+    side: Literal["above", "below"] = "above"
+    covariance: CovarianceSettings | None = None
+    threshold: Number  # with `limits`, this and `side` are those of the chosen one
+    limits: Annotated[tuple[Limit, ...], Field(max_length=MAX_LIMITS)] = ()
+    chosen_limit: Annotated[Whole, Field(ge=1)] = 1  # the number of the limit that the other pages work on
+    costs: Costs = Costs()
+    epsilon: NonNegative | None = None
+    measurements: Measurements = Measurements()
+    truth: Truth | None = None
+    criterion: Annotated[str, AfterValidator(lambda name: criterion_named(name).id)] = "auto"
+    start: Start = Start()
+    budget: SiteCount | None = None
+    batch: SiteCount = 1
+    seed: Annotated[Whole, Field(ge=-(2**63), lt=2**64)] = 0
+    placed: Annotated[tuple[Placed, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    travel: Travel | None = None
+    backdrop: Backdrop = Backdrop()
+    robust: Robust = Robust()
+    explore: Explore = Explore()
+    compare: Compare = Compare()
+    plan: Plan = Plan()
+    campaign: Campaign = Campaign()
+    inverse: Inverse = Inverse()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _limits_replace_the_threshold(cls, given: Any) -> Any:
+        if not (isinstance(given, Mapping) and given.get("limits")):
+            return given
+        for key in (key for key in _OF_A_LIMIT if key in given):
+            raise InputError(f"With 'limits', each limit has its own '{key}'. Remove the study's.", key)
+        return {**given, "threshold": 0}
+
+    @model_validator(mode="after")
+    def _follows_the_chosen_limit(self) -> Self:
+        if self.limits and self.chosen_limit > len(self.limits):
+            raise InputError(f"'chosen_limit' must be at most {len(self.limits)}, the number of limits.")
+        if (limit := self.limit) is not None:
+            # The unit may be another substance's for now. `limit_studies` refuses one that stays wrong.
+            unit = self.units.value if dimension_of(self.units.value) == dimension_of(limit.unit) else ""
+            self.__dict__.update(threshold=converted(limit.threshold, limit.unit, unit), side=limit.side)
+        return self
+
+    @model_validator(mode="after")
+    def _has_the_defaults_of_its_format(self) -> Self:
+        """They do not count as given, so they stay out of the document."""
+        for key, name, default in _DEFAULTS_OF_FORMAT_1 if self.format == 1 else ():
+            if getattr(part := getattr(self, key), name) is None:
+                given = part.model_fields_set - {name}
+                self.__dict__[key] = part.model_construct(given, **vars(part) | {name: default})
+        return self
+
+    @property
+    def limit(self) -> Limit | None:
+        """The chosen one of `limits`."""
+        return self.limits[self.chosen_limit - 1] if self.limits else None
+
+    @property
+    def averaged(self) -> bool:
+        """Whether the averaged model is in use. Format 2 has it unless a covariance is given."""
+        return self.model == "averaged" if self.model else self.format >= 2 and self.covariance is None
+
+    def document(self) -> dict[str, Any]:
+        """The study as JSON data, with the keys that were given."""
+        derived = set(_OF_A_LIMIT) if self.limits else None
+        return self.model_dump(mode="json", exclude=derived, exclude_unset=True, exclude_none=True)
+
+    def redirected(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Changes to the document that do what `changes` mean: with limits, the threshold is the chosen's."""
+        if "limits" in changes:
+            if changes["limits"]:
+                first = {} if self.chosen_limit == 1 else {"chosen_limit": None}
+                return {**dict.fromkeys(_OF_A_LIMIT), **first, **changes}
+            return {"threshold": self.threshold, "side": self.side, "chosen_limit": None, **changes}
+        own = {key: changes[key] for key in _OF_A_LIMIT if key in changes}
+        # Without a table there is one substance, and the quantity is its name.
+        name = (
+            None
+            if self.measurements.table or not self.measurements.sites
+            else changes.get("campaign.quantity")
+        )
+        if not (self.limits and (own or name)):
+            return changes
+        renamed = {"substance": name} if name else {}
+        limits = [limit.model_dump(exclude_unset=True) | renamed for limit in self.limits]
+        edited = limits[self.chosen_limit - 1] | own | ({"unit": None} if "threshold" in own else {})
+        limits[self.chosen_limit - 1] = {key: value for key, value in edited.items() if value is not None}
+        return {key: value for key, value in changes.items() if key not in own} | {"limits": limits}

@@ -1,0 +1,44 @@
+"""The settings and the state of a field campaign."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from gfdash.caps import MAX_MEASUREMENTS, MAX_TABLE_ROWS
+from gfdash.design.criteria import criterion_named
+from gfdash.study.document.schema.base import Label, NonNegative, Number, Part, Whole
+from gfdash.study.document.schema.field_log import FieldLog
+from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site
+
+MOST_REMOVED = MAX_TABLE_ROWS  # undoing a round takes out every substance
+
+
+class Skipped(Part):
+    """A row of an upload that gave no measurement."""
+
+    round: RoundNumber = 0
+    text: Sentence
+
+
+class Removed(Measurement):
+    """A measurement that can be put back. Those taken out together share a `removal` number."""
+
+    removal: Annotated[Whole, Field(ge=0)] = 0
+
+
+class Campaign(Part):
+    """While the threshold equals `assumed_threshold`, it only stands in for a limit not yet given."""
+
+    quantity: Label = ""
+    criterion: Annotated[str, AfterValidator(lambda name: criterion_named(name).id)] = "auto"
+    count: Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)] = 10
+    spacing: NonNegative = 0.0
+    confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.9
+    reject_radius: NonNegative | None = None
+    assumed_threshold: Number | None = None
+    pending: Annotated[tuple[Pending, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    rejected: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    skipped: Annotated[tuple[Skipped, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    removed: Annotated[tuple[Removed, ...], Field(max_length=MOST_REMOVED)] = ()
+    log: FieldLog = ()

@@ -1,0 +1,32 @@
+"""What crews have entered in the field."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gfdash.caps import MAX_MEASUREMENTS
+from gfdash.study.document.schema.base import Label, NonNegative, Part
+from gfdash.study.document.schema.sites import RoundNumber, Sentence, Site
+
+MOST_ENTRIES = 4 * MAX_MEASUREMENTS
+Action = Literal["sampled", "unreachable", "note"]
+
+
+class LogEntry(Part):
+    """The phone makes up the `id`, so that an entry which arrives twice is known the second time.
+
+    `site` is as it was planned. `position` is the phone's, good to `accuracy` metres.
+    """
+
+    id: Label
+    action: Action
+    site: Site
+    round: RoundNumber = 1
+    time: Label = ""
+    note: Sentence = ""
+    readings: Sentence = ""
+    position: Site | None = None
+    accuracy: NonNegative | None = None
+
+
+FieldLog = Annotated[tuple[LogEntry, ...], Field(max_length=MOST_ENTRIES)]

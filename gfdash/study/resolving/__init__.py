@@ -1,0 +1,1 @@
+"""A study as the engine's objects. `study.scenario` puts them together."""

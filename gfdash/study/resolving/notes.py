@@ -1,0 +1,104 @@
+"""Things in a study that are allowed, but may not be what the user meant."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from gfdash.caps import MAX_MEASUREMENTS
+from gfdash.field.arrays import Floats
+from gfdash.field.averaged.average import GLOBAL_ROWS
+from gfdash.field.grid import Grid
+from gfdash.field.single.fitting import Fit
+from gfdash.geo.crs import crs_label
+from gfdash.study.document.schema import CovarianceSettings, Study
+from gfdash.study.resolving.frame import TRUE_TO_SCALE, Frame
+
+_STRAY = 30  # times as far from the middle as nine in ten of the other sites
+
+
+def fit_notes(settings: CovarianceSettings, fit: Fit | None, simulated: bool) -> list[str]:
+    if fit is None:
+        waiting = settings.fit and not simulated
+        return ["Nothing is measured yet, so the covariance is not fitted."] if waiting else []
+    replaced = ["The fit replaces the study's noise, which is not held fixed."] if settings.noise else []
+    return [*fit.notes, *replaced]
+
+
+def model_notes(study: Study) -> list[str]:
+    """Settings that the study's model has no use for, and any approximation that its size calls for."""
+    notes, count = [], len(study.measurements.sites)
+    if study.averaged:
+        unused = {
+            "'transform'": study.transform != "none",
+            "'covariance'": study.covariance is not None and study.truth is None,
+            "a known 'trend'": study.trend == "known",
+        }
+        if names := [name for name, given in unused.items() if given]:
+            notes.append(
+                f"The averaged model learns its scale, covariance and mean, so it does not use "
+                f"{' or '.join(names)}."
+            )
+    elif study.lab_error:
+        notes.append("The single model does not use 'lab_error': its noise is that of its covariance.")
+    if count > (GLOBAL_ROWS if study.averaged else MAX_MEASUREMENTS):
+        notes.append(
+            f"With {count:,} readings, maps are approximated from overlapping neighbourhoods, and the next "
+            "sites are chosen from the readings' means in blocks."
+        )
+    return notes
+
+
+def limit_notes(study: Study) -> list[str]:
+    """For whatever works on one of several limits."""
+    if len(study.limits) < 2 or study.limit is None:
+        return []
+    layer = f" at {study.limit.depth} {study.units.depth or ''}".rstrip() if study.limit.depth else ""
+    return [
+        f"This is for limit {study.chosen_limit} of {len(study.limits)}, on {study.limit.substance}{layer}. "
+        "Campaign, or 'chosen_limit', chooses another."
+    ]
+
+
+def coverage_notes(shares: Mapping[str, float]) -> list[str]:
+    return [
+        f"The {name} covers {share:.0%} of the area; its nearest values fill the rest."
+        for name, share in shares.items()
+        if share < 0.98
+    ]
+
+
+def system_notes(frame: Frame, grid: Grid) -> list[str]:
+    """Where the coordinate system, or the one that the data came in, distorts distances."""
+    if not (frame.crs and frame.source_crs):
+        return distortion_notes(frame, grid)
+    reprojected = (
+        f"The data's coordinate system ({crs_label(frame.source_crs)}) distorts distances by direction, so "
+        f"the maps are reprojected to {crs_label(frame.crs)}. Sites keep their own coordinates."
+    )
+    return [reprojected, *distortion_notes(frame, grid)]
+
+
+def distortion_notes(frame: Frame, grid: Grid) -> list[str]:
+    low, high = frame.distortion(grid.thinned(50)[0].points) if frame.crs else (1, 1)
+    if max(1 - low, high - 1) <= TRUE_TO_SCALE:
+        return []
+    times = f"{high:.2f}" if high - low < 0.01 else f"{low:.2f} to {high:.2f}"
+    return [
+        f"The coordinate system distorts: its distances are {times} times those on the ground. Areas are "
+        "corrected for that, but ranges and spacings are not."
+    ]
+
+
+def place_notes(grid: Grid, places: Mapping[str, Floats]) -> list[str]:
+    """For each named list of points (n, 2): those outside the area, and one that looks mistyped."""
+    notes = []
+    for name, points in places.items():
+        if outside := int(np.count_nonzero(grid.cell_of(points) < 0)):
+            notes.append(f"{outside} of {len(points)} {name} lie outside the area, and still count.")
+        if len(points) >= 4:
+            gaps = np.hypot(*(points - np.median(points, axis=0)).T)
+            if gaps.max() > _STRAY * np.quantile(gaps, 0.9, method="lower") > 0:
+                notes.append(
+                    f"Number {gaps.argmax() + 1} of the {name} is far from all others. Check its coordinates."
+                )
+    return notes

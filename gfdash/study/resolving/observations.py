@@ -1,0 +1,44 @@
+"""A study's measurements as the averaged model takes them."""
+
+import numpy as np
+
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.field.observations import Observations
+from gfdash.study.document.schema import Study
+from gfdash.study.resolving.selection import non_detect_rule
+
+
+def takes_bounds(study: Study) -> bool:
+    """Whether non-detects enter as bounds: the averaged model's way, unless the study names another."""
+    return study.averaged and non_detect_rule(study) == "censored"
+
+
+def observations_of(study: Study, points: Floats) -> Observations:
+    """`points` (n, 2) are the measurements' sites in the area's coordinates."""
+    sites, bounded = study.measurements.sites, takes_bounds(study)
+    below = np.array([bounded and site.detection_limit is not None for site in sites], dtype=bool)
+    values = [site.detection_limit if bound else site.value for site, bound in zip(sites, below, strict=True)]
+    sides = np.array([site.over_range for site in sites], dtype=int) - below
+    labels: dict[object, int] = {}
+    occasions = np.array(
+        [labels.setdefault((site.date, site.depth), len(labels)) for site in sites], dtype=int
+    )
+    # Numbered by date and depth, so that the order of a file's lines changes nothing.
+    ranks = np.argsort(np.argsort([repr(label) for label in labels])).astype(int)
+    return Observations(points, np.array(values, dtype=float), sides, ranks[occasions], study.lab_error)
+
+
+def not_above_zero(study: Study) -> InputError:
+    """Names the results that the log transform cannot take."""
+    found = [(number, site) for number, site in enumerate(study.measurements.sites, 1) if site.value <= 0]
+    numbers = ", ".join(str(number) for number, _ in found[:8]) + (
+        f" and {len(found) - 8:,} more" if len(found) > 8 else ""
+    )
+    first, least = found[0][1], min(site.value for _, site in found)
+    return InputError(
+        f"The log transform needs values above 0, but the list of measurements goes down to {least:g}: see "
+        f"{'results' if len(found) > 1 else 'result'} {numbers} (the first is at {first.x:.10g}, "
+        f"{first.y:.10g}). Write a non-detect as <0.5, or use the averaged model, which takes zeros.",
+        "measurements",
+    )

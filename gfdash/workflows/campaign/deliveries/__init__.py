@@ -1,0 +1,1 @@
+"""Results as they arrive, and corrections to them."""

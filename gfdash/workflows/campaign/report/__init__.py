@@ -1,0 +1,1 @@
+"""The report, and the printed map that the field sheet shares."""

@@ -1,0 +1,139 @@
+"""One HTML file for a regulator: the finding, the map and the advice on a page, and then an appendix."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from gfdash.field.level_lines import LevelLine
+from gfdash.study.scenario import Scenario
+from gfdash.study.wording import counted, limit_in_words
+from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.plots import Plot
+from gfdash.workflows.answer.shares import extent_beyond, history, share_draws
+from gfdash.workflows.campaign import model_check
+from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_written
+from gfdash.workflows.campaign.exports import final_answer
+from gfdash.workflows.campaign.model_plots import check_plots
+from gfdash.workflows.campaign.report import appendix, printed_ground, sources
+from gfdash.workflows.campaign.report import limits as limits_report
+from gfdash.workflows.campaign.report.figures import Picture, map_picture, plot_picture
+from gfdash.workflows.campaign.report.sections import Section
+from gfdash.workflows.campaign.sampling.next_sites import waiting_sites
+from gfdash.workflows.campaign.sampling.site_names import marks_of
+from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes, own_reason
+from gfdash.workflows.campaign.site import covariates
+from gfdash.workflows.campaign.site.location import (
+    axis_names,
+    coordinate_digits,
+    has_size,
+    share_in_words,
+    whereabouts,
+)
+from gfdash.workflows.campaign.stopping import progress
+
+_SECTIONS: tuple[Callable[[Scenario], list[Section]], ...] = (
+    limits_report.report_sections,
+    covariates.report_sections,
+    printed_ground.report_sections,
+    sources.report_sections,
+)
+_LARGE, _SMALL = (440, 340), (320, 260)
+
+
+def _pictures(plots: Sequence[Plot]) -> list[Picture]:
+    return list(filter(None, map(plot_picture, plots)))
+
+
+def _sections(scenario: Scenario, answer: Answer) -> dict[str, list[Any]]:
+    drawn: dict[str, list[Any]] = {"finding": [], "advice": [], "appendix": []}
+    for section in (one for sections in _SECTIONS for one in sections(scenario)):
+        lines = section.lines or [LevelLine(np.zeros((0, 2)))] * len(section.maps)
+        maps = [
+            map_picture(answer, layer, _SMALL, line=line)
+            for layer, line in zip(section.maps, lines, strict=True)
+        ]
+        drawn[section.part].append((section, maps, _pictures(section.plots)))
+    return drawn
+
+
+def _subject(scenario: Scenario) -> str:
+    parts = [
+        f"{scenario.study.campaign.quantity or 'Values'} against a limit of {limit_in_words(scenario)}",
+        counted(len(scenario.sites), "measurement"),
+        *[f"whole area {share_in_words(scenario, 1)}"] * has_size(scenario),
+    ]
+    return " · ".join(parts)
+
+
+def templates(scenario: Scenario, tiles: printed_ground.Tiles | None) -> jinja2.Environment:
+    digits = coordinate_digits(scenario)
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.globals["tiles"] = tiles
+    pages.filters |= {
+        "coordinate": lambda value: f"{value:.{digits}f}",
+        "in_full": lambda value: f"{value:.10g}",
+        "as_written": as_written,
+        "sample": appendix.date_and_depth,
+        "reason": lambda site: own_reason(scenario.study, site),
+    }
+    return pages
+
+
+def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -> str:
+    """It has no scripts and loads nothing."""
+    answer, study = final_answer(scenario), scenario.study
+    check, (stages, forecast) = model_check.check_model(scenario), history(answer)
+    measurements, waiting = all_measurements(study), waiting_sites(scenario)
+    # Several substances have a table of their own.
+    listed = len(measurements) <= appendix.MOST_LISTED and len(JointAnswer.of(scenario).fields) == 1
+    values = {
+        "study": study,
+        "subject": _subject(scenario),
+        "today": date.today().isoformat(),
+        "finding": progress.extent_sentence(scenario, extent_beyond(answer)),
+        "main_map": map_picture(answer, answer.layer("zones"), _LARGE, with_pending=True),
+        "zones": progress.zone_table(scenario, answer.zone_shares),
+        "about_zones": progress.zones_sentence(scenario),
+        "recommendation": progress.recommendation(scenario, answer.zone_shares["Undecided"], check.verdict),
+        "advice": progress.stopping_advice(scenario, stages, forecast),
+        "about_line": "On the dark line the estimate equals the limit.",
+        "verdict": check.verdict,
+        "chosen": "",
+        "sections": _sections(scenario, answer),
+        "pending": list(zip(marks_of(study.campaign.pending), waiting, strict=True)),
+        "aims": ", or ".join(dict.fromkeys(site.aim for site in waiting if site.aim)),
+        "stages": [
+            (
+                stage.title if stage is not forecast else "With the planned sites",
+                f"{stage.sites:,}",
+                share_in_words(scenario, stage.misclassified),
+            )
+            for stage in (*stages, *filter(None, [forecast]))
+        ],
+        "history": plot_picture(progress.history_plot(scenario, stages, forecast)),
+        "maps": [map_picture(answer, answer.layer(name), _SMALL) for name in ("estimate", "chance")],
+        "method": appendix.method(scenario, len(share_draws(answer))),
+        "facts": model_check.model_facts(scenario, check),
+        "facts_explained": model_check.facts_explained(scenario),
+        "notes": list(dict.fromkeys([*check.notes, *whereabouts(scenario)[1], *outdated_notes(scenario)])),
+        "plots": _pictures(check_plots(scenario, check.left_out)),
+        "about_measurements": appendix.about_measurements(scenario),
+        "measurements": measurements if listed else (),
+        "details": any(site.date or site.depth for site in measurements),
+        "axes": axis_names(study),
+        "exclusions": appendix.exclusions(study),
+        "record": appendix.record(scenario, study),
+    }
+    page = templates(scenario, tiles).get_template("report.html")
+    return page.render(values | limits_report.first_page(scenario, _LARGE))

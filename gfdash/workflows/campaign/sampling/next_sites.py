@@ -1,0 +1,230 @@
+"""The sites to visit next."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gfdash import geo
+from gfdash.caps import MAX_MEASUREMENTS, MAX_STUDY_READINGS, require_at_most
+from gfdash.design.criteria import criterion_named
+from gfdash.design.progress import choose_reporting, unheard
+from gfdash.design.routes.selection import choose_with_travel
+from gfdash.design.sequential.rounds import Round, distance_to_nearest, untaken
+from gfdash.design.situation import Candidates
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats
+from gfdash.study.document.defaults import round_to
+from gfdash.study.document.parsing import given, with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.sites import Pending, Site
+from gfdash.study.document.validation import check_field
+from gfdash.study.result import Result
+from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.prediction import field_notes, likeliest_member_notes
+from gfdash.workflows.campaign.deliveries.measurements import as_rows, rounds_of
+from gfdash.workflows.campaign.sampling.joint_choice import joint_round
+from gfdash.workflows.campaign.sampling.route import route_in_words, start_of, visiting_order, with_waiting
+from gfdash.workflows.campaign.sampling.site_names import new_names
+from gfdash.workflows.campaign.sampling.site_reasons import (
+    BY_HAND,
+    WITH_TRAVEL,
+    described,
+    full_reason,
+    limits_of,
+)
+from gfdash.workflows.campaign.start import has_limit, has_place
+
+_REJECTED_SHARE = 0.025  # of the area's extent
+
+
+def reject_radius(scenario: Scenario) -> float:
+    """How far new sites keep from a rejected one. Of allowed sites, only that one is lost."""
+    grid, given = scenario.grid, scenario.study.campaign.reject_radius
+    if given is not None or scenario.study.allowed_sites:
+        return given or 0.0
+    return round_to(max(1.5 * max(grid.spacing), _REJECTED_SHARE * grid.extent))
+
+
+def _candidates(scenario: Scenario) -> Candidates | None:
+    rejected = scenario.points_of(scenario.study.campaign.rejected)
+    if not len(rejected):
+        return scenario.candidates
+    offer, radius = scenario.offer, max(reject_radius(scenario), 1e-3 * min(scenario.grid.spacing))
+    return offer.take(distance_to_nearest(offer.points, rejected) > radius)
+
+
+def _open_round(study: Study) -> int:
+    """More sites join the last round until its first result is in."""
+    last = rounds_of(study)[-1:]
+    return max(1, last[0].number + bool(last[0].measured)) if last else 1
+
+
+def waiting_sites(scenario: Scenario) -> list[Pending]:
+    """With their chances as they are now, since results, the model or the limit may have changed."""
+    return described(scenario, scenario.study.campaign.pending)
+
+
+def _require_room(scenario: Scenario, count: int) -> None:
+    waiting = len(scenario.study.campaign.pending) + count
+    require_at_most(waiting, MAX_MEASUREMENTS, "waiting sites", "count")
+    require_at_most(len(scenario.sites) + waiting, MAX_STUDY_READINGS, "sites in all", "count")
+    if not scenario.room:
+        place = "allowed site" if scenario.study.allowed_sites else "cell that may be sampled"
+        raise InputError(f"There are no free places: every {place} is measured already.", "count")
+    if count > scenario.room:
+        raise InputError("There are not that many free places to sample. Ask for fewer sites.", "count")
+
+
+def _sites_at(scenario: Scenario, points: Floats, names: list[str], number: int, aim: str) -> list[Pending]:
+    """Sites of round `number` at `points` (n, 2). An allowed site keeps its own name and coordinates."""
+    allowed, limits = scenario.study.allowed_sites, limits_of(scenario.study)
+    wells = dict(zip(map(tuple, scenario.points_of(allowed).tolist()), allowed, strict=True))
+    sites = []
+    for point, (x, y), name in zip(
+        points.tolist(), scenario.frame.to_user(points).tolist(), names, strict=True
+    ):
+        site = wells.get(tuple(point)) or Site(x=x, y=y)
+        sites.append(
+            Pending(x=site.x, y=site.y, name=site.name or name, round=number, aim=aim, limits=limits)
+        )
+    return described(scenario, sites)
+
+
+def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tuple[list[Pending], list[str]]:
+    """`count` sites for round `number`, with those that await results counted as taken, and notes.
+
+    With `travel` they come in the order of the route, which also passes the waiting sites.
+    """
+    check_field(scenario)
+    study, campaign = scenario.study, scenario.study.campaign
+    if not has_limit(study):
+        raise InputError("Give the limit first: the best sites depend on it.", "threshold")
+    _require_room(scenario, count)
+    waiting, criterion = scenario.points_of(campaign.pending), criterion_named(campaign.criterion)
+    rules = criterion, _candidates(scenario), campaign.spacing, len(waiting) + count
+    choosing = joint_round(scenario, *rules) if study.limits else Round(scenario.situation(), *rules)
+    criterion = choosing.criterion
+    notes = field_notes(scenario) + likeliest_member_notes(choosing.situation, criterion)
+    for point in waiting:
+        choosing.add(point)
+    notes += choosing.notes + criterion.notes(choosing.situation)
+    if study.no_sampling and scenario.candidates and len(scenario.candidates) == scenario.grid.size:
+        notes.append("The no-sampling zones hold no cell. Check that they are in the area's coordinates.")
+    if len(waiting):
+        notes.append(f"Sites that await results count as taken ({len(waiting):,}).")
+    aim, start = criterion.acting(choosing.situation).reason, start_of(scenario)
+    progress = scenario.progress or unheard
+    if start is not None and study.travel and study.travel.distance_cost:
+        stops, costs = np.vstack([start, waiting]), (study.travel.site_cost, study.travel.distance_cost)
+        points, aim = choose_with_travel(choosing, count, stops, *costs, progress), aim + WITH_TRAVEL
+    else:
+        points = choose_reporting(choosing, count, progress)
+    order = visiting_order(scenario, np.vstack([waiting, points])) - len(waiting)
+    number = _open_round(study) if number is None else number
+    return _sites_at(scenario, points[order[order >= 0]], new_names(study, number, count), number, aim), notes
+
+
+def sites_table(study: Study, sites: Sequence[Pending], notes: Sequence[str] = ()) -> Result:
+    """No column but x and y holds a quantity, so that the file can come back with a column of results."""
+    rows = [
+        (order, site.x, site.y, site.name, full_reason(study, site)) for order, site in enumerate(sites, 1)
+    ]
+    return Result.of_rows(["order", "x", "y", "name", "reason"], rows, notes)
+
+
+def next_table(
+    study: Study, count: int | None = None, criterion: str | None = None, spacing: float | None = None
+) -> Result:
+    """What `gfdash next` prints. A setting left out is the study's."""
+    settings = given({"campaign.count": count, "campaign.criterion": criterion, "campaign.spacing": spacing})
+    scenario = Scenario(study := with_changes(study, settings))
+    sites, notes = choose_next(scenario, study.campaign.count)
+    return sites_table(study, sites, [*notes, *filter(None, [route_in_words(scenario, sites)])])
+
+
+def _awaiting(scenario: Scenario, sites: Sequence[Pending]) -> Study:
+    # An area that follows the data would creep outwards with every site chosen near its edge.
+    return with_changes(with_waiting(scenario, sites), {"area": scenario.area})
+
+
+def _require_place(study: Study) -> None:
+    if not has_place(study):
+        raise InputError("Add measurements or a boundary first, so that there is an area to choose from.")
+
+
+def _split(study: Study, index: int) -> tuple[Pending, list[Pending]]:
+    """One waiting site, and the others."""
+    others = list(study.campaign.pending)
+    if not 0 <= index < len(others):
+        raise InputError("That site is no longer waiting for a result.")
+    return others.pop(index), others
+
+
+def propose(scenario: Scenario) -> tuple[Study, list[str]]:
+    """Add the next sites to those that await results."""
+    campaign = scenario.study.campaign
+    _require_place(scenario.study)
+    sites, notes = choose_next(scenario, campaign.count)
+    return _awaiting(scenario, [*campaign.pending, *sites]), notes
+
+
+def reject(scenario: Scenario, index: int) -> tuple[Study, str]:
+    """Give up one pending site and its surroundings, for the best replacement. The others stay."""
+    site, others = _split(scenario.study, index)
+    rejected = [*as_rows(scenario.study.campaign.rejected), {"x": site.x, "y": site.y, "name": site.name}]
+    study = with_changes(scenario.study, {"campaign.pending": as_rows(others), "campaign.rejected": rejected})
+    without = Scenario(study, scenario.cache)
+    try:
+        (other,), _ = choose_next(without, 1, site.round)
+    except InputError as error:
+        return study, f"{site.name} is rejected, with no replacement. {error}"
+    others.insert(index, other)
+    return with_waiting(without, others), f"{other.name} replaces {site.name}."
+
+
+def _placed(scenario: Scenario, x: float, y: float, others: list[Pending], name: str, number: int) -> Pending:
+    """A site at (x, y) in the user's coordinates, or at the nearest allowed site if the study has those."""
+    study, grid, taken = scenario.study, scenario.grid, scenario.points_of(others)
+    point = scenario.frame.to_area(np.array([[x, y]], dtype=float))
+    if not (np.abs(point) < 1e60).all() or (not study.allowed_sites and grid.cell_of(point)[0] < 0):
+        raise InputError("That point is outside the area. Choose one inside it.")
+    if study.allowed_sites:
+        nearest = scenario.offer.take(np.hypot(*(scenario.offer.points - point).T).argsort()[:1])
+        if not len(point := untaken(grid, nearest, taken).points):
+            raise InputError("The nearest allowed site is not free. Choose another.")
+    elif (
+        study.no_sampling
+        and geo.contains([list(map(np.array, zone)) for zone in study.no_sampling], point)[0]
+    ):
+        raise InputError("That point is in a zone that cannot be sampled.")
+    elif distance_to_nearest(point, taken)[0] < 1e-3 * min(grid.spacing):
+        raise InputError("A site is already waiting there.")
+    (site,) = _sites_at(scenario, point, [name], number, BY_HAND)
+    return site if study.allowed_sites else site.model_copy(update={"x": float(x), "y": float(y)})
+
+
+def move_site(scenario: Scenario, index: int, x: float, y: float) -> Study:
+    """Move one waiting site to (x, y), in the user's coordinates. Only an allowed site changes its name."""
+    study = scenario.study
+    site, others = _split(study, index)
+    name = new_names(study, site.round, 1)[0] if study.allowed_sites else site.name
+    others.insert(index, _placed(scenario, x, y, others, name, site.round))
+    return _awaiting(scenario, others)
+
+
+def add_site(scenario: Scenario, x: float, y: float) -> Study:
+    """Add a waiting site at (x, y), in the user's coordinates."""
+    study, others = scenario.study, list(scenario.study.campaign.pending)
+    _require_place(study)
+    _require_room(scenario, 1)
+    number = _open_round(study)
+    return _awaiting(
+        scenario, [*others, _placed(scenario, x, y, others, new_names(study, number, 1)[0], number)]
+    )
+
+
+def rejected_rings(scenario: Scenario) -> list[list[Floats]]:
+    """The circles that new sites keep out of, as polygons."""
+    angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+    circle = reject_radius(scenario) * np.column_stack([np.cos(angles), np.sin(angles)])
+    return [[point + circle] for point in scenario.points_of(scenario.study.campaign.rejected)]

@@ -1,0 +1,99 @@
+"""The round trip from the start through the waiting sites, which are stored in its order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gfdash.design.routes.tour import legs, short_tour
+from gfdash.errors import InputError
+from gfdash.field.arrays import Floats, Ints
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.sites import Pending
+from gfdash.study.scenario import Scenario
+from gfdash.study.wording import quantity
+from gfdash.workflows.campaign.deliveries.measurements import as_rows
+from gfdash.workflows.campaign.sampling.site_names import marked_in_order
+from gfdash.workflows.campaign.site.location import distance_in_words
+
+_FAR = 20  # extents of the area
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """`path` (n + 2, 2) leaves the start and returns to it, in the area's coordinates."""
+
+    path: Floats
+
+    @property
+    def legs(self) -> Floats:
+        return legs(self.path[:-1])
+
+    @property
+    def length(self) -> float:
+        return float(self.legs.sum())
+
+
+def start_of(scenario: Scenario) -> Floats | None:
+    """The start (2,) in the area's coordinates, if the study has one."""
+    if (travel := scenario.study.travel) is None:
+        return None
+    if scenario.study.degrees and (abs(travel.start[0]) > 360 or abs(travel.start[1]) > 90):
+        raise InputError(
+            "The study is in degrees, so give the start as [longitude, latitude].", "travel.start"
+        )
+    start = scenario.frame.to_area(np.array([travel.start]))[0]
+    if not np.isfinite(start).all():
+        raise InputError("The start is too far from the area to be placed on its map.", "travel.start")
+    return start
+
+
+def route_of(scenario: Scenario, sites: Sequence[Pending] | None = None) -> Route | None:
+    """Through the waiting sites, or other `sites`, in the order that they have."""
+    if (start := start_of(scenario)) is None:
+        return None
+    stops = scenario.points_of(scenario.study.campaign.pending if sites is None else sites)
+    return Route(np.vstack([start, stops, start]))
+
+
+def route_in_words(scenario: Scenario, sites: Sequence[Pending] | None = None) -> str:
+    route, grid = route_of(scenario, sites), scenario.grid
+    if route is None or len(route.path) == 2:
+        return ""
+    length = route.length / scenario.frame.stretch(grid.centre)
+    unit = scenario.frame.unit or scenario.study.units.distance
+    if unit == "m" and length >= 1000:
+        length, unit = length / 1000, "km"
+    told = quantity(length, unit) if unit else distance_in_words(scenario.study, length)
+    far = np.hypot(*(route.path[0] - grid.centre)) > _FAR * grid.extent
+    doubt = " The start lies far from the area: check its coordinates and their order." if far else ""
+    return f"Round trip of {told}, in straight lines.{doubt}"
+
+
+def visiting_order(scenario: Scenario, points: Floats) -> Ints:
+    """The order (n,) in which to visit `points` (n, 2): as they are, unless the study has a start."""
+    start = start_of(scenario)
+    return np.arange(len(points)) if start is None else short_tour(np.vstack([start, points]))[1:] - 1
+
+
+def with_waiting(scenario: Scenario, sites: Sequence[Pending]) -> Study:
+    """The study with just these sites waiting, in the order of the route."""
+    if scenario.study.travel is not None:
+        sites = marked_in_order([sites[i] for i in visiting_order(scenario, scenario.points_of(sites))])
+    return with_changes(scenario.study, {"campaign.pending": as_rows(sites)})
+
+
+def rerouted(study: Study) -> Study:
+    """For when sites have come back to wait, in no order."""
+    return study if study.travel is None else with_waiting(Scenario(study), study.campaign.pending)
+
+
+def set_start(scenario: Scenario, x: float, y: float) -> Study:
+    """Start and end the route at (x, y), in the user's coordinates. It may lie outside the area."""
+    return rerouted(with_changes(scenario.study, {"travel.start": [x, y]}))
+
+
+def clear_start(study: Study) -> Study:
+    """Do without a route. The waiting sites keep their order."""
+    return with_changes(study, {"travel": None})

@@ -1,0 +1,75 @@
+"""Why each waiting site is worth a visit, in words that can go to a regulator."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from gfdash.design.sequential.rounds import distance_to_nearest
+from gfdash.field.arrays import Floats
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.sites import Pending
+from gfdash.study.scenario import Scenario
+from gfdash.study.wording import limit_in_words, percent, quantity
+from gfdash.workflows.campaign.sampling.joint_choice import joint_chances
+from gfdash.workflows.campaign.site.location import distance_in_words
+from gfdash.workflows.campaign.start import has_limit
+
+BY_HAND = "the analyst placed it by hand"
+WITH_TRAVEL = ", allowing for the cost of travel"
+_UNKNOWN = "Nothing is known here yet"
+_OLD_CHANCE = re.compile(r"lying (above|below) (\S+)")
+
+
+def limits_of(study: Study) -> tuple[tuple[Literal["above", "below"], float], ...]:
+    return tuple((one.side, one.threshold) for one in study.limits or [study])
+
+
+def _chances(scenario: Scenario, points: Floats) -> list[str]:
+    study = scenario.study
+    if study.limits and any(len(one.sites) for one in scenario.by_limit):
+        return joint_chances(scenario, points)
+    if not has_limit(study) or (not len(scenario.sites) and study.prior_mean is None):
+        return [_UNKNOWN] * len(points)
+    chances = scenario.target.beyond_from(scenario.predictive(points).above(study.threshold))
+    return [
+        f"{percent(one)} chance of lying {study.side} {limit_in_words(scenario)}" for one in chances.tolist()
+    ]
+
+
+def described(scenario: Scenario, sites: Sequence[Pending]) -> list[Pending]:
+    """With the present `chance` at each, and its `gap` to the nearest measurement."""
+    if not sites:
+        return []
+    points = scenario.points_of(sites)
+    gaps = distance_to_nearest(points, scenario.sites).tolist()
+    return [
+        site.model_copy(update={"chance": chance, "gap": gap if np.isfinite(gap) else None})
+        for site, chance, gap in zip(sites, _chances(scenario, points), gaps, strict=True)
+    ]
+
+
+def _is_outdated(study: Study, site: Pending) -> bool:
+    if site.limits:
+        return site.aim != BY_HAND and site.limits != limits_of(study)
+    # Studies saved before sites recorded their limits have them only in words.
+    old = _OLD_CHANCE.search(site.chance)
+    return old is not None and old.groups() != (study.side, quantity(study.threshold, digits=6))
+
+
+def outdated_notes(scenario: Scenario) -> list[str]:
+    if any(_is_outdated(scenario.study, site) for site in scenario.study.campaign.pending):
+        return ["Waiting sites were chosen for another limit. Unless visited, they are best chosen again."]
+    return []
+
+
+def own_reason(study: Study, site: Pending) -> str:
+    """The distance is put in words only now, since its unit may have been given after the choice."""
+    gap = "" if site.gap is None else f"{distance_in_words(study, site.gap, 2)} from the nearest sample"
+    return ", ".join(filter(None, (site.chance, gap)))
+
+
+def full_reason(study: Study, site: Pending) -> str:
+    sentences = own_reason(study, site), site.aim and f"Chosen because {site.aim}"
+    return " ".join(f"{sentence}." for sentence in sentences if sentence)

@@ -1,0 +1,1 @@
+"""Whether further samples are worth taking."""
