@@ -14,7 +14,7 @@ from gfdash.field.covariates import Covariate
 from gfdash.field.raster import Raster
 from gfdash.study.importing.loading import load_study
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign.sampling.next_sites import choose_next
 
 

@@ -29,8 +29,8 @@ from gfdash.study.document.schema.maps import Area
 from gfdash.study.resolving.limit_studies import with_chosen_limit
 from gfdash.study.resolving.selection import results_from, with_results
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import answer_summary, joint_extent
-from gfdash.workflows.answer.joint import JointAnswer
 from gfdash.workflows.answer.prediction import map_table
 from gfdash.workflows.campaign.sampling.next_sites import choose_next
 from gfdash.workflows.campaign.stopping.forecast import outlook
@@ -118,7 +118,7 @@ def jointly(joint):
 
 def in_turn(joint, limits=None):
     """Each site serves the next of `limits`, and counts as taken for all of them."""
-    limits = limits or joint.standings
+    limits = limits or joint.limits
     rounds, sites = [Round(one.scenario.situation(), criterion_named("auto")) for one in limits], []
     for turn in range(len(joint.sampled), len(joint.sampled) + ROUND):
         sites.append(rounds[turn % len(rounds)].choose())
@@ -129,7 +129,7 @@ def in_turn(joint, limits=None):
 
 def worst_first(joint):
     """For the substance that is expected to break its limit on the most ground."""
-    return in_turn(joint, [joint.standings[joint.chances.mean(axis=1).argmax()]])
+    return in_turn(joint, [joint.limits[joint.chances.mean(axis=1).argmax()]])
 
 
 DESIGNS = {"joint": jointly, "worst substance": worst_first, "taking turns": in_turn}
@@ -145,7 +145,7 @@ def campaign(seed, keys, rounds):
 
     def known_from(cells):
         columns = {name: values[cells] for name, values in fields.items()}
-        return JointAnswer.of(
+        return Answer.of(
             Scenario(study_of(GRID.points[cells], columns, limits, area=Area.of(GRID), **keys), cache)
         )
 
@@ -189,7 +189,7 @@ def one_round(ground, seed):
 
     def known_from(cells):
         study = study_of(grid.points[cells], {"value": values[cells]}, [("value", limit)], area=ground.area)
-        joint = JointAnswer.of(Scenario(study))
+        joint = Answer.of(Scenario(study))
         return joint, np.mean((joint.beyond > 0.5) != (values > limit))
 
     before, wrong = known_from(cells := grid.cell_of(first))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri, owens_t
 from gfdash.design.misclassification import fall_in_wrong, wrong_after
 from gfdash.design.situation import Candidates, Situation
 from gfdash.field.arrays import Floats, Ints, blocks
-from gfdash.field.averaged.average import Average
+from gfdash.field.interface import Field
 from gfdash.field.kriging.posterior import Posterior
 
 _BLOCK_ENTRIES = 60_000
@@ -33,7 +33,7 @@ class AveragedLoss:
     """
 
     situation: Situation
-    average: Average
+    average: Field
 
     @cached_property
     def h(self) -> Floats:
@@ -44,7 +44,8 @@ class AveragedLoss:
     def _measured(self) -> list[Posterior]:
         memo = self.situation.memo
         if "members" not in memo:
-            memo["members"] = self.average.look_ahead_members(self.situation.grid)
+            chosen = (self.average.members[index].posterior for index in self.average.look_ahead_indices)
+            memo["members"] = [one.with_model(replace(one.model, grid=self.situation.grid)) for one in chosen]
         return memo["members"]
 
     @cached_property

@@ -39,7 +39,7 @@ def require_rows(posterior: Posterior) -> None:
 def _measured_variance(posterior: Posterior, at: Prediction) -> Floats:
     """σ² + noise, and the jitter that the update itself would add."""
     covariance = posterior.model.covariance
-    return at.variance + at.noise + posterior.kriging.jitter * (covariance.variance + covariance.noise)
+    return at.variance + at.noise + posterior.kriging.jitter * (covariance.sill + covariance.noise)
 
 
 def direct_gains(posterior: Posterior, weight: Floats, at: Prediction) -> Floats:
@@ -67,11 +67,14 @@ class LookAhead:
     def compute(cls, posterior: Posterior, weight: Floats, rough: bool = False) -> LookAhead:
         """`rough` transforms in single precision, which is enough to rule out most cells."""
         model, cells = posterior.model, posterior.cells
-        variance, peak = model.covariance.variance, float(weight.max())
+        variance, peak = model.covariance.sill, float(weight.max())
         if peak < 1e-250:
             return cls(posterior, np.zeros_like(weight), np.zeros_like(weight), 0.0, False)
+        if (stationary := model.covariance.stationary) is None:
+            sums = direct_gains(posterior, weight, cells) * _measured_variance(posterior, cells)
+            return cls(posterior, weight, sums, 0.0, False)
         dtype = np.float32 if rough else np.float64
-        convolve = Convolver(model.grid, model.covariance, dtype)
+        convolve = Convolver(model.grid, stationary, dtype)
         # Scaled to order 1, since single precision cannot hold every unit that users have.
         unit_weight = weight / peak
         noticeable = np.where(unit_weight > 1e-18, unit_weight, 0.0)
@@ -95,13 +98,14 @@ class LookAhead:
         before, model = self.posterior, posterior.model
         same_system = (posterior.trend, posterior.kriging.jitter) == (before.trend, before.kriging.jitter)
         same_system &= np.array_equal(posterior.kriging.ridge, before.kriging.ridge)  # type: ignore[arg-type]
+        same_system &= model.covariance.stationary is not None
         if not same_system or len(posterior.distinct_sites) != len(before.distinct_sites) + 1:
             return LookAhead.compute(posterior, self.weight, self.rough)
         cells, site = before.cells, before.at(posterior.sites[-1:])
         # The site lowers C by v·vᵀ.
         v = before.covariance(site, cells)[0] / np.sqrt(_measured_variance(before, site)[0])
         weighted = self.weight * v
-        smoothed = model.covariance.variance * Convolver(model.grid, model.covariance)(weighted)
+        smoothed = model.stationary.variance * Convolver(model.grid, model.stationary)(weighted)
         product = smoothed - (cells.site_rows @ weighted) @ cells.site_rows
         product += (cells.trend_rows @ weighted) @ cells.trend_rows
         sums = self.sums - 2 * v * product + v * v * (weighted @ v)

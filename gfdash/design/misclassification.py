@@ -54,7 +54,7 @@ class Doubt:
     def variance(self) -> Floats:
         """The σ² (N,) of which shares are taken. Pending sites raise it when they bring a trend into use."""
         situation = self.situation
-        floor = 1e-30 * situation.measured.model.covariance.variance
+        floor = 1e-30 * situation.measured.model.covariance.sill
         return np.maximum(situation.measured.variance, situation.posterior.variance).clip(min=floor)
 
     @cached_property
@@ -85,7 +85,7 @@ class Doubt:
         """The expected fall (m,) in Σ p(1 − p) over `cells` from also measuring each point of `at`."""
         posterior = self.situation.posterior
         covariance = posterior.model.covariance
-        seen = at.variance + at.noise + posterior.kriging.jitter * covariance.variance
+        seen = at.variance + at.noise + posterior.kriging.jitter * covariance.sill
         in_tail = self.h.min() > _FAR_TAIL
         remaining = np.zeros(len(seen))
         for part in blocks(len(cells), 1, _BLOCK_CELLS):
@@ -160,7 +160,7 @@ class WrongSide:
 
     @cached_property
     def floor(self) -> float:
-        return _ROUNDING * self.situation.measured.model.covariance.variance
+        return _ROUNDING * self.situation.measured.model.covariance.sill
 
     def h_of(self, mean: Floats, variance: Floats) -> Floats:
         return np.abs(mean - self.situation.target.threshold) / np.sqrt(variance + self.floor)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gfdash.design.sequential.rounds import Round
 from gfdash.field.arrays import Floats
-from gfdash.field.averaged.smc import Progress as Progress
+from gfdash.field.arrays import Progress as Progress
 
 
 def unheard(share: float) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 
 from gfdash.design.target import Target, Weight, WeightContext
 from gfdash.field.arrays import Bools, Floats, Ints
-from gfdash.field.averaged.average import Average
 from gfdash.field.grid import Grid
+from gfdash.field.interface import Field
 from gfdash.field.kriging.posterior import Posterior, Prediction
 
 
@@ -64,7 +64,7 @@ class Situation:
     budget: int | None = None  # sites at the end, all measurements included
     options: Mapping[str, Any] = field(default_factory=dict)  # a criterion's own settings, by its id
     memo: dict[Any, Any] = field(default_factory=dict)  # work that criteria reuse within the round
-    average: Average | None = None
+    average: Field | None = None  # the whole model, when `measured` is only one of its members
     limit: float = 0.0  # with `average`, the threshold in the user's units
     readings: Floats | None = None  # the measured sites (n, 2), when `measured` holds only their block means
 
@@ -74,14 +74,16 @@ class Situation:
         return cls(measured, measured, target, **details)
 
     @classmethod
-    def of_average(cls, average: Average, target: Target, **details: Any) -> Situation:
-        """The start of a round under the averaged model, for a `target` in the user's units."""
-        member, limit = average.members[0], target.threshold
-        epsilon = target.epsilon and target.epsilon * float(member.warp.slope(limit))
-        warped = Target(float(member.warp(limit)), target.side, epsilon)
-        posterior = member.posterior.with_model(member.model)  # a copy, since its maps can be large
+    def of_field(cls, fitted: Field, target: Target, **details: Any) -> Situation:
+        """The start of a round, for a `target` on the study's scale."""
+        member, limit = fitted.members[0], target.threshold
+        posterior = member.posterior.with_model(member.posterior.model)  # a copy, since its maps can be large
         readings = None if member.posterior is member.exact else member.sites
-        return cls.of(posterior, warped, average=average, limit=limit, readings=readings, **details)
+        if not fitted.is_gaussian:
+            epsilon = target.epsilon and target.epsilon * float(member.warp.slope(limit))
+            target = Target(float(member.warp(limit)), target.side, epsilon)
+            details |= {"average": fitted, "limit": limit}
+        return cls.of(posterior, target, readings=readings, **details)
 
     @property
     def pending(self) -> Floats:
@@ -118,7 +120,7 @@ class Situation:
 
     @cached_property
     def context(self) -> WeightContext:
-        mean, variance = self.measured.mean, self.measured.model.covariance.variance
+        mean, variance = self.measured.mean, self.measured.model.covariance.sill
         return WeightContext(self.target, variance, float(mean.min()), float(mean.max()))
 
     def weight(self, weight: Weight) -> Floats:

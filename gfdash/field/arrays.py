@@ -1,6 +1,6 @@
 """Array types, and the block size that keeps temporary arrays small."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ BLOCK_ENTRIES = 2_000_000
 # glibc returns each large temporary to the system, and faults it in again for the next, until it has seen a
 # larger one freed. This one is never touched, and halves the time of a kernel.
 np.empty(BLOCK_ENTRIES + 100_000)
+Progress = Callable[[float], None]  # told the share that is done; it may raise, to stop the work
 
 
 def blocks(count: int, width: int, entries: int = BLOCK_ENTRIES) -> Iterator[slice]:

@@ -1,4 +1,4 @@
-"""Results as the averaged model takes them: duplicates merged, and non-detects as bounds."""
+"""Results as a fitted field takes them: duplicates merged, and non-detects as bounds."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from gfdash.field.arrays import Bools, Floats, Ints
-from gfdash.field.averaged.warp import Warp
+from gfdash.field.predictive import Transform
 
 _FEWEST_ZEROS = 3
 _DOUBT = 0.2  # the chance that the error is less than what is taken from duplicates
@@ -106,7 +106,7 @@ class Observations:
         shares = np.divide(values - means, means, out=np.zeros(len(means)), where=means != 0)
         return float(np.sqrt(shares @ shares / self.duplicates))
 
-    def errors(self, warp: Warp, rows: Ints | slice = slice(None)) -> Floats:
+    def errors(self, warp: Transform, rows: Ints | slice = slice(None)) -> Floats:
         """The variance (..., r) of the laboratory's error in each row, on the scale of `warp`."""
         values = self.row_values[rows]
         if self.lab_error is None and self.duplicates:

@@ -23,6 +23,8 @@ class Transform(Protocol):
 
     def inverse(self, images: Floats | float) -> Floats: ...
 
+    def slope(self, values: Floats | float) -> Floats: ...
+
 
 @lru_cache(maxsize=16)
 def _table(freedom: float) -> tuple[Floats, Floats]:
@@ -169,6 +171,12 @@ class Predictive:
             moments[1, part] -= moments[0, part] ** 2
             moments[0, part] += middle
         return moments
+
+    def moments_on(self, scale: Transform) -> tuple[Floats, Floats]:
+        """The mean and variance (m,): on `scale` if it is one Gaussian there, and else in the user's units."""
+        if list(self.warps) == [scale]:
+            return self.centres[0], self.spreads[0] ** 2
+        return self.mean, self.variance
 
     @property
     def mean(self) -> Floats:

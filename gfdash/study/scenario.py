@@ -9,13 +9,13 @@ import numpy as np
 
 from gfdash.design.sequential.run import Refit
 from gfdash.design.situation import Situation
-from gfdash.field.arrays import Floats
+from gfdash.field.arrays import Floats, Progress
 from gfdash.field.averaged.average import Average, likelihood_of
 from gfdash.field.averaged.marginal_likelihood import MarginalLikelihood
 from gfdash.field.averaged.priors import Parameters
-from gfdash.field.averaged.smc import Progress
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.diagnostics.cross_validation import LeftOut
+from gfdash.field.interface import Field
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.observations import Observations
@@ -48,8 +48,8 @@ PAGE_KEYS = {
 class Scenario(Inputs):
     """Everything is worked out on first use and never changes, so requests can share one.
 
-    Under the averaged model, `scale`, `values`, `target` and `prior` stay in the user's units and need no
-    fit. `model`, `posterior` and `situation` are then its likeliest member, on that member's own scale.
+    `values`, `target`, `prior` and `model` are on the study's `scale`. `field` and `predictive` are in the
+    user's units, and each of the field's members has a scale of its own.
     """
 
     def __init__(self, study: Study, cache: Cache | None = None, progress: Progress | None = None) -> None:
@@ -115,22 +115,20 @@ class Scenario(Inputs):
 
         def covariance(model: Model, sites: Floats, values: Floats) -> Covariance:
             nothing_new = len(sites) == len(self.sites)
-            return self.model.covariance if nothing_new else self.fitted_to(model, sites, values).covariance
+            return self.model.stationary if nothing_new else self.fitted_to(model, sites, values).covariance
 
         return covariance if self.covariance_settings.fit else None
 
     @cached_property
     def model(self) -> Model:
-        if self.study.averaged:
-            return self.average.members[0].model
+        """The study's own covariance, fitted if it asks for that. A model that learns its own starts here."""
         return self.unfitted_model.with_covariance(self.fit.covariance) if self.fit else self.unfitted_model
 
-    def posterior(self) -> Posterior:
-        """The field given the real measurements. A new object each time, as it can be large."""
-        found = self.average.members[0].posterior if self.study.averaged else self.single().posterior
-        return found.with_model(found.model)
-
-    def single(self) -> Single:
+    @property
+    def field(self) -> Field:
+        """The fitted model. The single one is made anew each time, as its matrices can be large."""
+        if self.study.averaged:
+            return self.average
         return Single(Posterior(self.model, self.sites, self.values), self.scale)
 
     @cached_property
@@ -141,47 +139,29 @@ class Scenario(Inputs):
         return key_of(without_flat_prior(self.model, bool(len(self.sites))), self.sites, self.values)
 
     @cached_property
-    def cell_moments(self) -> Floats:
-        """The mean and variance (2, members, N) at the cells, each on its model's scale."""
-
-        def compute() -> bytes:
-            if self.study.averaged:
-                return self.average.moments(self.grid.points, self.progress).tobytes()
-            return self.single().moments().tobytes()
-
-        return np.frombuffer(remembered(self.cache, f"maps/{self.field_key}", compute)).reshape(
-            2, -1, self.grid.size
-        )
+    def _cell_moments(self) -> Floats:
+        key = f"maps/{self.field_key}"
+        kept = remembered(self.cache, key, lambda: self.field.moments(None, self.progress).tobytes())
+        return np.frombuffer(kept).reshape(2, -1, self.grid.size)
 
     def predictive(self, points: Floats | None = None) -> Predictive:
         """What is known at points (m, 2) of the area, or else at the cells, in the user's units."""
-        if not self.study.averaged:
-            single = self.single()
-            return single.mixture(*(self.cell_moments[:, 0] if points is None else single.moments(points)))
         if points is None:
-            return self.average.mixture(self.cell_moments, self.grid.points)
-        return self.average.predictive(points)
+            return self.field.mixture(self._cell_moments, self.grid.points)
+        return self.field.predictive(points)
 
     @cached_property
     def left_out(self) -> LeftOut:
         """Each result as the other places predict it. Needs at least one."""
-        return (self.average if self.study.averaged else self.single()).left_out()
+        return self.field.left_out()
 
     def situation(self) -> Situation:
         """The start of the next real round."""
         budget = len(self.sites) + self.budget
-        if self.study.averaged:
-            situation = Situation.of_average(self.average, self.target, budget=budget, options=self.options)
-            if "cell_moments" in self.__dict__:
-                situation.memo["chances"] = self.target.beyond_from(
-                    self.predictive().above(self.study.threshold)
-                )
-            return situation
-        single = self.single()
-        readings = self.sites if single.is_local else None
-        return Situation.of(
-            single.posterior, self.target, budget=budget, options=self.options, readings=readings
-        )
+        situation = Situation.of_field(self.field, self.target, budget=budget, options=self.options)
+        if "_cell_moments" in self.__dict__:
+            situation.memo["chances"] = self.target.beyond_from(self.predictive().above(self.study.threshold))
+        return situation
 
     def notes(self) -> list[str]:
         """What the user should know about how the study was understood."""

@@ -105,10 +105,7 @@ def _gain(at: Moment, title: str) -> MapLayer:
 
 def _sigma(at: Moment, title: str) -> MapLayer:
     scenario, deviation = at.scenario, at.run.deviation
-    if scenario.study.averaged:
-        top = float(np.std(at.true_values))
-    else:
-        top = float(np.sqrt(at.situation.posterior.model.covariance.variance))
+    top = at.run.prior_deviation or float(np.std(at.true_values))
     return MapLayer(title, deviation, 0.0, 1.1 * top or 1.0, "uncertainty", unit=scenario.model_unit)
 
 

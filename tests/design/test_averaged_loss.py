@@ -33,7 +33,7 @@ def dense_loss(average, cells):
 
 def test_the_score_is_the_loss_left_under_the_average():
     average = fitted(Observations.of(*skewed(15)))
-    situation = Situation.of_average(average, Target(1.5)).with_pending(GRID.points[40])
+    situation = Situation.of_field(average, Target(1.5)).with_pending(GRID.points[40])
     assert AUTO.value(situation) == pytest.approx(dense_loss(average, [40]), rel=1e-4)
     scores, cells = AUTO.scores(situation), [3, 41, 77, 150]
     assert scores[cells] == pytest.approx([dense_loss(average, [40, cell]) for cell in cells], rel=1e-3)
@@ -43,7 +43,7 @@ def test_the_score_is_the_loss_left_under_the_average():
 def test_the_first_sites_spread_over_the_area_and_a_covariates_range():
     image = np.random.default_rng(0).standard_normal(GRID.shape)
     average = fitted(Observations.of(np.zeros((0, 2)), []), (Covariate("", Raster(GRID.x, GRID.y, image)),))
-    sites = choose_sites(Situation.of_average(average, Target(0.0)), AUTO, 8)
+    sites = choose_sites(Situation.of_field(average, Target(0.0)), AUTO, 8)
     ranks = np.searchsorted(np.sort(image.ravel()), image.ravel()[GRID.cell_of(sites)]) / GRID.size
     assert ranks.min() < 0.1 and ranks.max() > 0.9
     assert len({tuple(site > GRID.centre) for site in sites}) == 4

@@ -18,7 +18,7 @@ from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.observations import Observations
 from gfdash.field.predictive import student_cdf
 from gfdash.field.raster import Raster
-from gfdash.field.simulation.area_draws import area_draws
+from gfdash.field.simulation.draws import area_draws
 from tests.dense import prior_covariance
 
 GRID = Grid.regular((650_000, 650_900), (6_860_000, 6_860_700), 14, 11)

@@ -17,7 +17,7 @@ from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.maps import Layer
 from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.exceedance import Answer
 
 AXIS = np.linspace(0, 100, 15)
 AREA = {"x": [0, 100], "y": [0, 100], "nx": 15, "ny": 15}

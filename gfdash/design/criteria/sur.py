@@ -29,7 +29,7 @@ def _first_guess(doubt: Doubt, candidates: Candidates) -> Floats:
     if ahead.error > 0.01 * np.median(ahead.sums):
         ahead = LookAhead.compute(posterior, weight)
     covariance = posterior.model.covariance
-    seen = posterior.variance + covariance.noise + 1e-12 * covariance.variance
+    seen = posterior.variance + covariance.noise + 1e-12 * covariance.sill
     guess = np.maximum(ahead.sums - ahead.error, 0.0) / seen if ahead.sums.max() > ahead.error else doubt.left
     cells = KDTree(grid.points).query(candidates.points)[1] if candidates.cells is None else candidates.cells
     return guess[cells]

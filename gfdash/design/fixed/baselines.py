@@ -47,12 +47,12 @@ def spread_sites(
     grid, posterior = situation.grid, situation.posterior
     if free.cells is None:
         wanted = space_filling(
-            name, grid, min(count, grid.size), rng, posterior.model.covariance, None, posterior.sites
+            name, grid, min(count, grid.size), rng, posterior.model.stationary, None, posterior.sites
         )
         return _nearest_free(free, np.resize(wanted, (count, 2)))
     allowed = np.zeros(grid.size, dtype=bool)
     allowed[free.cells] = True
-    return space_filling(name, grid, count, rng, posterior.model.covariance, allowed, posterior.sites)
+    return space_filling(name, grid, count, rng, posterior.model.stationary, allowed, posterior.sites)
 
 
 def compare_with_baselines(

@@ -34,9 +34,9 @@ class MovableVariance:
 
     def __init__(self, fixed: Posterior, points: Floats, chosen: Ints, lattice: Grid | None) -> None:
         model = fixed.model
-        scale = model.covariance.variance
+        scale = model.stationary.variance
         self.points, self.chosen = points, chosen
-        self._covariance = replace(model.covariance, variance=1.0, noise=model.covariance.noise / scale)
+        self._covariance = replace(model.stationary, variance=1.0, noise=model.covariance.noise / scale)
         self.noise = model.noise_at(points) / scale + _NUGGET  # (m,)
         self._lags = None if lattice is None else self._tabulate(lattice)
         sites, errors = fixed.distinct_sites, (fixed.noise - model.covariance.noise) / scale

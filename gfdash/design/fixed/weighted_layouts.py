@@ -32,7 +32,7 @@ class WeightedLayout(Layout):
         self.points, self._cells = np.vstack([grid.points, others]), grid.size
         self.offer, self.chosen = position[: len(offer)], position[len(offer) :]
         self.batch = max(8, _BATCH_ENTRIES // len(self.points))
-        self._weight = np.append(weight * fixed.model.covariance.variance, np.zeros(len(others)))
+        self._weight = np.append(weight * fixed.model.stationary.variance, np.zeros(len(others)))
         self._field = MovableVariance(fixed, self.points, self.chosen, lattice)
         self.value = float(self._reduce(self._field.variance))
 
@@ -111,7 +111,7 @@ class SumLayout(WeightedLayout):
         if self._moments is None:
             field, model = self._field, self._field.known.model
             links, rows = field.links[:, : self._cells], field.fixed_rows[:, : self._cells]
-            weighted, convolve = links * self._weight[: self._cells], Convolver(model.grid, model.covariance)
+            weighted, convolve = links * self._weight[: self._cells], Convolver(model.grid, model.stationary)
             for row in set(range(len(links))) - set(self._smoothed):
                 self._smoothed[row] = convolve(weighted[row]) - (rows @ weighted[row]) @ rows
             smoothed = np.array([self._smoothed[row] for row in range(len(links))])

@@ -42,7 +42,7 @@ class Assumptions:
     def of(cls, situation: Situation) -> Assumptions:
         """From the options under "robust". Without a θ there, the measurements give one by GLS."""
         options, measured = situation.options.get("robust", {}), situation.measured
-        suited = min(float(f"{TAU2_SHARE * measured.model.covariance.variance:.2g}"), MAX_TAU2)
+        suited = min(float(f"{TAU2_SHARE * measured.model.covariance.sill:.2g}"), MAX_TAU2)
         tau2, kappa = options.get("tau2", suited), options.get("kappa", 0.0)
         for key, value, most in (("tau2", tau2, MAX_TAU2), ("kappa", kappa, MAX_KAPPA)):
             if not 0 <= value <= most:
@@ -71,7 +71,7 @@ class Assumptions:
     def probability(self, points: Floats) -> Floats:
         """z (m,): the chance of lying beyond the threshold, if the trend and the covariance are right."""
         mean = self.model.prior_at(points) + self.departure(points)
-        return self.target.probability(mean, np.array(self.model.covariance.variance))
+        return self.target.probability(mean, np.array(self.model.covariance.sill))
 
     @property
     def theta(self) -> list[float]:

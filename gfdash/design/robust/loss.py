@@ -78,7 +78,7 @@ class Design:
     def _kriged(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The weights (n, m), s² (m,), and the field's and the noise's shares (m,) of Var aᵀY."""
         model, kriging = self.area.assumptions.model, self._posterior.kriging
-        covariance = model.covariance
+        covariance = model.stationary
         cross = covariance.between(self.sites, self._points)
         basis = model.basis(self._points, self.trend)
         weights = kriging.weights(cross, basis)
@@ -100,7 +100,7 @@ class Design:
         factors, shares = self.area.covariance_factors(len(self.sites))
         terms = cell_terms(
             target.excess(prior + assumptions.departure(self._points) + at_patches),
-            np.sqrt(assumptions.model.covariance.variance * factors),
+            np.sqrt(assumptions.model.stationary.variance * factors),
             target.excess(prior + (assumptions.departure(self.sites) + at_sites) @ weights),
             variance,
             factors * np.maximum(field, 0.0) + noise,

@@ -19,7 +19,7 @@ class Coverage:
 
     def __init__(self, posterior: Posterior, points: Floats, gains: Floats) -> None:
         at = posterior.at(points)
-        variance = at.variance + _TINY * posterior.model.covariance.variance
+        variance = at.variance + _TINY * posterior.model.covariance.sill
         shares = posterior.covariance(at, at) ** 2 / np.outer(variance, variance + at.noise)
         floor, reach = _TINY * (gains.max() or 1.0), shares.sum(axis=1) + _TINY
         self._demand = (gains + floor) / reach

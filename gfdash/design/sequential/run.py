@@ -14,8 +14,8 @@ from gfdash.design.sequential.rounds import Round
 from gfdash.design.situation import Candidates, Situation
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
-from gfdash.field.averaged.average import Average
 from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.interface import Field
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
@@ -31,7 +31,7 @@ class Averaging:
     """A survey under the averaged model: the real results that it starts from, and how they are fitted."""
 
     known: Observations
-    fit: Callable[[Observations], Average]
+    fit: Callable[[Observations], Field]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +130,11 @@ class Run:
         return np.sqrt(self.posterior.variance)
 
     @property
+    def prior_deviation(self) -> float | None:
+        """Before any result, if the model states one on the experiment's scale."""
+        return None if self.situation.average else float(np.sqrt(self.posterior.model.covariance.sill))
+
+    @property
     def stated_error(self) -> float:
         """The share of the area that the model itself expects on the wrong side."""
         chances = self.situation.chances
@@ -204,7 +209,7 @@ class AveragedRun(Run):
             self.__dict__.pop(name, None)
 
     @cached_property
-    def _average(self) -> Average:
+    def _average(self) -> Field:
         return self._averaging.fit(self._averaging.known.extended(self._sites, self._values))
 
     @cached_property
@@ -216,9 +221,7 @@ class AveragedRun(Run):
         experiment, target = self.experiment, self.experiment.target
         budget = len(experiment.known_sites) + experiment.budget
         memo = {"chances": target.beyond_from(self._predictive.above(target.threshold))}
-        return Situation.of_average(
-            self._average, target, budget=budget, options=experiment.options, memo=memo
-        )
+        return Situation.of_field(self._average, target, budget=budget, options=experiment.options, memo=memo)
 
     @property
     def posterior(self) -> Posterior:  # type: ignore[override]

@@ -18,7 +18,7 @@ class _Field:
         self, posterior: Posterior, pool: Floats, targets: Floats, stakes: Floats, count: int
     ) -> None:
         at, there = posterior.at(pool), posterior.at(targets)
-        floor = 1e-9 * posterior.model.covariance.variance
+        floor = 1e-9 * posterior.model.covariance.sill
         self._among, self._noise = posterior.covariance(at, at), at.noise + floor
         self._cross = posterior.covariance(at, there) * np.sqrt(
             stakes / (there.variance + there.noise + floor)
@@ -40,18 +40,18 @@ class _Field:
 
 
 def sketch_sites(
-    posteriors: Sequence[Posterior], stakes: Floats, targets: Floats, pool: Floats, count: int
+    posteriors: Sequence[Posterior], stakes: Floats, targets: Floats, pool: Floats, count: int, first: int = 0
 ) -> Floats:
     """Up to `count` sites of `pool` (p, 2), each explaining the most of the fields' variances at `targets`.
 
-    `stakes` (f, m) weighs the share of each field's variance at each target.
+    `stakes` (f, m) weighs the share of each field's variance at each target. So many of the pool come `first`.
     """
     fields = [_Field(one, pool, targets, own, count) for one, own in zip(posteriors, stakes, strict=True)]
     chosen: list[int] = []
     while len(chosen) < min(count, len(pool)):
         gains = np.sum([field.gains() for field in fields], axis=0)
         gains[chosen] = -np.inf
-        chosen.append(int(gains.argmax()))
+        chosen.append(int(gains[: first if len(chosen) < first else None].argmax()))
         for field in fields:
             field.add(len(chosen) - 1, chosen[-1])
     return pool[chosen]

@@ -52,7 +52,7 @@ class Closure:
             precision,
             scatter,
             weights,
-            _UNDETERMINED / (model.covariance.variance + posterior.noise),
+            _UNDETERMINED / (model.covariance.sill + posterior.noise),
             closed=(),
             inverse=np.zeros_like(precision),
             weights=weights,

@@ -40,7 +40,7 @@ class Network:
     def on_one_date(cls, measured: Posterior, target: Target, places: Floats, place_of: Ints) -> Network:
         """Results at one of the `places` (n, 2) count as their weighted mean."""
         model = measured.model
-        floor = 1e-13 * model.covariance.variance
+        floor = 1e-13 * model.covariance.sill
         trust = 1 / (model.noise_at(measured.sites) + measured.errors + floor)
         total = np.bincount(place_of, trust)
         values = np.bincount(place_of, trust * measured.values) / total
@@ -82,9 +82,7 @@ class _Record:
 
     def __init__(self, model: Model, places: Floats, values: Floats) -> None:
         # Errors above 0 keep stations apart that a smooth field would take for repeats.
-        self.posterior = Posterior(
-            model, places, errors=np.full(len(places), 1e-13 * model.covariance.variance)
-        )
+        self.posterior = Posterior(model, places, errors=np.full(len(places), 1e-13 * model.covariance.sill))
         kriging, absent = self.posterior.kriging, np.isnan(values)
         self.precision = precision = kriging.precision()
         self.residuals = np.nan_to_num(values - model.prior_at(places)[:, None])

@@ -58,7 +58,7 @@ def sites_to_open(
     """`count` of the places on `offer` (m, 2) beside the stations that are `left`, and the rise (N,) then."""
     at, chosen = left.at(offer), list[int]()
     to_cells, among = left.covariance(at, left.at(stakes.points)), left.covariance(at, at)
-    noise = at.noise + 1e-10 * left.model.covariance.variance
+    noise = at.noise + 1e-10 * left.model.covariance.sill
     for done in range(count):
         progress(done / count)
         seen, free = np.maximum(among.diagonal(), 0.0) + noise, np.setdiff1d(np.arange(len(offer)), chosen)

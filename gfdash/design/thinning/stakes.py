@@ -77,7 +77,7 @@ class Stakes:
             weight = np.zeros(len(doubt))
             for mean, scale in zip(means, scales, strict=True):
                 extremes = mean[:size].min(), mean[:size].max()
-                context = WeightContext(target, scale * model.covariance.variance, *extremes)
+                context = WeightContext(target, scale * model.covariance.sill, *extremes)
                 weight += scale / len(scales) * criterion.weight.of(mean, scale * doubt, context)
             self.surface = lambda rise: weight * np.maximum(variance + rise, 0.0)
             return
@@ -88,7 +88,7 @@ class Stakes:
             terms = (term(gap, scale**0.5 * sigma) for gap, scale in zip(gaps, scales, strict=True))
             return reduce(np.add, terms) / len(gaps)
 
-        self.surface = surface if len(scales) == 1 else _tabulated(surface, model.covariance.variance)
+        self.surface = surface if len(scales) == 1 else _tabulated(surface, model.covariance.sill)
 
     def value(self, rise: Floats) -> Floats:
         """The criterion (...) for a rise (..., N)."""

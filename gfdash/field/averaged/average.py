@@ -17,9 +17,11 @@ from gfdash.field.averaged.warp import Warp
 from gfdash.field.covariates import Covariate, Drift, Terms
 from gfdash.field.diagnostics.cross_validation import LeftOut, checked_groups, leave_places_out, places_of
 from gfdash.field.grid import Grid
-from gfdash.field.kriging.local import Neighbourhoods, block_means, moments
+from gfdash.field.interface import Field
+from gfdash.field.kriging.local import moments
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.member import GLOBAL_ROWS, Member
 from gfdash.field.observations import Observations
 from gfdash.field.predictive import Predictive
 from gfdash.field.raster import Raster
@@ -30,7 +32,6 @@ PRIOR_MAP = "the prior map"
 PARTICLES = 128
 MOST_MEMBERS, _ENOUGH_MEMBERS, FEWEST_MEMBERS = 32, 12, 4
 _SLIGHT_EFFORT, _MOST_EFFORT = 30e6, 300e6  # cells times sites times members, for the most and for enough
-GLOBAL_ROWS = 1_000  # beyond, maps come from local neighbourhoods, and look-aheads from so many block means
 _BOUND_ROWS = 400  # bounds are settled among this many neighbours
 _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
@@ -68,34 +69,7 @@ def draw_members(
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
-    """One Gaussian field, of the values under `warp`. Its noise is the nugget, which is part of the ground.
-
-    `values` and `errors` (r,) are for the rows of the observations, with bounds as pseudo-measurements.
-    """
-
-    warp: Warp
-    model: Model
-    sites: Floats
-    values: Floats
-    errors: Floats
-
-    @cached_property
-    def exact(self) -> Posterior:
-        return Posterior(self.model, self.sites, self.values, self.errors)
-
-    @cached_property
-    def posterior(self) -> Posterior:
-        """Exact, unless the sites are so many that they have to be averaged in blocks."""
-        return block_means(self.exact, GLOBAL_ROWS)
-
-    @cached_property
-    def neighbourhoods(self) -> Neighbourhoods:
-        return Neighbourhoods(self.exact)
-
-
-@dataclass(frozen=True, eq=False)
-class Average:
+class Average(Field):
     """The posterior `parameters` of the averaged model, and the few members that stand for them in maps."""
 
     likelihood: MarginalLikelihood
@@ -103,11 +77,9 @@ class Average:
     nonnegative: bool = False  # the quantity cannot be below 0
     most_members: int = MOST_MEMBERS
 
-    def given(self, observations: Observations) -> Average:
-        """The same parameters with other results."""
-        return replace(
-            self, likelihood=replace(self.likelihood, observations=observations.with_zeros_as_bounds())
-        )
+    def given(self, observations: Observations, most_members: int | None = None) -> Average:
+        likelihood = replace(self.likelihood, observations=observations.with_zeros_as_bounds())
+        return replace(self, likelihood=likelihood, most_members=most_members or self.most_members)
 
     @property
     def grid(self) -> Grid:
@@ -134,13 +106,12 @@ class Average:
 
     @cached_property
     def members(self) -> list[Member]:
-        """Equally weighted, the likeliest first."""
         warps, variances = self.likelihood.warps(self._chosen), self.likelihood.evaluate(self._chosen)[1]
         return [self._member(index, warps.take(index), float(one)) for index, one in enumerate(variances)]
 
     @property
     def freedom(self) -> float:
-        """Of the members' Student's t. With bounds each member has a variance of its own instead."""
+        """Infinite with bounds, where each member has a variance of its own instead."""
         if self.likelihood.censored or self.is_local:
             return np.inf
         return self.likelihood.freedom(len(self.observations.row_sites))
@@ -155,7 +126,7 @@ class Average:
         gap = np.array([0.4 * self.grid.extent / np.sqrt(len(self.observations.row_sites) + 1)])
         shares = [
             one.noise / (one.noise + one.variance - one.of_distance(gap / one.range)[0])
-            for one in (member.model.covariance for member in self.members)
+            for one in (member.model.stationary for member in self.members)
         ]
         added = self.parameters.priors.tails * float(np.sqrt(np.mean(shares)))
         if not added or self.likelihood.needs_guess or self.freedom < _FEWEST_FOR_TAILS:
@@ -203,31 +174,25 @@ class Average:
                 member.model.prior_at(points)
                 + member.model.basis(points, posterior.trend) @ posterior.kriging.coefficients
             )
-            spread = drawn.std() * np.sqrt(trend.var() + member.model.covariance.variance)
+            spread = drawn.std() * np.sqrt(trend.var() + member.model.covariance.sill)
             found.append(np.mean((drawn - drawn.mean()) * trend) / spread if np.ptp(drawn) else 1.0)
         return float(np.mean(found))
 
     @property
     def look_ahead_indices(self) -> list[int]:
-        """The members whose covariances guide the next sites: fewer, as more sites leave them more alike."""
+        """Fewer, as more sites leave them more alike."""
         count = int(
             np.clip(_LOOK_AHEAD_SITES // (len(self.observations.row_sites) + 1), 2, _LOOK_AHEAD_MEMBERS)
         )
         return np.unique(smc.systematic(np.ones(len(self.members)), count)).tolist()
 
-    def look_ahead_members(self, grid: Grid) -> list[Posterior]:
-        posteriors = [self.members[index].posterior for index in self.look_ahead_indices]
-        return [one.with_model(replace(one.model, grid=grid)) for one in posteriors]
-
     def typical_error(self, index: int) -> float:
-        """The variance of the laboratory's error in one more result, on a member's scale."""
         observed = self.observations
         if not (observed.relative_error and len(observed.values)):
             return 0.0
         return float(np.median(observed.errors(self.members[index].warp) * observed.counts))
 
     def left_out(self) -> LeftOut:
-        """The parameters are those fitted to all the results."""
         observed = self.observations
         groups = checked_groups(observed.row_sites)
         rows = np.concatenate(groups)
@@ -254,8 +219,9 @@ class Average:
         own = np.flatnonzero(np.isfinite(gaps[:, 0]) & np.isinf(gaps[:, 1]))
         return own, rows[own, 0]
 
-    def moments(self, points: Floats, progress: smc.Progress | None = None) -> Floats:
-        """Each member's centre and squared spread (2, k, m) of a sample at each of `points` (m, 2)."""
+    def moments(self, points: Floats | None = None, progress: smc.Progress | None = None) -> Floats:
+        """Of a sample that is analysed without error."""
+        points = self.grid.points if points is None else points
         centres, variances = found = np.empty((2, len(self.members), len(points)))
         own, rows = self._own_rows(points)
         for index, member in enumerate(self.members):
@@ -272,10 +238,6 @@ class Average:
                 progress((index + 1) / len(self.members))
         return found
 
-    def predictive(self, points: Floats) -> Predictive:
-        """Of a sample at each of `points` (m, 2), analysed without error."""
-        return self.mixture(self.moments(points), points)
-
     @property
     def bounds(self) -> tuple[float, float]:
         """What estimates stay between, however heavy a member's tail."""
@@ -286,7 +248,6 @@ class Average:
         return max(least, 0.0) if self.nonnegative else least, most
 
     def mixture(self, found: Floats, points: Floats | None = None) -> Predictive:
-        """From `moments`. Those of `points` that were measured keep to their results."""
         (centres, variances), observed, count = found, self.observations, found.shape[2]
         least, most = (np.full(count, bound) for bound in self.bounds)
         sure = np.zeros(count, dtype=bool)

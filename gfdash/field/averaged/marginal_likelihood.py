@@ -69,7 +69,7 @@ class MarginalLikelihood:
         values = self.observations.row_values
         if self.censored and (size := float(np.mean(values**2))):
             return size
-        return self.model.covariance.variance
+        return self.model.covariance.sill
 
     @property
     def trend_variance(self) -> float:
@@ -209,7 +209,7 @@ class MarginalLikelihood:
             # Bordered by the values, so that the factor's last row is L⁻¹y. Only the lower half is read.
             matrix = np.zeros((batch.stop - batch.start, size + 1, size + 1))
             flat = matrix.reshape(len(matrix), -1)
-            flat[:, group.pairs] = members.correlations(group.squares, batch) + group.trend
+            flat[:, group.pairs] = members.batch.correlations(group.squares, batch) + group.trend
             flat[:, : -1 : size + 2] = diagonal[batch]
             matrix[:, -1, :-1], matrix[:, -1, -1] = images[batch], 1e250
             if effects.size:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.covariance.kernels import MATERN, Covariance, MaternBatch
 
-MEMBER_KERNELS = ("exponential", "matern32", "matern52")
+MEMBER_KERNELS = tuple(MATERN)
 KNOTS = (0.12, 0.35, 0.6, 0.8, 0.93)  # the share of the results below each bend of a warp
 
 # The columns of a draw. The warp's stretches follow them, and then one for each covariate.
@@ -133,22 +133,5 @@ class Parameters:
         )
 
     @cached_property
-    def _shapes(self) -> tuple[Floats, Floats]:
-        """All three kernels are (1 + a·s + b·s²)·exp(−s): the form that gives s², and the coefficients."""
-        cos, sin, across = np.cos(np.radians(self.angle)), np.sin(np.radians(self.angle)), self.ratio**-2
-        form = [cos**2 + across * sin**2, 2 * cos * sin * (1 - across), sin**2 + across * cos**2]
-        stretch, broad = np.sqrt(1.0 + 2 * self.kernel), 1 - self.fine_share
-        terms = [broad, broad * (self.kernel > 0), broad * (self.kernel == 2) / 3, stretch * self.fine_range]
-        return (np.stack(form) * (stretch / self.range) ** 2).T, np.stack(terms)[..., None]
-
-    def correlations(self, squares: Floats, members: slice) -> Floats:
-        """ρ (members, pairs) of lags given as `squares` (3, pairs): dx², dx·dy and dy²."""
-        s, (broad, linear, square, fine) = self._shapes[0][members] @ squares, self._shapes[1][:, members]
-        np.sqrt(np.abs(s, out=s), out=s)
-        result = s * square
-        result += linear
-        result *= s
-        result += broad
-        result *= np.exp(np.negative(s, out=s))
-        result += (1 - broad) * np.exp(np.maximum(s / fine, -80.0, dtype=np.float32))
-        return result
+    def batch(self) -> MaternBatch:
+        return MaternBatch(self.kernel, self.range, self.angle, self.ratio, self.fine_share, self.fine_range)

@@ -2,30 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from gfdash.field.arrays import Floats
+from gfdash.field.arrays import Floats, Ints
+
+# Each is a polynomial in s times exp(−s), where s is the factor times distance / range.
+MATERN = {
+    "exponential": (1.0, (1.0,)),
+    "matern32": (3**0.5, (1.0, 1.0)),
+    "matern52": (5**0.5, (1.0, 1.0, 1 / 3)),
+}
 
 
-def _exponential(r: Floats) -> Floats:
-    return np.exp(-r)
-
-
-def _matern32(r: Floats) -> Floats:
-    s = -np.sqrt(3.0) * r
-    result = np.exp(s)
-    result *= 1 - s
+def _damped(s: Floats, polynomial: Sequence[Floats | float] | Floats) -> Floats:
+    result = np.exp(-s)
+    if len(polynomial) > 1:
+        factor = s * polynomial[-1]
+        for term in polynomial[-2:0:-1]:
+            factor += term
+            factor *= s
+        factor += polynomial[0]
+        result *= factor
     return result
 
 
-def _matern52(r: Floats) -> Floats:
-    s = np.sqrt(5.0) * r
-    return (1 + s * (1 + s / 3)) * np.exp(-s)
+def _matern(name: str) -> Callable[[Floats], Floats]:
+    factor, polynomial = MATERN[name]
+    return lambda r: _damped(r if factor == 1 else factor * r, polynomial)
 
 
 def _gaussian(r: Floats) -> Floats:
@@ -47,9 +55,9 @@ class Kernel:
 
 
 KERNELS = {
-    "exponential": Kernel("Rough (exponential)", _exponential, 1),
-    "matern32": Kernel("Fairly smooth (Matérn 3/2)", _matern32, 3),
-    "matern52": Kernel("Smooth (Matérn 5/2)", _matern52, 5),
+    "exponential": Kernel("Rough (exponential)", _matern("exponential"), 1),
+    "matern32": Kernel("Fairly smooth (Matérn 3/2)", _matern("matern32"), 3),
+    "matern52": Kernel("Smooth (Matérn 5/2)", _matern("matern52"), 5),
     "gaussian": Kernel("Very smooth (Gaussian)", _gaussian, 12),
     "spherical": Kernel("Rough, finite reach (spherical)", _spherical, 1),
 }
@@ -76,6 +84,17 @@ class Covariance:
     ratio: float = 1.0
     fine_share: float = 0.0
     fine_range: float = 1.0
+
+    @property
+    def sill(self) -> float:
+        return self.variance
+
+    @property
+    def stationary(self) -> Covariance:
+        return self
+
+    def diagonal(self, locations: Floats) -> Floats:
+        return np.full(len(locations), self.variance)
 
     @cached_property
     def _to_unit_range(self) -> Floats:
@@ -111,3 +130,30 @@ class Covariance:
     def between(self, first: Floats, second: Floats) -> Floats:
         """The noise-free covariance (n, m) between points (n, 2) and (m, 2)."""
         return self.of_distance(self.distances(first, second))
+
+
+class MaternBatch:
+    """The correlations of k covariances at once. Each argument is (k,), and means what it does there."""
+
+    def __init__(
+        self,
+        kernel: Ints,
+        reach: Floats,
+        angle: Floats,
+        ratio: Floats,
+        fine_share: Floats,
+        fine_range: Floats,
+    ) -> None:
+        """`kernel` is a place in `MATERN`."""
+        cos, sin, across = np.cos(np.radians(angle)), np.sin(np.radians(angle)), ratio**-2
+        form = [cos**2 + across * sin**2, 2 * cos * sin * (1 - across), sin**2 + across * cos**2]
+        factor, *terms = np.array([(one, *own, 0, 0)[:4] for one, own in MATERN.values()])[kernel].T
+        self._form = (np.stack(form) * (factor / reach) ** 2).T
+        self._terms = np.stack([*((1 - fine_share) * terms), factor * fine_range])[..., None]
+
+    def correlations(self, squares: Floats, some: slice) -> Floats:
+        """ρ (some, pairs) of lags given as `squares` (3, pairs): dx², dx·dy and dy²."""
+        s, (*polynomial, fine) = self._form[some] @ squares, self._terms[:, some]
+        result = _damped(np.sqrt(np.abs(s, out=s), out=s), polynomial)
+        result += (1 - polynomial[0]) * np.exp(np.maximum(s / -fine, -80.0, dtype=np.float32))
+        return result

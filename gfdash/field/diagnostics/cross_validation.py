@@ -80,10 +80,10 @@ def leave_places_out(posterior: Posterior, groups: Sequence[Ints], places: Ints)
     found, start = [], 0
     for group in groups:
         # The slight error keeps repeats apart in a model without noise.
-        errors = posterior.errors[group] + 1e-9 * posterior.model.covariance.variance
+        errors = posterior.errors[group] + 1e-9 * posterior.model.covariance.sill
         part = Posterior(posterior.model, posterior.sites[group], posterior.values[group], errors)
         precision, dual = part.kriging.precision(), part.kriging.dual_weights
-        floor = 1e-6 / (part.model.covariance.variance + part.noise)  # where one place alone sets the trend
+        floor = 1e-6 / (part.model.covariance.sill + part.noise)  # where one place alone sets the trend
         variance = 1 / np.maximum(precision.diagonal(), floor)
         misses, own = dual * variance, places[start : start + len(group)]
         for place in np.flatnonzero(np.bincount(own) > 1):

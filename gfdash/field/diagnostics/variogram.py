@@ -44,7 +44,7 @@ def empirical_variogram(
     By default it reaches a third of the diagonal of the sites' bounding box, or two thirds with few sites.
     """
     count = len(sites)
-    points, residuals = isotropic(model.covariance, sites), trend_residuals(model, sites, values)
+    points, residuals = isotropic(model.stationary, sites), trend_residuals(model, sites, values)
     if cutoff is None:
         diagonal = float(np.hypot(*np.ptp(points, axis=0))) if count else 0.0
         share = 1 / 3 if count >= _MANY_SITES else 2 / 3 if count > 3 else 1.001

@@ -34,13 +34,13 @@ def _averaged(posterior: Posterior, side: float) -> Posterior:
     """One mean for each square, at its sites' centre, with the noise that such a mean has."""
     model, sites = posterior.model, posterior.sites
     square, noise = _squares_of(sites, side), model.noise_at(sites) + posterior.errors
-    weights = 1 / (noise + 1e-6 * model.covariance.variance)
+    weights = 1 / (noise + 1e-6 * model.stationary.variance)
     weights /= np.bincount(square, weights)[square]
     centres = np.column_stack([np.bincount(square, weights * axis) for axis in sites.T])
     departures = np.bincount(square, weights * (posterior.values - model.prior_at(sites)))
     # A mean also misses the field at the centre: by the semivariance to it, less that among the sites.
     dx, dy = (sites - centres[square]).T
-    covariance, alike = model.covariance, np.bincount(square, weights**2)
+    covariance, alike = model.stationary, np.bincount(square, weights**2)
     to_centre = np.bincount(square, weights * (covariance.variance - covariance.of_lag(dx, dy)))
     stretch = np.sqrt(2 / np.maximum(1 - alike, 1e-9))[square]
     among = np.bincount(
@@ -55,7 +55,7 @@ def _averaged(posterior: Posterior, side: float) -> Posterior:
 
 def _without_crowds(posterior: Posterior) -> Posterior:
     """Readings that differ by little but their noise add nothing to a map but their mean."""
-    covariance, count, best = posterior.model.covariance, len(posterior.sites), 0.0
+    covariance, count, best = posterior.model.stationary, len(posterior.sites), 0.0
     for lag in np.geomspace(1e-3, 0.5, 19):
         side = lag * covariance.range * min(covariance.ratio, 1.0)
         crowd = count / (_squares_of(posterior.sites, side).max() + 1)

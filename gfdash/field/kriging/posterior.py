@@ -74,7 +74,9 @@ class Posterior:
         errors: Floats | None = None,
     ) -> None:
         self.model = model
-        self.sites = np.zeros((0, 2)) if sites is None else np.asarray(sites, dtype=float).reshape(-1, 2)
+        self.sites = np.asarray(() if sites is None else sites, dtype=float)
+        if self.sites.ndim != 2:
+            self.sites = self.sites.reshape(-1, 2)
         self.values = model.prior_at(self.sites) if values is None else np.asarray(values, dtype=float)
         self.errors = np.zeros(len(self.sites)) if errors is None else errors
 
@@ -186,7 +188,8 @@ class Posterior:
         kriging, basis = self.kriging, self.model.basis(points, self.trend)
         trend_rows = kriging.trend_rows(rows, basis)
         mean = prior + kriging.white_residuals @ rows + basis @ kriging.coefficients
-        variance = self.model.covariance.variance - explained + np.einsum("ij,ij->j", trend_rows, trend_rows)
+        variance = self.model.covariance.diagonal(points) - explained
+        variance += np.einsum("ij,ij->j", trend_rows, trend_rows)
         np.maximum(variance, 0.0, out=variance)
         return Prediction(points, mean, variance, rows, trend_rows, self.model.noise_at(points))
 
@@ -215,7 +218,7 @@ class Posterior:
 
         Without a value the site is taken to return its prediction: σ² falls and μ stays.
         """
-        site = np.asarray(site, dtype=float).reshape(1, 2)
+        site = np.asarray(site, dtype=float).reshape(1, -1)
         if value is None:
             value = float(self.at(site).mean[0])
         every = np.vstack([self.sites, site]), np.append(self.values, value), np.append(self.errors, 0.0)
@@ -228,7 +231,7 @@ class Posterior:
         model, kriging, covariance = self.model, self.kriging, self.model.covariance
         cross = covariance.between(self.distinct_sites, site)[:, 0]
         link = kriging.site_rows(cross)
-        total = covariance.variance + float(model.noise_at(site)[0])
+        total = float((covariance.diagonal(site) + model.noise_at(site))[0])
         squared_pivot = total * (1 + kriging.jitter) - link @ link
         if are_repeats(covariance, cross).any() or not is_safe_pivot(squared_pivot / total, kriging.jitter):
             return

@@ -3,23 +3,24 @@
 import numpy as np
 
 from gfdash.field.arrays import Bools, Floats
-from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.covariance import CovarianceFunction
 
 _SAME_SITE = 1e-7  # semivariance between two measurements, as a share of the variance
 
 
-def can_repeat(covariance: Covariance) -> bool:
-    return covariance.noise < _SAME_SITE * covariance.variance
+def can_repeat(covariance: CovarianceFunction) -> bool:
+    return covariance.noise < _SAME_SITE * covariance.sill
 
 
-def are_repeats(covariance: Covariance, between: Floats) -> Bools:
+def are_repeats(covariance: CovarianceFunction, between: Floats) -> Bools:
     """Which pairs, given their covariances, are in effect one site."""
-    return covariance.variance + covariance.noise - between < _SAME_SITE * covariance.variance
+    return covariance.sill + covariance.noise - between < _SAME_SITE * covariance.sill
 
 
-def merge_repeats(covariance: Covariance, sites: Floats, values: Floats) -> tuple[Floats, Floats]:
+def merge_repeats(covariance: CovarianceFunction, sites: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Sites (n, 2) and values (n,) with each group of repeats replaced by its mean.
 
+    >>> from gfdash.field.covariance.kernels import Covariance
     >>> sites = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 0.0]])
     >>> merge_repeats(Covariance("gaussian", 1.0, 1.0), sites, np.array([1.0, 5.0, 3.0]))[1].tolist()
     [2.0, 5.0]

@@ -132,7 +132,7 @@ class PosteriorSampler:
 
     def __init__(self, posterior: Posterior) -> None:
         self.posterior = posterior
-        self._fields = FieldSampler(posterior.model.grid, posterior.model.covariance)
+        self._fields = FieldSampler(posterior.model.grid, posterior.model.stationary)
 
     @cached_property
     def _site_rules(self) -> list[tuple[Ints, Ints, Floats, Floats]]:

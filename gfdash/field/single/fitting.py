@@ -35,7 +35,7 @@ class Fit:
 def fit_covariance(model: Model, sites: Floats, values: Floats, kernel: str | None = None) -> Fit:
     """Fit variance, range and noise to `values` (n,) at `sites` (n, 2), and the kernel if it is None.
 
-    Values are on the model's scale. The anisotropy of `model.covariance` is kept.
+    Values are on the model's scale. The anisotropy of `model.stationary` is kept.
     """
     sites, values = np.asarray(sites, dtype=float).reshape(-1, 2), np.asarray(values, dtype=float)
     kept = _without_copies(sites, values)
@@ -65,7 +65,7 @@ def fit_covariance(model: Model, sites: Floats, values: Floats, kernel: str | No
     # A site far from the area, often a mistyped one, must not set the scale of the range.
     near = np.hypot(*(sites - model.grid.centre).T) <= 3 * model.grid.extent
     extent = max(model.grid.extent, float(np.hypot(*np.ptp(sites[near if near.any() else ~near], axis=0))))
-    points = isotropic(model.covariance, sites) / extent
+    points = isotropic(model.stationary, sites) / extent
     spread = float(np.sqrt(np.mean(residuals**2)))
     if kernel is not None or len(distinct) < _FEWEST_FOR_KERNEL:
         kernels = [kernel or DEFAULT_KERNEL]
@@ -75,7 +75,7 @@ def fit_covariance(model: Model, sites: Floats, values: Floats, kernel: str | No
     if kernel is None and len(kernels) == 1:
         notes.append(f"There are too few sites to choose a kernel, so it is: {KERNELS[unit.kernel].name}.")
     covariance = replace(
-        model.covariance,
+        model.stationary,
         kernel=unit.kernel,
         variance=unit.variance * spread**2,
         range=unit.range * extent,
@@ -150,14 +150,14 @@ def _rounding(values: Floats) -> float:
 
 def _defaults(model: Model, kernel: str | None, values: Floats, departures: Floats, why: str) -> Fit:
     kernel = kernel or DEFAULT_KERNEL
-    variance, source = model.covariance.variance, "is a guess"
+    variance, source = model.covariance.sill, "is a guess"
     if np.abs(departures).max(initial=0.0) > _rounding(values):
         variance, source = (
             float(np.mean(departures**2)),
             "from how far the values lie from the prior, or else from the threshold",
         )
     length = typical_range(kernel) * model.grid.extent
-    covariance = replace(model.covariance, kernel=kernel, variance=variance, range=length, noise=0.0)
+    covariance = replace(model.stationary, kernel=kernel, variance=variance, range=length, noise=0.0)
     note = (
         f"{why}, so defaults are used: the range comes from the size of the area, and the variance {source}."
     )

@@ -42,7 +42,7 @@ def change_settings(scenario: Scenario, changes: Mapping[str, Any]) -> Study:
 def settings_of(scenario: Scenario) -> dict[str, Any]:
     """The value behind each control, by dotted key, with defaults filled in."""
     study = scenario.study
-    covariance = (scenario.unfitted_model if study.averaged else scenario.model).covariance
+    covariance = scenario.model.stationary
     settings = _flattened(study.model_dump(mode="json", exclude=_BULKY))
     truth, prior = study.truth or Truth(random=True), study.prior_mean
     given = scenario.covariance_settings
@@ -118,7 +118,7 @@ def _change_covariance(scenario: Scenario, key: str, value: Any) -> dict[str, An
     typed = key.removeprefix("covariance.") in ("variance", "range", "noise") and scenario.fit is not None
     if typed or (key == "covariance.fit" and not value):
         # Taking over from the fit starts from what it found.
-        found = scenario.model.covariance
+        found = scenario.model.stationary
         changes |= {
             f"covariance.{name}": getattr(found, name) for name in ("kernel", "variance", "range", "noise")
         }
@@ -134,8 +134,8 @@ def _switch_transform(scenario: Scenario, log: bool) -> dict[str, Any]:
     if scenario.study.covariance is None:
         return changes
     changes["covariance.variance"] = None
-    old, new = scenario.unfitted_model.covariance, Scenario(with_changes(scenario.study, changes))
-    variance = new.unfitted_model.covariance.variance
+    old, new = scenario.unfitted_model.stationary, Scenario(with_changes(scenario.study, changes))
+    variance = new.unfitted_model.stationary.variance
     return changes | {
         "covariance.variance": variance,
         "covariance.noise": round_to(variance * old.noise / old.variance),
@@ -168,7 +168,7 @@ def _same_model(study: Study) -> dict[str, str]:
 
 def with_random_truth(scenario: Scenario) -> Study:
     """The area and the covariance stay, even where they came from the truth."""
-    study, covariance = scenario.study, scenario.unfitted_model.covariance
+    study, covariance = scenario.study, scenario.unfitted_model.stationary
     if scenario.fixed_truth is None:
         return study
     changes: dict[str, Any] = {

@@ -18,7 +18,7 @@ def check_field(scenario: Scenario) -> None:
     if len(scenario.values):
         low, high = np.array([grid.x[0], grid.y[0]]), np.array([grid.x[-1], grid.y[-1]])
         gap = np.hypot(*(sites - np.clip(sites, low, high)).T).min()
-        if gap > min(max(model.covariance.range, grid.extent / 4), 2 * grid.extent):
+        if gap > min(max(model.stationary.range, grid.extent / 4), 2 * grid.extent):
             raise InputError(
                 f"The measurements ({span(sites)}) do not overlap the area ({span(np.array([low, high]))}). "
                 "Check that both use the same coordinates, and that x and y are not swapped.",
@@ -54,7 +54,7 @@ def check_threshold(scenario: Scenario) -> None:
     known, fixed = scenario.known_values, scenario.fixed_truth is not None
     if not fixed and (len(scenario.sites) or scenario.study.robust.theta is not None):
         return
-    margin = 0.0 if fixed else _FAR * np.sqrt(scenario.unfitted_model.covariance.variance)
+    margin = 0.0 if fixed else _FAR * np.sqrt(scenario.unfitted_model.covariance.sill)
     low, high = known.min() - margin, known.max() + margin
     if not low < scenario.target.threshold < high:
         first, last = scenario.scale.to_user(np.array([low, high]))

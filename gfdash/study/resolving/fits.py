@@ -26,7 +26,7 @@ def without_flat_prior(model: Model, measured: bool) -> Model:
 
 def _without_guesses(model: Model) -> Model:
     """The starting variance and range may follow the threshold too, and a fit replaces them."""
-    return replace(model, covariance=replace(model.covariance, variance=1.0, range=1.0))
+    return replace(model, covariance=replace(model.stationary, variance=1.0, range=1.0))
 
 
 def cached_fit(model: Model, sites: Floats, values: Floats, kernel: str | None, cache: Cache | None) -> Fit:

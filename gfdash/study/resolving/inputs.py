@@ -229,7 +229,7 @@ class Inputs:
         known = self.known_values
         margin = 0.0
         if self.fixed_truth is None and len(self.values) < 10:
-            margin = (1.0 if np.ptp(known) else 2.5) * float(np.sqrt(self.unfitted_model.covariance.variance))
+            margin = (1.0 if np.ptp(known) else 2.5) * float(np.sqrt(self.unfitted_model.covariance.sill))
         return float(known.min()) - margin, float(known.max()) + margin
 
     @cached_property

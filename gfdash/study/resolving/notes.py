@@ -6,8 +6,8 @@ import numpy as np
 
 from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.field.arrays import Floats
-from gfdash.field.averaged.average import GLOBAL_ROWS
 from gfdash.field.grid import Grid
+from gfdash.field.member import GLOBAL_ROWS
 from gfdash.field.single.fitting import Fit
 from gfdash.geo.crs import crs_label
 from gfdash.study.document.schema import CovarianceSettings, Study

@@ -16,7 +16,6 @@ from gfdash.design.space_filling import space_filling
 from gfdash.field.arrays import Floats
 from gfdash.field.averaged.average import Average
 from gfdash.field.covariance.kernels import Covariance
-from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
 from gfdash.field.observations import Observations
@@ -51,11 +50,6 @@ class Simulation:
         replicate = 1 if stream == _TRUTH and self.same_truth else self.replicate
         return seeded(self.scenario.study.seed, replicate, stream)
 
-    @property
-    def _stated(self) -> Model:
-        """A model on the scenario's scale. The averaged one has none, so the study's defaults stand in."""
-        return self.scenario.unfitted_model if self.scenario.study.averaged else self.scenario.model
-
     @cached_property
     def truth(self) -> Raster:
         """On the model's scale."""
@@ -63,7 +57,7 @@ class Simulation:
         truth = scenario.fixed_truth or Raster.on_grid(grid, self._drawn())
         if not self._settings.trend_error:
             return truth
-        size = self._settings.trend_error * np.sqrt(self._stated.covariance.variance)
+        size = self._settings.trend_error * np.sqrt(self.scenario.model.covariance.sill)
         return Raster.on_grid(grid, truth.sample(grid.points) + size * self.bend())
 
     def _drawn(self) -> Floats:
@@ -75,9 +69,9 @@ class Simulation:
             return single.scale.to_user(Simulation(single, self.replicate, self.same_truth)._drawn())
         if scenario.study.averaged and len(scenario.sites):
             return self._drawn_from_average()
-        covariance = misjudged(self._stated.covariance, settings.variance_factor, settings.range_factor)
-        posterior = Posterior(self._stated) if scenario.study.averaged else scenario.posterior()
-        posterior = posterior.with_model(self._stated.with_covariance(covariance))
+        covariance = misjudged(scenario.model.stationary, settings.variance_factor, settings.range_factor)
+        posterior = scenario.field.members[0].posterior if len(scenario.sites) else Posterior(scenario.model)
+        posterior = posterior.with_model(self.scenario.model.with_covariance(covariance))
         field = PosteriorSampler(posterior).draw(self._rng(_TRUTH))[0]
         theta = scenario.study.robust.theta
         if theta and not len(scenario.sites):
@@ -90,7 +84,7 @@ class Simulation:
         """A member at random, and then its field with the nugget, which is part of the ground."""
         average, settings, rng = self.scenario.average, self._settings, self._rng(_TRUTH)
         member = average.members[rng.integers(len(average.members))]
-        covariance = misjudged(member.model.covariance, settings.variance_factor, settings.range_factor)
+        covariance = misjudged(member.model.stationary, settings.variance_factor, settings.range_factor)
         field = PosteriorSampler(member.posterior.with_model(member.model.with_covariance(covariance))).draw(
             rng
         )[0]
@@ -115,7 +109,7 @@ class Simulation:
         allowed[slice(None) if free.cells is None else free.cells] = True
         design, count = scenario.start_design, min(scenario.start_count, int(allowed.sum()))
         sites = space_filling(
-            design, grid, count, self._rng(_START), self._stated.covariance, allowed, scenario.sites
+            design, grid, count, self._rng(_START), scenario.model.stationary, allowed, scenario.sites
         )
         if free.cells is None:
             for site in sites:
@@ -128,7 +122,7 @@ class Simulation:
     def experiment(self) -> Experiment:
         scenario = self.scenario
         # An uploaded or drawn truth is measured as it stands.
-        noise = self._stated.covariance.noise if self._settings.packed is None else 0.0
+        noise = self.scenario.model.covariance.noise if self._settings.packed is None else 0.0
         return Experiment(
             model=scenario.unfitted_model,
             target=scenario.target,

@@ -1,22 +1,10 @@
-"""What the results cannot support, and what to do about a model that does not suit them."""
-
-import numpy as np
+"""What the results cannot support."""
 
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import limit_in_words, percent, quantity
-
-_CELLS = 5_000
-
-
-def remedy(scenario: Scenario) -> str:
-    """For errors that are larger than stated."""
-    if scenario.study.averaged:
-        return "Check the most surprising results for mistakes, and add sites near them."
-    if not scenario.covariance_settings.fit:
-        return "Fit the covariance, or use the averaged model."
-    return "The averaged model may suit these results better."
+from gfdash.study.wording import limit_in_words, quantity
+from gfdash.workflows.answer.accounts import account_of
 
 
 def indecisive(study: Study) -> list[Measurement]:
@@ -41,25 +29,5 @@ def indecisive_notes(scenario: Scenario) -> list[str]:
         f"{len(found):,} of {len(study.measurements.sites):,} results cannot decide the side of the limit: "
         f"{sign}{quantity(bound, digits=6)} may be above or below {limit_in_words(scenario)}."
     )
-    if not study.averaged:
-        told += " The single model takes a number for each, so do not rely on its chances near them."
+    told += account_of(scenario).near_bounds
     return [f"{told} Those places need a method that can measure at the limit."]
-
-
-def negative_notes(scenario: Scenario) -> list[str]:
-    """Only the single model, on the plain scale, can estimate less than nothing of an amount."""
-    study, values = scenario.study, scenario.values
-    if study.averaged or scenario.scale.log or not len(values) or min(values.min(), study.threshold) < 0:
-        return []
-    cells = scenario.grid.points[scenario.grid.thinned(_CELLS)[1]]
-    if not (share := float(np.mean(scenario.single().moments(cells)[0] < -1e-6 * values.max()))):
-        return []
-    other = " or the log transform" if values.min() > 0 else ""
-    return [
-        f"The estimate is negative on {percent(share)} of the area, though no result is. If the values are "
-        f"concentrations, use the averaged model{other}."
-    ]
-
-
-def result_notes(scenario: Scenario) -> list[str]:
-    return indecisive_notes(scenario) + negative_notes(scenario)

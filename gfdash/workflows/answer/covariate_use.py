@@ -1,4 +1,4 @@
-"""How much each covariate helps, and whether the results bear the prior map out."""
+"""How much each covariate helps."""
 
 import json
 from collections.abc import Callable
@@ -6,14 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gfdash.field.raster import Raster
 from gfdash.storage.cache import key_of, remembered
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.accounts import account_of
 
 FEWEST_SITES = 8  # to judge from
 _LEAST_GAIN = 0.02  # of the left-out error: less is within the fit's own scatter
-_OVERRULED = 0.1  # the chance left to the prior map, as drawn
-_ALIKE = 0.3  # a correlation
 
 
 @dataclass(frozen=True)
@@ -65,17 +63,6 @@ def _weighed(scenario: Scenario, begin: Callable[[int], None]) -> list[tuple[flo
         without = Scenario(scenario.study, scenario.cache, scenario.progress)
         without.covariates = scenario.covariates[:number] + scenario.covariates[number + 1 :]
         before = _left_out_error(without)
-        chance = np.mean(scenario.average.parameters.effects[:, number] > 0) if scenario.study.averaged else 1
-        uses.append((1 - error / before if before else 0.0, float(chance)))
+        chance = account_of(scenario).inclusion()[number]
+        uses.append((1 - error / before if before else 0.0, chance))
     return uses
-
-
-def prior_map_notes(scenario: Scenario) -> list[str]:
-    """Says when the averaged model has stopped taking the prior map as drawn."""
-    if not (scenario.study.averaged and isinstance(scenario.prior, Raster) and len(scenario.sites)):
-        return []
-    if scenario.average.parameters.believes.mean() >= _OVERRULED and scenario.average.prior_agreement > 0:
-        return []
-    if scenario.average.prior_agreement > _ALIKE:
-        return ["The results bear out the prior map's pattern but not its values, so it has been rescaled."]
-    return ["The results do not bear out the prior map, so they have overruled it."]

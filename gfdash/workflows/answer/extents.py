@@ -6,18 +6,25 @@ from itertools import pairwise
 import numpy as np
 
 from gfdash.field.arrays import Bools, Floats
-from gfdash.field.sampling import weighted_sample
 from gfdash.field.seeds import seeded
-from gfdash.field.simulation.joint_draws import Members, broken_draws, total_draws
-from gfdash.storage.cache import key_of
+from gfdash.field.simulation.draws import Support, broken_draws
+from gfdash.storage.cache import key_of, remembered
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.joint import JointAnswer
-from gfdash.workflows.answer.limit import Standing
+from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.limit import LimitAnswer
 from gfdash.workflows.answer.prediction import field_notes
-from gfdash.workflows.answer.shares import Extent, extent_beyond
 
 _CELLS = 200
 _STREAM = 17
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The share of the area beyond the limit: its expectation, and its 90% interval."""
+
+    expected: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -42,9 +49,9 @@ class JointExtent:
     volume: Extent | None
 
 
-def slabs_of(joint: JointAnswer) -> list[Slab]:
+def slabs_of(answer: Answer) -> list[Slab]:
     """The limits' layers, cut where they overlap so that no ground counts twice."""
-    layers = {place: one.layer for place, one in enumerate(joint.standings) if one.layer}
+    layers = {place: one.layer for place, one in enumerate(answer.limits) if one.layer}
     slabs = (
         Slab(top, bottom, tuple(place for place, own in layers.items() if own[0] <= top and bottom <= own[1]))
         for top, bottom in pairwise(sorted({depth for layer in layers.values() for depth in layer}))
@@ -52,41 +59,47 @@ def slabs_of(joint: JointAnswer) -> list[Slab]:
     return [slab for slab in slabs if slab.limits]
 
 
-def own_extent(standing: Standing) -> Extent:
-    if standing.is_absent:
-        share = float(standing.chances()[0])
+def share_draws(one: LimitAnswer) -> Floats:
+    """Equally likely shares of the area beyond one limit, by conditional simulation."""
+    scenario, study = one.scenario, one.scenario.study
+
+    def compute() -> bytes:
+        return scenario.field.share_draws(
+            one.predictive, study.threshold, study.side, seeded(study.seed)
+        ).tobytes()
+
+    key = f"answer/shares/{key_of(scenario.field_key, scenario.target, study.seed)}"
+    return np.frombuffer(remembered(scenario.cache, key, compute))
+
+
+def own_extent(one: LimitAnswer) -> Extent:
+    share = float(one.chances().mean())
+    if one.is_absent:
         return Extent(share, share, share)
-    return extent_beyond(standing.answer)
+    return Extent(share, *np.quantile(share_draws(one), [0.05, 0.95]).clip(0, 1).tolist())
 
 
-def _members(scenario: Scenario) -> Members:
-    if scenario.study.averaged:
-        return Members([one.posterior for one in scenario.average.members], scenario.average.freedom, True)
-    return Members([scenario.posterior()], np.inf, False)
-
-
-def _broken(joint: JointAnswer, doubt: Floats) -> tuple[Bools, Floats]:
-    """Draws (k, m, draws) at cells picked by their `doubt` (N,), and the cells (m,) that each stands for."""
-    grid, rng = joint.scenario.grid, seeded(joint.scenario.study.seed, _STREAM)
-    cells, counts = weighted_sample(np.sqrt(doubt), 1 - rng.random(grid.size), _CELLS)
-    modelled = np.array([not one.is_absent for one in joint.standings])
-    fields, copula = joint.copula.among(modelled)
+def _broken(answer: Answer, doubt: Floats) -> tuple[Bools, Support]:
+    """Draws (k, m, draws) on a support of cells picked by their `doubt` (N,)."""
+    rng = seeded(answer.scenario.study.seed, _STREAM)
+    support, cells = Support.of_area(answer.scenario.grid, doubt, rng, _CELLS)
+    modelled = np.array([not one.is_absent for one in answer.limits])
+    fields, copula = answer.copula.among(modelled)
     margins = [
-        one.answer.predictive.take(cells).margins(one.scenario.study.threshold)
-        for one in joint.standings
+        one.predictive.take(cells).margins(one.scenario.study.threshold)
+        for one in answer.limits
         if not one.is_absent
     ]
-    members = [_members(joint.fields[field].scenario) for field in fields]
-    drawn = broken_draws(members, copula, margins, grid.points[cells], rng)
-    broken = np.repeat(joint.chances[:, cells, None] > 0.5, drawn.shape[2], axis=2)
+    drawn = broken_draws([answer.fields[i].scenario.field for i in fields], copula, margins, support, rng)
+    broken = np.repeat(answer.chances[:, cells, None] > 0.5, drawn.shape[2], axis=2)
     broken[modelled] = drawn
-    return broken, counts
+    return broken, support
 
 
-def _intervals(joint: JointAnswer, slabs: list[Slab]) -> Floats:
+def _intervals(answer: Answer, slabs: list[Slab]) -> Floats:
     """The expected share and its interval (3,) for the area, each slab, and with slabs their volume."""
-    sets = [list(range(len(joint.standings))), *(list(slab.limits) for slab in slabs)]
-    chances = np.array([joint.any_of(limits) for limits in sets])
+    sets = [list(range(len(answer.limits))), *(list(slab.limits) for slab in slabs)]
+    chances = np.array([answer.any_of(limits) for limits in sets])
     mixes = np.eye(len(sets))
     if slabs:
         thickness = np.array([0.0, *(slab.thickness for slab in slabs)])
@@ -94,12 +107,11 @@ def _intervals(joint: JointAnswer, slabs: list[Slab]) -> Floats:
     expected, doubt = mixes @ chances.mean(axis=1), (chances * (1 - chances)).sum(axis=0)
     if not doubt.any():
         return np.repeat(expected, 3)
-    (broken, counts), size = _broken(joint, doubt), joint.scenario.grid.size
+    (broken, support), size = _broken(answer, doubt), answer.scenario.grid.size
     each = np.array([broken[limits].any(axis=0) for limits in sets], dtype=float)
-    draws = [
-        total_draws(np.tensordot(mix, each, axes=1), counts, share * size) / size
-        for mix, share in zip(mixes, expected, strict=True)
-    ]
+    amounts = (np.tensordot(mix, each, axes=1) for mix in mixes)
+    surpluses = [support.total(one - one.mean(axis=1)[:, None], one.var(axis=1)) for one in amounts]
+    draws = expected[:, None] + np.array(surpluses) / size
     return np.column_stack([expected, *np.quantile(draws, [0.05, 0.95], axis=1).clip(0, 1)])
 
 
@@ -111,14 +123,14 @@ def _agreeing(union: Extent, parts: list[Extent]) -> Extent:
     return Extent(union.expected, max(one.low for one in every), max(one.high for one in every))
 
 
-def joint_extent(joint: JointAnswer) -> JointExtent:
-    slabs = slabs_of(joint)
-    if len(joint.standings) == 1:
-        area, *others = [own_extent(joint.standings[0])] * 2
+def joint_extent(answer: Answer) -> JointExtent:
+    slabs = slabs_of(answer)
+    if len(answer.limits) == 1:
+        area, *others = [own_extent(answer.limits[0])] * 2
     else:
-        found = joint.kept(f"extents/{key_of(slabs)}", lambda: _intervals(joint, slabs))
+        found = answer.kept(f"extents/{key_of(slabs)}", lambda: _intervals(answer, slabs))
         area, *others = (Extent(*row) for row in found.reshape(-1, 3).tolist())
-    rows = list(map(own_extent, joint.standings))
+    rows = list(map(own_extent, answer.limits))
     each = {
         slab: _agreeing(own, [rows[place] for place in slab.limits])
         for slab, own in zip(slabs, others, strict=False)
@@ -128,7 +140,7 @@ def joint_extent(joint: JointAnswer) -> JointExtent:
 
 def answer_summary(scenario: Scenario) -> tuple[dict[str, float], list[str]]:
     """What `gfdash answer` prints, and notes. With `limits` it is about breaking any."""
-    joint = JointAnswer.of(scenario)
-    area = joint_extent(joint).area
-    summary = {"share": area.expected, "low": area.low, "high": area.high, "wrong": joint.misclassified}
+    answer = Answer.of(scenario)
+    area = joint_extent(answer).area
+    summary = {"share": area.expected, "low": area.low, "high": area.high, "wrong": answer.misclassified}
     return summary, field_notes(scenario)

@@ -1,25 +1,34 @@
-"""How one limit stands: its own chances, and whether it is in doubt at all."""
+"""The answer for one limit: its estimate, its chances, and whether it is in doubt at all."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gfdash.field.arrays import Floats
+from gfdash.field.level_lines import LevelLine
+from gfdash.field.predictive import Predictive
+from gfdash.storage.cache import remembered
+from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.limits import Limit
 from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.document.validation import check_field
 from gfdash.study.resolving.selection import substance_of
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, limit_in_words, quantity
-from gfdash.workflows.answer.maps import Answer
 
 _FAR = 0.05  # a limit is nowhere near while its chance is below this everywhere
 
 
+def has_limit(study: Study) -> bool:
+    return study.threshold != study.campaign.assumed_threshold
+
+
 @dataclass(frozen=True, eq=False)
-class Standing:
+class LimitAnswer:
     """`scenario` has this limit as its plain threshold. A study without `limits` has no `limit`."""
 
     scenario: Scenario
@@ -66,8 +75,41 @@ class Standing:
         return self.never_detected and 2 * len(self.too_coarse) <= len(self.results)
 
     @cached_property
-    def answer(self) -> Answer:
-        return Answer.of(self.scenario)
+    def predictive(self) -> Predictive:
+        check_field(self.scenario)
+        return self.scenario.predictive()
+
+    def _kept(self, name: str, compute: Callable[[], Floats]) -> Floats:
+        scenario, predictive = self.scenario, self.predictive
+        if len(predictive.weights) == 1:  # a closed form is quicker than the cache
+            return compute()
+        key = f"answer/{name}/{scenario.field_key}/{predictive.least.min()!r}"
+        return np.frombuffer(remembered(scenario.cache, key, lambda: compute().tobytes()))
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """The median (N,), in the user's units."""
+        return self._kept("median", lambda: self.predictive.median)
+
+    @cached_property
+    def deviation(self) -> Floats:
+        """The standard deviation (N,), in the scenario's `model_unit`."""
+        return self._kept("deviation", lambda: np.sqrt(self.predictive.moments_on(self.scenario.scale)[1]))
+
+    @cached_property
+    def above(self) -> Floats:
+        """The model's chance (N,) of exceeding the limit, whichever side is of concern."""
+        threshold = self.scenario.study.threshold
+        return self._kept(f"above/{threshold!r}", lambda: self.predictive.above(threshold))
+
+    @cached_property
+    def on_scale(self) -> Floats:
+        """The estimate (N,) on the study's scale."""
+        return np.log(np.maximum(self.estimate, 1e-300)) if self.scenario.scale.log else self.estimate
+
+    @cached_property
+    def line(self) -> LevelLine:
+        return LevelLine.trace(self.scenario.grid, self.on_scale, self.scenario.target.threshold)
 
     def chances(self, points: Floats | None = None) -> Floats:
         """Of breaking the limit (m,), at `points` (m, 2) or else at the cells."""
@@ -76,9 +118,8 @@ class Standing:
             return np.full(
                 scenario.grid.size if points is None else len(points), float(study.side == "below")
             )
-        if points is None:
-            return self.answer.beyond
-        return scenario.target.beyond_from(scenario.predictive(points).above(study.threshold))
+        above = self.above if points is None else scenario.predictive(points).above(study.threshold)
+        return scenario.target.beyond_from(above)
 
     @cached_property
     def is_far(self) -> bool:
@@ -106,6 +147,8 @@ class Standing:
 
     def warnings(self) -> list[str]:
         """Needs no fit."""
+        if self.limit is None:
+            return []
         if not self.results:
             return [f"{self.name}: there is no result yet, so its chances are a guess."]
         if not (bounds := self.too_coarse):

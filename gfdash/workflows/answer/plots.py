@@ -5,7 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from gfdash.field.arrays import Floats
+from gfdash.field.arrays import Floats, Ints
+from gfdash.field.seeds import seeded
+
+_MOST_DOTS = 1_500
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,10 @@ class Plot:
     log: bool = False
     from_zero: bool = False
     x_labels: tuple[str, ...] = ()
+
+
+def some_dots(rows: Ints) -> Ints:
+    return rows if len(rows) <= _MOST_DOTS else seeded(0).choice(rows, _MOST_DOTS, replace=False)
 
 
 def round_numbers(low: float, high: float, log: bool = False) -> list[float]:

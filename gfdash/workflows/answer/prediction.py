@@ -11,8 +11,7 @@ from gfdash.design.criteria.base import Criterion
 from gfdash.design.situation import Situation
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.kriging.model import TREND_TERMS
-from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES, Posterior
+from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES
 from gfdash.files.options import NO_OPTIONS
 from gfdash.messages import counted
 from gfdash.study.document.validation import check_field
@@ -20,32 +19,9 @@ from gfdash.study.importing.loading import read_bytes
 from gfdash.study.resolving.notes import limit_notes
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.cautions import result_notes
-from gfdash.workflows.answer.covariate_use import prior_map_notes
-from gfdash.workflows.answer.joint import JointAnswer
-
-_IMPLAUSIBLE = 30  # standard deviations between a value and its prediction from the earlier ones
-
-
-def posterior_notes(posterior: Posterior) -> list[str]:
-    """Where the model had to be simplified for the measurements at hand, or does not suit them."""
-    if posterior.model.covariance.fine_share:  # a member of the averaged model, which always has room
-        return []
-    notes, wanted = [], posterior.model.trend
-    if TREND_TERMS[posterior.trend] < TREND_TERMS[wanted] and (len(posterior.sites) or wanted == "linear"):
-        need = "3 sites that are not in line" if wanted == "linear" else "1 site"
-        simpler = (
-            "a constant is estimated" if posterior.trend == "constant" else "the prior mean is taken as known"
-        )
-        notes.append(f"A {wanted} trend needs {need}. Until then, {simpler}.")
-    if repeats := len(posterior.sites) - len(posterior.distinct_sites):
-        notes.append(f"With no noise in the model, repeated sites count as their mean ({repeats} merged).")
-    if np.abs(posterior.kriging.white_residuals).max(initial=0) > _IMPLAUSIBLE:
-        notes.append(
-            "The measurements vary far more than this covariance allows, so the map may overshoot. "
-            "Allow for noise or a rougher kernel, or use the averaged model."
-        )
-    return notes
+from gfdash.workflows.answer.accounts import account_of
+from gfdash.workflows.answer.cautions import indecisive_notes
+from gfdash.workflows.answer.exceedance import Answer
 
 
 def size_notes(scenario: Scenario) -> list[str]:
@@ -64,10 +40,9 @@ def likeliest_member_notes(situation: Situation, criterion: Criterion) -> list[s
 
 def field_notes(scenario: Scenario) -> list[str]:
     """All that is to be said of the maps."""
-    if scenario.study.limits:
-        return JointAnswer.of(scenario).notes(field_notes)
-    own = prior_map_notes(scenario) if scenario.study.averaged else posterior_notes(scenario.posterior())
-    return scenario.notes() + own + result_notes(scenario)
+    return Answer.of(scenario).notes(
+        lambda one: one.notes() + account_of(one).notes() + indecisive_notes(one)
+    )
 
 
 def sites_in(
@@ -80,19 +55,13 @@ def sites_in(
 
 def _columns(scenario: Scenario, points: Floats | None) -> dict[str, Floats]:
     if scenario.study.limits:
-        return JointAnswer.of(scenario).columns(points)
+        return Answer.of(scenario).columns(points)
     found, threshold = scenario.predictive(points), scenario.study.threshold
-    if not scenario.study.averaged:
-        mean, variance = scenario.cell_moments[:, 0] if points is None else scenario.single().moments(points)
-        return {"mean": mean, "variance": variance, "p_exceed": found.above(threshold)}
-    return {
-        "mean": found.mean,
-        "variance": found.variance,
-        "p_exceed": found.above(threshold),
-        "estimate": found.median,
-        "low": found.quantile(0.05),
-        "high": found.quantile(0.95),
-    }
+    mean, variance = found.moments_on(scenario.scale)
+    columns = {"mean": mean, "variance": variance, "p_exceed": found.above(threshold)}
+    if scenario.field.is_gaussian:
+        return columns
+    return columns | {"estimate": found.median, "low": found.quantile(0.05), "high": found.quantile(0.95)}
 
 
 def _scores(situation: Situation, criterion: Criterion) -> Floats:

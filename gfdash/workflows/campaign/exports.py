@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
@@ -12,13 +10,14 @@ from gfdash.field.raster import Raster
 from gfdash.files.vectors.kml import write_kml
 from gfdash.study.document.schema.sites import Pending
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_written, is_bound
 from gfdash.workflows.campaign.limit_exports import limit_bands
 from gfdash.workflows.campaign.sampling.next_sites import sites_table, waiting_sites
 from gfdash.workflows.campaign.sampling.route import route_of
 from gfdash.workflows.campaign.sampling.site_reasons import full_reason
-from gfdash.workflows.campaign.start import has_limit, is_simulation
+from gfdash.workflows.campaign.start import is_simulation
 
 
 def sites_to_visit(scenario: Scenario) -> list[Pending]:
@@ -117,15 +116,15 @@ def measurements_csv(scenario: Scenario) -> str:
 
 
 def _bands(answer: Answer) -> dict[str, Floats]:
-    scenario = answer.scenario
+    one, scenario = answer.chosen, answer.scenario
     bands = {
-        "estimate": scenario.scale.to_user(answer.mean),
-        "p_exceed": answer.above,
-        "zone": answer.zones,
-        "sd_log" if scenario.scale.log else "sd": np.sqrt(answer.variance),
+        "estimate": one.estimate,
+        "p_exceed": one.above,
+        "zone": answer.zones * (1 if scenario.study.side == "above" else -1) + 0.0,
+        "sd_log" if scenario.scale.log else "sd": one.deviation,
     }
-    if scenario.study.averaged:  # its values are skewed, so a deviation does not give their interval
-        bands |= {"low": answer.predictive.quantile(0.05), "high": answer.predictive.quantile(0.95)}
+    if not scenario.field.is_gaussian:  # its values are skewed, so a deviation does not give their interval
+        bands |= {"low": one.predictive.quantile(0.05), "high": one.predictive.quantile(0.95)}
     return bands
 
 
@@ -137,7 +136,7 @@ def maps_geotiff(scenario: Scenario) -> bytes:
 
 
 def line_geojson(scenario: Scenario) -> str:
-    pieces, study = final_answer(scenario).line.pieces(), scenario.study
+    pieces, study = final_answer(scenario).chosen.line.pieces(), scenario.study
     if not pieces:
         raise InputError("The estimate does not cross the limit anywhere, so there is no level line.")
     return files.write_lines_geojson(

@@ -14,7 +14,7 @@ from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.limits import Limit
 from gfdash.study.resolving.limit_studies import with_chosen_limit
 from gfdash.study.resolving.selection import selection_of, substances_in
-from gfdash.workflows.campaign.start import has_limit
+from gfdash.workflows.answer.limit import has_limit
 
 _UNNAMED = "Value"
 _OFFERED = 8  # rows, up to which each substance without a limit gets an empty one

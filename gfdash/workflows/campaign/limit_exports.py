@@ -5,24 +5,25 @@ from gfdash.field.arrays import Floats
 from gfdash.files.vectors.geojson import write_polygons_geojson
 from gfdash.geo.polygons import as_shapely
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import slabs_of
-from gfdash.workflows.answer.joint import JointAnswer
-from gfdash.workflows.answer.joint_maps import outline_of
 from gfdash.workflows.answer.limit import layer_in_words
-from gfdash.workflows.campaign.stopping.forecast import cleaning_chance, ground_area
+from gfdash.workflows.answer.maps import outline_of
+from gfdash.workflows.answer.sizes import ground_area
+from gfdash.workflows.campaign.stopping.forecast import cleaning_chance
 
 
 def limit_bands(scenario: Scenario) -> dict[str, Floats]:
     """The GeoTIFF's maps (N,), by their descriptions."""
-    joint = JointAnswer.of(scenario)
-    numbered = list(enumerate(joint.standings, 1))
+    answer = Answer.of(scenario)
+    numbered = list(enumerate(answer.limits, 1))
     return {
-        "p_any": joint.beyond,
+        "p_any": answer.beyond,
         **{f"p_{number} ({one.title})": one.chances() for number, one in numbered},
-        "zone": joint.zones,
-        "driver": joint.drivers.astype(float),
+        "zone": answer.zones,
+        "driver": answer.drivers.astype(float),
         **{
-            f"estimate_{number} ({one.name})": one.scenario.scale.to_user(one.answer.mean)
+            f"estimate_{number} ({one.name})": one.estimate
             for number, one in numbered
             if not one.never_detected
         },
@@ -33,10 +34,10 @@ def outline_geojson(scenario: Scenario) -> str:
     """A polygon for each patch to clean. With layers, those of each layer follow those of any."""
     if (chance := cleaning_chance(scenario.study)) is None:
         raise InputError("Give the costs of wrongly cleaning and of wrongly leaving ground first.", "costs")
-    joint, grid = JointAnswer.of(scenario), scenario.grid
-    unit, scale = joint.standings[0].depth_unit, ground_area(scenario) / grid.cell_area
-    maps = {"any": joint.beyond} | {
-        layer_in_words((slab.top, slab.bottom), unit): joint.any_of(slab.limits) for slab in slabs_of(joint)
+    answer, grid = Answer.of(scenario), scenario.grid
+    unit, scale = answer.limits[0].depth_unit, ground_area(scenario) / grid.cell_area
+    maps = {"any": answer.beyond} | {
+        layer_in_words((slab.top, slab.bottom), unit): answer.any_of(slab.limits) for slab in slabs_of(answer)
     }
     patches = [
         (polygon, {"depth": depth, "area": scale * as_shapely(polygon).area, "chance_above": chance})

@@ -7,8 +7,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gfdash.errors import InputError
-from gfdash.field.averaged.learned import Interval, Learned
-from gfdash.field.covariance.kernels import KERNELS
 from gfdash.field.diagnostics.validation import CrossValidation, Verdict, suggests_log, verdict
 from gfdash.storage.cache import remembered
 from gfdash.study.document.parsing import with_changes
@@ -18,17 +16,16 @@ from gfdash.study.document.validation import check_field
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
 from gfdash.workflows.answer import cautions
+from gfdash.workflows.answer.accounts import account_of
+from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.prediction import field_notes
 from gfdash.workflows.campaign.deliveries.measurements import as_written
 from gfdash.workflows.campaign.site.location import coordinate_digits
-from gfdash.workflows.campaign.start import has_limit
 
 LOG_ADVICE = "A few values are far above the rest. The log transform usually gives such data a better map."
 _SURPRISING = 4  # standard deviations
 _MANY_INDECISIVE = 0.25
-_COMPASS = ("E–W", "ENE–WSW", "NE–SW", "NNE–SSW", "N–S", "NNW–SSE", "NW–SE", "WNW–ESE")
 _NOISY = 0.2  # of the variance of a left-out result
-_PLAIN_SCALE = 1.5  # a compression that hardly matters
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +65,12 @@ def _hides_noise(scenario: Scenario, check: CrossValidation) -> bool:
 
 def judge(scenario: Scenario) -> Verdict:
     study, check = scenario.study, cross_validation(scenario)
-    found = verdict(check, cautions.remedy(scenario), has_limit(study), _reach(scenario, check))
+    found = verdict(check, account_of(scenario).remedy, has_limit(study), _reach(scenario, check))
     if len(cautions.indecisive(study)) > _MANY_INDECISIVE * len(scenario.sites):
-        told, fair = cautions.indecisive_notes(scenario)[0], study.averaged and found.level != "poor"
+        told, fair = (
+            cautions.indecisive_notes(scenario)[0],
+            not scenario.field.is_gaussian and found.level != "poor",
+        )
         return Verdict("caution" if fair else "poor", told, found.evidence, unsafe=True)
     if found.level == "good" and _hides_noise(scenario, check):
         told = (
@@ -85,7 +85,7 @@ def check_model(scenario: Scenario) -> ModelCheck:
     """Needs a measurement."""
     check_field(scenario)
     judged, check = judge(scenario), cross_validation(scenario)
-    skewed = not (scenario.study.averaged or scenario.scale.log) and suggests_log(scenario.values)
+    skewed = scenario.field.is_gaussian and not scenario.scale.log and suggests_log(scenario.values)
     notes = ([] if judged.level == "good" else _surprise(scenario, check)) + field_notes(scenario)
     return ModelCheck(judged, check, skewed, [note for note in notes if note != judged.headline])
 
@@ -112,13 +112,6 @@ def _rmse(scenario: Scenario, check: CrossValidation) -> float | None:
     return float(np.sqrt(np.average(errors**2, weights=check.weights))) if len(check) else None
 
 
-def learned_by(scenario: Scenario) -> Learned | None:
-    """None for the single model, and while the averaged one has only its priors."""
-    if scenario.study.averaged and not scenario.average.likelihood.needs_guess:
-        return Learned(scenario.average)
-    return None
-
-
 def fit_summary(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     """What `gfdash fit` prints, and notes.
 
@@ -127,94 +120,30 @@ def fit_summary(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     """
     if not len(scenario.sites):
         raise InputError("The study has no measurements to fit. Add 'measurements'.", "measurements")
-    study, check, covariance = scenario.study, check_model(scenario), scenario.model.covariance
-    left_out, learned = check.left_out, learned_by(scenario)
-    summary = {key: getattr(covariance, key) for key in ("kernel", "variance", "range", "noise")}
-    summary |= {
-        "loo_rmse": _rmse(scenario, left_out),
-        "fitted": bool(learned or (scenario.fit and scenario.fit.fitted)),
-    }
-    notes = [*check.notes, check.verdict.sentence, *([LOG_ADVICE] if check.suggests_log else [])]
-    if learned:
-        intervals = ("practical_range", "nugget_share", "elongation")
-        summary["averaged"] = {name: getattr(learned, name)._asdict() for name in intervals} | {
-            "angle": learned.angle,
-            "power": learned.power,
-            "lab_error": scenario.observations.relative_error,
-        }
-        notes.append(
-            '"kernel", "variance", "range" and "noise" are those of the likeliest member, on its own scale. '
-            '"averaged" holds what the whole model learned.'
-        )
-    elif not study.averaged and scenario.fit is None:
-        summary["reml"], _ = fit_summary(Scenario(with_changes(study, {"covariance.fit": True})))
+    check, covariance = check_model(scenario), scenario.field.members[0].model.covariance
+    account, study = account_of(scenario), scenario.study
+    summary = {key: getattr(covariance, key, None) for key in ("kernel", "variance", "range", "noise")}
+    summary |= {"loo_rmse": _rmse(scenario, check.left_out), "fitted": account.is_fitted}
+    own, told = account.summary()
+    notes = [*check.notes, check.verdict.sentence, *([LOG_ADVICE] if check.suggests_log else []), *told]
+    if scenario.field.is_gaussian and scenario.fit is None:
+        own["reml"], _ = fit_summary(Scenario(with_changes(study, {"covariance.fit": True})))
         notes.append(
             'The study fixes its covariance, so these are its own values and their error. "reml" holds the '
             'fit; add "fit": true to "covariance" to use it.'
         )
-    return summary, notes
-
-
-def _with_interval(interval: Interval, unit: str, factor: float = 1.0) -> str:
-    low, median, high = (
-        quantity(round(factor * one, 1) if factor > 1 else one, digits=2) for one in interval
-    )
-    return f"{median}{unit} ({low} to {high})"
-
-
-def _scale_in_words(learned: Learned) -> str:
-    if learned.compression < 1 / _PLAIN_SCALE:
-        return "Low values drawn together"
-    if learned.compression < _PLAIN_SCALE:
-        return "Close to the values themselves"
-    if (power := learned.power) is None or power > 0.75:
-        return "High values drawn together"
-    if power < -0.3:
-        return "Stronger than logarithms"
-    return "Close to logarithms" if power < 0.25 else "Close to square roots"
-
-
-def _averaged_facts(scenario: Scenario) -> list[tuple[str, str]]:
-    if not (learned := learned_by(scenario)):
-        return [("Model", "Averaged, on its defaults until more results differ")]
-    study, observed, direction = scenario.study, scenario.observations, "None stands out"
-    if (angle := learned.angle) is not None:
-        times = quantity(learned.elongation.median, digits=2)
-        direction = f"{_COMPASS[round(angle / 22.5) % 8]}, {times} times as long as wide"
-    facts = [
-        ("Range", _with_interval(learned.practical_range, f" {study.units.distance}".rstrip())),
-        ("Nugget", _with_interval(learned.nugget_share, "%", 100)),
-        ("Direction", direction),
-        ("Scale", _scale_in_words(learned)),
-    ]
-    if observed.relative_error:
-        source = "as given" if study.lab_error is not None else "from duplicates"
-        facts.append(("Lab error", f"{quantity(100 * observed.relative_error, digits=2)}%, {source}"))
-    return facts
-
-
-def _single_facts(scenario: Scenario) -> list[tuple[str, str]]:
-    covariance = scenario.model.covariance
-    source = "Set by hand" if scenario.fit is None else "Fitted (REML)" if scenario.fit.fitted else "Defaults"
-    return [
-        ("Source", source),
-        ("Kernel", KERNELS[covariance.kernel].name),
-        ("Range", quantity(covariance.range, scenario.study.units.distance, 4)),
-        ("Variance", quantity(covariance.variance, digits=4)),
-        ("Noise", quantity(covariance.noise, digits=4)),
-        ("Scale", "Logarithms of the values" if scenario.scale.log else "The values themselves"),
-    ]
+    return summary | own, notes
 
 
 def model_facts(scenario: Scenario, check: ModelCheck) -> list[tuple[str, str]]:
     """The model in a few labelled lines."""
     study = scenario.study
-    facts = _averaged_facts(scenario) if study.averaged else _single_facts(scenario)
+    facts = account_of(scenario).facts()
     if isinstance(prior := study.prior_mean, Layer):
         facts.append(("Prior map", PRESETS[prior.preset].name if prior.preset else prior.name or "Given"))
     if study.trend == "linear":
         facts.append(("Trend", "A linear slope, estimated"))
-    elif study.trend == "known" and not study.averaged:
+    elif scenario.model.trend == "known":
         flat = study.threshold if prior is None else prior
         level = "the prior map" if isinstance(flat, Layer) else quantity(flat, study.units.value)
         facts.append(("Trend", f"Taken to be {level}"))
@@ -222,12 +151,3 @@ def model_facts(scenario: Scenario, check: ModelCheck) -> list[tuple[str, str]]:
         factor = f"A factor of {quantity(float(np.exp(min(rmse, 700))))}"
         facts.append(("Typical error", factor if scenario.scale.log else quantity(rmse, study.units.value)))
     return facts
-
-
-def facts_explained(scenario: Scenario) -> str:
-    if not learned_by(scenario):
-        return ""
-    return (
-        "Results farther apart than the range say almost nothing of each other. The nugget is the share of "
-        "the variation that is too fine for these sites to map. Brackets hold 90% intervals."
-    )

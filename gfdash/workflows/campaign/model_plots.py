@@ -1,67 +1,24 @@
 """The charts of the model's check: the variogram, the left-out predictions, and their reliability."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from gfdash.field.arrays import Ints
-from gfdash.field.averaged.learned import Learned
 from gfdash.field.diagnostics.validation import CrossValidation
-from gfdash.field.diagnostics.variogram import empirical_variogram, model_variogram
-from gfdash.field.seeds import seeded
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words
-from gfdash.workflows.answer.plots import Plot, Series
-from gfdash.workflows.campaign.model_check import learned_by
+from gfdash.workflows.answer.accounts import account_of
+from gfdash.workflows.answer.plots import Plot, Series, some_dots
 
-_MOST_DOTS = 1_500
 _WIDE = 12  # results that span this factor get logarithmic axes
 
 
-def _some(rows: Ints) -> Ints:
-    return rows if len(rows) <= _MOST_DOTS else seeded(0).choice(rows, _MOST_DOTS, replace=False)
-
-
-def _single_variogram(scenario: Scenario) -> list[Series]:
-    model, rows = scenario.model, _some(np.arange(len(scenario.sites)))
-    found = empirical_variogram(model, scenario.sites[rows], scenario.values[rows])
-    lags = np.linspace(0, found.cutoff, 80)
-    return [
-        Series("line", lags, model_variogram(model.covariance, lags)),
-        Series("dots", found.lags, found.semivariance),
-    ]
-
-
-def _averaged_variogram(learned: Learned) -> list[Series]:
-    member, observed = learned.average.members[0], learned.average.observations
-    rows, values = _some(np.flatnonzero(observed.row_sides == 0)), member.warp(observed.row_values)
-    round_model = member.model.with_covariance(replace(member.model.covariance, ratio=1.0))
-    found = empirical_variogram(round_model, member.sites[rows], values[rows])
-    lags = found.cutoff * np.linspace(0, 1, 40) ** 1.5
-    low, middle, high = learned.variogram_band(lags)
-    return [
-        Series("band", np.append(lags, lags[::-1]), np.append(low, high[::-1])),
-        Series("line", lags, middle),
-        Series("dots", found.lags, found.semivariance / values.var()),
-    ]
-
-
 def _variogram(scenario: Scenario) -> Plot:
-    caption = "How values differ with distance. The first dots matter most."
-    if learned := learned_by(scenario):
-        series = _averaged_variogram(learned)
-        caption = "As a share of the results' variance. The band holds 90% of models."
-        caption += " Dots omit non-detects and zeros." * learned.average.likelihood.censored
-    elif scenario.study.averaged:
-        series = [Series("dots", np.zeros(0), np.zeros(0))]
-    else:
-        series = _single_variogram(scenario)
+    series, caption = account_of(scenario).variogram()
     distance = f"Distance, {scenario.study.units.distance}".rstrip(", ")
     return Plot("Variogram", caption, distance, "Semivariance", series, from_zero=True)
 
 
 def _predictions(scenario: Scenario, check: CrossValidation) -> Plot:
-    rows = _some(np.flatnonzero(check.sides == 0))
+    rows = some_dots(np.flatnonzero(check.sides == 0))
     both = np.concatenate([check.values[rows], check.medians[rows]])
     ends = np.array([both.min(), both.max()]) if len(both) else both
     return Plot(

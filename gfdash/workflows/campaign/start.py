@@ -13,6 +13,7 @@ from gfdash.study.document.schema import FORMAT, Study
 from gfdash.study.document.schema.maps import Area
 from gfdash.study.resolving.frame import Frame
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.limit import has_limit
 
 _FITTED = {"kernel": "auto", "fit": True}
 _DEMO_CRS, _DEMO_ORIGIN, _DEMO_SITES = "EPSG:32635", (520_000.0, 6_820_000.0), 45
@@ -39,10 +40,6 @@ def without_simulation(scenario: Scenario) -> Study:
     """A simulation's area, prior and threshold, ready for real measurements."""
     cleared = dict.fromkeys(("truth", "placed", "budget", "start", "batch"))
     return with_averaged_model(with_changes(scenario.study, cleared | {"area": scenario.area}))
-
-
-def has_limit(study: Study) -> bool:
-    return study.threshold != study.campaign.assumed_threshold
 
 
 def has_place(study: Study) -> bool:
@@ -89,7 +86,7 @@ def demonstration() -> Study:
     lake, rng = Scenario(example("lake")), np.random.default_rng(4)
     assert lake.fixed_truth is not None
     placed = Grid(lake.grid.x + _DEMO_ORIGIN[0], lake.grid.y + _DEMO_ORIGIN[1], lake.grid.mask)
-    sites = space_filling("halton", lake.grid, _DEMO_SITES, rng, lake.model.covariance)
+    sites = space_filling("halton", lake.grid, _DEMO_SITES, rng, lake.model.stationary)
     sites = sites + rng.uniform(-10, 10, sites.shape)
     values = np.exp(lake.fixed_truth.sample(sites) + rng.normal(0, 0.08, _DEMO_SITES))
     degrees = Frame(_DEMO_CRS, True).to_user(sites + _DEMO_ORIGIN).round(6).tolist()

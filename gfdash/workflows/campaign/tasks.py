@@ -16,8 +16,7 @@ from gfdash.study.resolving.fits import without_flat_prior
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer import shares
 from gfdash.workflows.answer.covariate_use import can_weigh, covariate_uses, uses_key
-from gfdash.workflows.answer.joint import JointAnswer
-from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign.model_check import cross_validation
 from gfdash.workflows.campaign.report.limits import prepare
 from gfdash.workflows.campaign.sampling import next_sites
@@ -32,7 +31,7 @@ def _decoded(texts: dict[str, str]) -> MemoryCache:
 
 def modelled(scenario: Scenario) -> Sequence[Scenario]:
     """Each field that the page needs a model of."""
-    fields = sorted(JointAnswer.of(scenario).fields, key=lambda one: one.name)
+    fields = sorted(Answer.of(scenario).fields, key=lambda one: one.name)
     return [one.scenario for one in fields if len(one.scenario.sites)] or [scenario]
 
 

@@ -3,10 +3,11 @@
 from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import percent
-from gfdash.workflows.answer.maps import Answer
-from gfdash.workflows.answer.shares import extent_beyond
+from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.extents import own_extent
+from gfdash.workflows.answer.limit import LimitAnswer, has_limit
 from gfdash.workflows.campaign.deliveries.measurements import with_non_detect_rule
-from gfdash.workflows.campaign.start import has_limit, with_averaged_model
+from gfdash.workflows.campaign.start import with_averaged_model
 
 
 def is_offered(study: Study) -> bool:
@@ -20,8 +21,8 @@ def upgraded(study: Study) -> Study:
 
 
 def _figures(scenario: Scenario) -> dict[str, str]:
-    answer = Answer.of(scenario)
-    extent = extent_beyond(answer)
+    answer = Answer(scenario, [LimitAnswer(scenario)])
+    extent = own_extent(answer.chosen)
     return {
         f"{scenario.study.side.capitalize()} the limit": percent(extent.expected),
         "90% interval": f"{100 * extent.low:.0f}–{extent.high:.0%}",

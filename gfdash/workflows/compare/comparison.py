@@ -64,7 +64,7 @@ class Comparison:
         """Besides the truth."""
         scenario, truth = self.scenario, self.scenario.study.truth
         as_it_stands = truth is not None and truth.packed is not None and not self.truths_vary
-        noisy = not (as_it_stands or scenario.study.averaged) and scenario.model.covariance.noise > 0
+        noisy = not as_it_stands and scenario.model.covariance.noise > 0
         return ["start"] * bool(scenario.start_count) + ["noise"] * noisy
 
     @property

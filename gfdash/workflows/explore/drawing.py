@@ -61,7 +61,7 @@ def canvas_for(scenario: Scenario, subject: Subject) -> Canvas:
     values = _current(scenario, subject).sample(grid.points)
     # Room to paint on both sides of the threshold, whatever is there now.
     middle, (low, high) = scenario.target.threshold, scenario.value_range
-    reach = max(high - middle, middle - low, np.sqrt(scenario.unfitted_model.covariance.variance))
+    reach = max(high - middle, middle - low, np.sqrt(scenario.unfitted_model.covariance.sill))
     span = np.array([min(low, middle - reach / 2, values.min()), max(high, middle + reach / 2, values.max())])
     return Canvas(grid, field_layer(scenario, "Drawing", values, span), inside)
 

@@ -68,9 +68,7 @@ def board_of(simulation: Simulation, watching: bool = False) -> Board:
     run.resume(_sites(scenario)[: 0 if watching else None])
     estimate, deviation, middle = run.estimate, run.deviation, scenario.target.threshold
     # The scales follow the model: the truth's own range would be a hint.
-    spread = float(
-        deviation.max() if scenario.study.averaged else np.sqrt(run.posterior.model.covariance.variance)
-    )
+    spread = run.prior_deviation or float(deviation.max())
     low, high = min(float(estimate.min()), middle - spread), max(float(estimate.max()), middle + spread)
     unit, log = scenario.study.units.value, scenario.scale.log
     left = counted(scenario.budget - run.count, "site")

@@ -24,7 +24,8 @@ from gfdash.study.resolving.simulation import YOU, Simulation, own_run, run_tabl
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity, site_facts, site_reason
-from gfdash.workflows.answer.prediction import likeliest_member_notes, posterior_notes
+from gfdash.workflows.answer.accounts.single import posterior_notes
+from gfdash.workflows.answer.prediction import likeliest_member_notes
 from gfdash.workflows.map_layers import LAYERS, MapLayer, Moment, layer_of
 
 WRONG = "wrong"  # a layer that is 1 on misclassified ground

@@ -22,7 +22,8 @@ from gfdash.study.resolving.frame import site_points
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
-from gfdash.workflows.answer.prediction import posterior_notes, sites_in
+from gfdash.workflows.answer.accounts.single import posterior_notes
+from gfdash.workflows.answer.prediction import sites_in
 
 LIKELIEST_MEMBER = "This needs a single covariance, so it uses the averaged model's likeliest member."
 _STREAM = 7001  # of random numbers, apart from those of a simulation
@@ -62,9 +63,8 @@ def design_notes(scenario: Scenario, criterion: Criterion, sites: Floats) -> lis
     """What to know about the study with these `sites` (k, 2) added."""
     situation = plan_situation(scenario)
     planned, acting = with_sites(situation, sites), criterion.acting(situation)
-    notes = scenario.notes() + posterior_notes(planned.posterior) + criterion.notes(planned)
-    if scenario.study.averaged:
-        notes.append(LIKELIEST_MEMBER)
+    own = [LIKELIEST_MEMBER] if situation.average else posterior_notes(planned.posterior)
+    notes = scenario.notes() + own + criterion.notes(planned)
     if acting is not criterion:
         notes.append(f"All the sites are chosen at once, so {criterion.id} acts as {acting.id}.")
     if outside := int(np.count_nonzero(scenario.grid.cell_of(sites) < 0)):

@@ -155,7 +155,7 @@ def network_of(scenario: Scenario, stations: Stations, progress: Progress) -> tu
     results = [site for site in every.study.measurements.sites if site.date]
     values = _by_occasion(scenario, stations, results) if results else np.zeros((0, 0))
     if values.shape[1] < 2:
-        exact = scenario.average.members[0].exact if averaged else scenario.single().exact
+        exact = scenario.field.members[0].exact
         network = Network.on_one_date(
             exact, scenario.situation().target, places, stations.nearest(exact.sites)
         )

@@ -154,7 +154,7 @@ class Survey:
         # On a fine grid the sites' own cells hold spikes, which would bleach the rest.
         spikes = cells[(cells >= 0) & (grid.size > 10 * len(sites))]
         reach = float(np.abs(np.delete(errors, spikes)).max()) or 1.0
-        unit = "" if scenario.study.averaged else scenario.model_unit
+        unit = "" if situation.average else scenario.model_unit
         return Snapshot(
             sites=run.sites,
             next_sites=next_sites,
@@ -197,7 +197,7 @@ class Survey:
         model, count = judge.measured.model, len(runs[ROBUST].posterior.sites)
         area = fine_area(judge, count)
         tau2 = area.assumptions.tau2
-        sizes = _CURVE * (tau2 or model.covariance.variance / 4)
+        sizes = _CURVE * (tau2 or model.covariance.sill / 4)
         designs = {name: Design(area, run.posterior.sites) for name, run in runs.items()}
         try:
             cautions.require_trend(model, designs[ROBUST].sites)

@@ -72,7 +72,7 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
     """
     simulation, situation = Simulation(scenario, replicate), scenario.situation()
     model, target, sites = situation.measured.model, situation.target, situation.measured.sites
-    grid, nominal, known = scenario.grid, model.covariance, len(sites)
+    grid, nominal, known = scenario.grid, model.stationary, len(sites)
     assumed = model.prior_mean + Assumptions.of(situation).departure(grid.points)
     all_worlds = worlds(scenario.study)
     scores = np.zeros((len(all_worlds), len(names), 2))

@@ -11,9 +11,10 @@ from gfdash.study.document.examples import example
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.importing.loading import load_study, study_from_upload
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.campaign.sampling.next_sites import next_table
 from gfdash.workflows.campaign.site import location
-from gfdash.workflows.campaign.start import has_limit, with_limit
+from gfdash.workflows.campaign.start import with_limit
 from tests.workflows.campaign.support import (
     ORIGIN,
     RD,

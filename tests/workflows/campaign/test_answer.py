@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 from click.testing import CliRunner
+from gfdash.workflows.answer.shares import extent_beyond, history
 from scipy.stats import norm
 
 from gfdash import files
@@ -17,8 +18,7 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.importing.loading import load_study, study_text
 from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.maps import Answer
-from gfdash.workflows.answer.shares import extent_beyond, history
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign import exports, model_check, model_plots
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.start import with_limit

@@ -1,4 +1,5 @@
 import pytest
+from gfdash.workflows.answer.shares import extent_beyond
 
 from gfdash.field.averaged.average import Average
 from gfdash.jobs import run_locally
@@ -6,8 +7,7 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.covariate_use import covariate_uses
-from gfdash.workflows.answer.maps import Answer
-from gfdash.workflows.answer.shares import extent_beyond
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign import model_check, tasks
 from tests.memory import Memory
 from tests.workflows.campaign.support import planned, survey

@@ -10,12 +10,13 @@ from gfdash.study.document.parsing import parse_study, with_changes
 from gfdash.study.importing.loading import load_study, study_from_upload, study_text
 from gfdash.study.resolving.selection import depths_in, substances_in
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.campaign.deliveries import measurements
 from gfdash.workflows.campaign.deliveries.delivery import take_in
 from gfdash.workflows.campaign.deliveries.measurements import choose_results
 from gfdash.workflows.campaign.deliveries.results import enter_results
 from gfdash.workflows.campaign.deliveries.uploads import upload_of
-from gfdash.workflows.campaign.start import empty_campaign, has_limit, with_limit
+from gfdash.workflows.campaign.start import empty_campaign, with_limit
 from tests.workflows.campaign.support import add, intake
 
 HEADER = "site,date,depth (cm),analyte,result,unit\n"

@@ -10,7 +10,7 @@ from gfdash.study.document.parsing import parse_study
 from gfdash.study.importing.loading import load_study, study_text
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer import cautions
-from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign import model_check, model_plots, upgrade
 from gfdash.workflows.campaign.start import with_automatic_fit
 from tests.dense import prior_covariance

@@ -10,7 +10,7 @@ from gfdash.errors import InputError
 from gfdash.field.diagnostics.validation import Verdict
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign.limit_exports import outline_geojson
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.stopping import advice as stopping_advice
@@ -22,7 +22,7 @@ GOOD = Verdict("good", "")
 
 def priced(study, sample, cleaned=1, left=4):
     costs = {"sample": sample, "cleaned": cleaned, "left": left}
-    return JointAnswer.of(Scenario(with_changes(study, {"costs": costs})))
+    return Answer.of(Scenario(with_changes(study, {"costs": costs})))
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def plain():
 
 def test_the_sketch_is_the_dense_greedy_choice(plain):
     scenario, rng = Scenario(plain), np.random.default_rng(0)
-    posterior, targets, pool = scenario.posterior(), *rng.uniform(0, 140, (2, 40, 2))
+    posterior, targets, pool = scenario.field.members[0].posterior, *rng.uniform(0, 140, (2, 40, 2))
     stakes, chosen = rng.random(40), []
     weights = stakes / (posterior.at(targets).variance + 4)
     for _ in range(6):
@@ -49,7 +49,7 @@ def test_the_forecast_matches_simulated_rounds(limits, within):
     joint, rng = priced(site_study(limits), 10), np.random.default_rng(0)
     found, sites, grid = stopping.outlook(joint), stopping._sketch(joint, 100)[:10], joint.scenario.grid
     posteriors, mixing = (
-        [one.scenario.posterior() for one in joint.standings],
+        [one.scenario.field.members[0].posterior for one in joint.limits],
         np.linalg.cholesky(joint.copula.correlation),
     )
     at, cells = posteriors[0].at(grid.points), grid.cell_of(sites)
@@ -83,7 +83,7 @@ def test_dearer_samples_are_fewer_until_none_pays(plain):
 
 def test_without_costs_the_curve_is_in_area_and_ends_with_the_allowed_sites(plain):
     wells = [{"x": 130, "y": y} for y in range(10, 140, 20)]
-    joint = JointAnswer.of(Scenario(with_changes(plain, {"allowed_sites": wells})))
+    joint = Answer.of(Scenario(with_changes(plain, {"allowed_sites": wells})))
     found = stopping.outlook(joint)
     assert found.total is None and found.counts[-1] == joint.scenario.room == 6
     assert found.wrong[0] == pytest.approx(joint.misclassified) and (np.diff(found.wrong) < 0).all()

@@ -108,7 +108,7 @@ def test_truths_are_conditional_on_real_measurements():
     scenario = small(
         {"measurements": western_strip(12), "budget": 1, "start.count": 0, "area.nx": 12, "area.ny": 12}
     )
-    posterior = scenario.posterior()
+    posterior = scenario.field.members[0].posterior
     chance = scenario.target.probability(posterior.mean, posterior.variance)
     now = run_comparison(Comparison(scenario, ["mc-var"], 100)).scores("q_area")[0, :, 0]
     assert now.mean() == pytest.approx(np.minimum(chance, 1 - chance).mean(), abs=3 * now.std() / 10)

@@ -108,7 +108,7 @@ def test_an_averaged_study_uses_its_likeliest_member_and_says_so():
     scenario = Scenario(
         gfdash.load_study(AVERAGED, threshold=1.6, plan={"count": 3, "optimizer": "best-swap"})
     )
-    table, member = gfdash.thin(scenario.study, 1), scenario.posterior()
+    table, member = gfdash.thin(scenario.study, 1), scenario.field.members[0].posterior
     left = member.sites[(member.sites != [table["x"][0], table["y"][0]]).any(axis=1)]
     assert table["loss"][0] == pytest.approx(
         type(member)(member.model, left).variance.sum() - member.variance.sum()

@@ -6,11 +6,9 @@ from gfdash.field.level_lines import LevelLine
 from gfdash.study.resolving.visits import visit_of, visits_of
 from gfdash.study.scenario import Scenario
 from gfdash.web.components.maps import Spec, line_spec, map_spec, points_spec, rings_spec
-from gfdash.workflows.answer.maps import Answer
 from gfdash.workflows.campaign.sampling.next_sites import rejected_rings
 from gfdash.workflows.campaign.sampling.site_names import marks_of
 from gfdash.workflows.campaign.site.location import coordinate_digits
-from gfdash.workflows.campaign.start import has_limit
 from gfdash.workflows.map_layers import MapLayer
 
 
@@ -41,8 +39,3 @@ def layer_map(scenario: Scenario, layer: MapLayer, line: LevelLine | None, label
     if line is not None:
         lines.append(line_spec("estimate", line.vertices, label))
     return map_spec(scenario, layer, lines, points)
-
-
-def answer_map(answer: Answer, name: str) -> Spec:
-    line = answer.line if has_limit(answer.scenario.study) else None
-    return layer_map(answer.scenario, answer.layer(name), line, "Estimate = limit")

@@ -13,6 +13,7 @@ from gfdash.web.pages.campaign import plot_cards, waiting
 from gfdash.web.pages.campaign.features import Slots, controls_at
 from gfdash.web.pages.campaign.parts import command, editing, fold, folds, group, lead_on, slot
 from gfdash.web.server.services import Ref, opened
+from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.campaign import model_check, model_plots, upgrade
 
 _LEVELS = {"good": "gf-good", "caution": "gf-caution", "poor": "gf-problem"}
@@ -70,7 +71,7 @@ def view(scenario: Scenario) -> Slots:
             "There is nothing to check until the first results are in. The first sites are simply spread out."
         )
         return {"verdict": ui.hint(told), "facts": None, "plots": None}
-    check = model_check.check_model(scenario)
+    check, account = model_check.check_model(scenario), account_of(scenario)
     verdict = [verdict_box(check.verdict, check.verdict.headline), ui.hint(check.verdict.evidence)]
     if check.suggests_log:
         use = ui.button("Use the log transform", **ui.action("campaignLog"))
@@ -84,9 +85,9 @@ def view(scenario: Scenario) -> Slots:
     return {
         "verdict": [*verdict, ui.notes_list(check.notes)],
         "facts": [
-            html.H2("What the model learned" if scenario.study.averaged else "The model"),
+            html.H2(account.heading),
             html.Table(html.Tbody(facts), className="gf-table"),
-            ui.hint(model_check.facts_explained(scenario)),
+            ui.hint(account.explanation * account.is_fitted),
         ],
         "plots": [plot_cards.plot_card(*numbered) for numbered in enumerate(plots)],
     }

@@ -16,8 +16,9 @@ from gfdash.web.pages.campaign.features import controls_at
 from gfdash.web.pages.campaign.panels import PANELS
 from gfdash.web.pages.campaign.parts import command, editing, scrolling, slot
 from gfdash.web.pages.campaign.views import main_map
+from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.maps import MAPS
-from gfdash.workflows.campaign.start import has_limit, has_place, is_simulation
+from gfdash.workflows.campaign.start import has_place, is_simulation
 
 STEPS = {
     "data": "Bring the data",

@@ -6,7 +6,6 @@ from typing import Any
 from dash import Dash, Input, Output, ctx, html, no_update, set_props
 from dash.development.base_component import Component
 
-from gfdash.study.document.schema import Study
 from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.resolving.selection import non_detect_rule, substances_in
 from gfdash.study.scenario import Scenario
@@ -17,24 +16,21 @@ from gfdash.web.pages.campaign import figures, model_step, plot_cards, tables, w
 from gfdash.web.pages.campaign.features import Slots, features
 from gfdash.web.pages.campaign.parts import command, crs_opener, editing, lead_on, saver, scrolling
 from gfdash.web.server.services import Ref, guarded, opened
-from gfdash.workflows.answer import shares
-from gfdash.workflows.answer.maps import MAPS, Answer
-from gfdash.workflows.campaign import model_check, upgrade
+from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.limit import has_limit
+from gfdash.workflows.answer.maps import MAPS, answer_map, main_map
+from gfdash.workflows.answer.sizes import has_size, share_in_words
+from gfdash.workflows.campaign import upgrade
 from gfdash.workflows.campaign.deliveries.measurements import (
     NON_DETECT_RULES,
     all_measurements,
     last_removed,
     values_in_words,
 )
+from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.sampling.next_sites import reject_radius
-from gfdash.workflows.campaign.site.location import has_size, share_in_words, whereabouts
-from gfdash.workflows.campaign.start import has_limit, has_place
-from gfdash.workflows.campaign.stopping import progress
-
-
-def main_map(study: Study) -> str:
-    """The map that the answer, and the steps after it, open on."""
-    return "chance" if study.limits else "zones"
+from gfdash.workflows.campaign.site.location import whereabouts
+from gfdash.workflows.campaign.start import has_place
 
 
 def _restore(scenario: Scenario) -> Component | None:
@@ -126,7 +122,8 @@ def _ask_unit(scenario: Scenario) -> Component | None:
 
 
 def _answer(scenario: Scenario) -> Slots:
-    if not (len(scenario.sites) and has_limit(scenario.study)):
+    answer = Answer.of(scenario)
+    if not (len(answer.sampled) and has_limit(scenario.study)):
         told = (
             "Give the limit first."
             if len(scenario.sites)
@@ -140,9 +137,8 @@ def _answer(scenario: Scenario) -> Slots:
             "advice": None,
             "history-caption": None,
         }
-    answer = Answer.of(scenario)
-    course, verdict = shares.history(answer), model_check.judge(scenario)
-    plot = progress.history_plot(scenario, *course)
+    found = Finding(answer)
+    plot, verdict = found.history_plot, found.verdict
     compared = len(plot.x_labels) > 1  # one bar says nothing
     set_props("campaign-course", {"hidden": not compared})
     set_props("campaign-history", {"figure": plot_cards.figure(plot)})
@@ -150,27 +146,16 @@ def _answer(scenario: Scenario) -> Slots:
         ui.hint("This study uses the single model, which tends to be too sure."),
         ui.button("See what a better model says", **ui.action("campaignStep", "model")),
     ]
-    finding = html.P(
-        progress.extent_sentence(scenario, shares.extent_beyond(answer)), className="gf-sentence"
-    )
     return {
         "finding": [
-            finding,
+            html.P(found.sentence, className="gf-sentence"),
             None if verdict.level == "good" else model_step.verdict_box(verdict, verdict.headline),
             *offer * upgrade.is_offered(scenario.study),
         ],
-        "zone-table": [
-            ui.table(*progress.zone_table(scenario, answer.zone_shares)),
-            ui.hint(progress.zones_sentence(scenario)),
-        ],
+        "zone-table": [ui.table(*found.zone_table), ui.hint(found.about_zones)],
         "ask-unit": _ask_unit(scenario),
-        "recommendation": html.P(
-            html.Strong(progress.recommendation(scenario, answer.zone_shares["Undecided"], verdict))
-        ),
-        "advice": [
-            html.P(progress.stopping_advice(scenario, *course)),
-            html.H3(plot.title) if compared else None,
-        ],
+        "recommendation": html.P(html.Strong(found.recommendation)),
+        "advice": [html.P(found.error), html.H3(plot.title) if compared else None],
         "history-caption": ui.hint(plot.caption),
     }
 
@@ -304,16 +289,17 @@ def register(app: Dash) -> None:
         set_props("campaign-more-maps", {"hidden": not listed})
         name = more if more and "campaign-more.value" in ctx.triggered_prop_ids else asked
         name = name if name in MAPS or name in extra else "estimate"
+        measured = len((answer := Answer.of(scenario)).sampled)
         if name in extra:
             spec = extra[name].draw()
-        elif len(scenario.sites):
-            spec = figures.answer_map(Answer.of(scenario), name)
+        elif measured:
+            spec = figures.layer_map(scenario, *answer_map(answer, name))
         else:
             spec = figures.bare_map(scenario)
         for feature in features():
             if feature.overlay:
                 spec = feature.overlay(scenario, spec)
-        estimated = name in extra or len(scenario.sites)
+        estimated = name in extra or measured
         title = spec["layer"]["title"] if estimated else "The area: nothing is measured yet"
         fixed = not (extra or (estimated and has_limit(scenario.study)))
         return spec, title, fixed, None, no_update if name == asked else name, None if name in MAPS else name

@@ -39,6 +39,7 @@ from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.resolving.selection import results_of, substance_of
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
+from gfdash.workflows.answer.sizes import distance_in_words
 from gfdash.workflows.campaign.deliveries.laboratory import (
     chosen_keys,
     named_as_in,
@@ -49,7 +50,7 @@ from gfdash.workflows.campaign.deliveries.measurements import all_measurements, 
 from gfdash.workflows.campaign.deliveries.results import Merged, far_from_plan, merge_results
 from gfdash.workflows.campaign.deliveries.uploads import Upload, table_of
 from gfdash.workflows.campaign.site.area import with_area, with_zones
-from gfdash.workflows.campaign.site.location import distance_in_words, whereabouts
+from gfdash.workflows.campaign.site.location import whereabouts
 from gfdash.workflows.campaign.start import campaign_of, empty_campaign, has_place, with_stand_in_limit
 
 DEGREES, FLAT = "Degrees of longitude and latitude", "Flat x and y"

@@ -30,7 +30,8 @@ from gfdash.study.resolving.selection import (
     with_selection,
 )
 from gfdash.study.wording import quantity
-from gfdash.workflows.campaign.start import has_limit, with_stand_in_limit
+from gfdash.workflows.answer.limit import has_limit
+from gfdash.workflows.campaign.start import with_stand_in_limit
 
 NON_DETECT_RULES = {
     "censored": "Below the limit (a bound)",

@@ -23,8 +23,8 @@ from gfdash.study.resolving.frame import site_points
 from gfdash.study.resolving.selection import Row, results_from, results_of
 from gfdash.study.resolving.visits import true_position, visits_of
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.sizes import distance_in_words
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_rows, rounds_of, with_table
-from gfdash.workflows.campaign.site.location import distance_in_words
 
 Spots = NDArray[np.intp]
 _SAME_SPOT = 0.05  # cells: what rounding the coordinates, or a change of system, may move a site

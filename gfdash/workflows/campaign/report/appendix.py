@@ -11,9 +11,11 @@ from gfdash.study.importing.loading import study_text
 from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, limit_in_words
-from gfdash.workflows.answer.joint import JointAnswer, standings_of
+from gfdash.workflows.answer.accounts import account_of
+from gfdash.workflows.answer.exceedance import Answer, limit_answers
+from gfdash.workflows.answer.sizes import distance_in_words
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_written
-from gfdash.workflows.campaign.site.location import distance_in_words, whereabouts
+from gfdash.workflows.campaign.site.location import whereabouts
 
 MOST_LISTED = 2_000
 _NON_DETECTS = {
@@ -24,32 +26,11 @@ _NON_DETECTS = {
 
 
 def method(scenario: Scenario, draws: int) -> list[str]:
-    study = scenario.study
-    if study.averaged:
-        model = (
-            "The maps are made by Bayesian kriging. Kriging predicts each place from the measurements around "
-            "it, and states its own uncertainty. The results leave open how far and how smoothly values stay "
-            "alike, in which direction, and on what scale (Box-Cox), so the chances are averaged over "
-            f"{len(scenario.average.members)} models drawn by how well they explain the results. A chance is "
-            "that of a sample taken at that place, analysed without error. The estimate is the median: as "
-            "likely too high as too low."
-        )
-        doubt = "They allow for the doubt about the model too."
-    else:
-        model = (
-            (
-                "The maps are made by kriging with one covariance. Kriging predicts each place from the "
-                "measurements around it, and states its own uncertainty. A chance is that of the underlying "
-                "value, without the noise of a single measurement."
-            )
-            + " With logarithms, the estimate is the median: as likely too high as too low."
-            * scenario.scale.log
-        )
-        doubt = "They take the covariance as known, so the interval may be too narrow."
+    study, account = scenario.study, account_of(scenario)
     return [
-        model,
+        account.method(),
         f"The area {study.side} the limit is the sum of each cell's chance times its size. Its interval is "
-        f"from {draws:,} simulated maps that agree with the measurements. {doubt} The area expected on the "
+        f"from {draws:,} simulated maps that agree with the measurements. {account.doubt} The area expected on the "
         "wrong side is the sum of each cell's chance of being on the other side than the map shows.",
         "For the check, all results from one place are left out together and predicted from the others. "
         "The model is not fitted again for each, which flatters it a little when the places are few.",
@@ -58,7 +39,7 @@ def method(scenario: Scenario, draws: int) -> list[str]:
 
 def about_measurements(scenario: Scenario) -> list[str]:
     study, told = scenario.study, []
-    sites = [site for one in JointAnswer.of(scenario).fields for site in all_measurements(one.scenario.study)]
+    sites = [site for one in Answer.of(scenario).fields for site in all_measurements(one.scenario.study)]
     if any(site.detection_limit is not None for site in sites):
         rule = _NON_DETECTS.get(study.measurements.non_detect, "It is counted as half of that limit.")
         rule = (
@@ -66,9 +47,7 @@ def about_measurements(scenario: Scenario) -> list[str]:
         )
         told.append(f"“<” marks a result below the detection limit. {rule}")
     if any(site.over_range for site in sites):
-        rule = "It is counted as that upper end, so the map may be too low there."
-        rule = "The model takes it as a bound." if study.averaged else rule
-        told.append(f"“>” marks a result above the range of measurement. {rule}")
+        told.append(f"“>” marks a result above the range of measurement. {account_of(scenario).over_range}")
     if (count := len(all_measurements(study))) > MOST_LISTED:
         told.append(f"The {count:,} measurements are too many to print. They are in the study file.")
     return told
@@ -99,7 +78,7 @@ def record(scenario: Scenario, whole: Study) -> list[tuple[str, str]]:
     """`whole` is the study as it is saved."""
     study, grid = scenario.study, scenario.grid
     width, height = (distance_in_words(study, one, 4) for one in grid.spacing)
-    limits = "; ".join(one.title for one in standings_of(scenario) if one.limit)
+    limits = "; ".join(one.title for one in limit_answers(scenario) if one.limit)
     source = "a rectangle" if grid.mask.all() else "within its boundary"
     return [
         ("Software", f"gfdash {release()}"),
@@ -107,7 +86,7 @@ def record(scenario: Scenario, whole: Study) -> list[tuple[str, str]]:
             "Study file",
             f"Format {study.format}, SHA-256 {hashlib.sha256(study_text(whole).encode()).hexdigest()}",
         ),
-        ("Model", f"{'Averaged' if study.averaged else 'Single'}, with the seed {study.seed}"),
+        ("Model", f"{account_of(scenario).name}, with the seed {study.seed}"),
         ("Limit", limits or f"{limit_in_words(scenario)}; values {study.side} it are of concern"),
         ("Area", f"{grid.size:,} cells of {width} by {height}, {source}"),
         ("Coordinates", whereabouts(scenario)[0]),

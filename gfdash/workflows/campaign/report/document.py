@@ -2,39 +2,35 @@
 
 from collections.abc import Callable, Sequence
 from datetime import date
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 
-from gfdash.field.level_lines import LevelLine
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, limit_in_words
-from gfdash.workflows.answer.joint import JointAnswer
-from gfdash.workflows.answer.maps import Answer
+from gfdash.workflows.answer.accounts import account_of
+from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.extents import share_draws
+from gfdash.workflows.answer.maps import answer_map, any_layer, estimate_layer, main_map
 from gfdash.workflows.answer.plots import Plot
-from gfdash.workflows.answer.shares import extent_beyond, history, share_draws
+from gfdash.workflows.answer.sizes import has_size, share_in_words
 from gfdash.workflows.campaign import model_check
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_written
 from gfdash.workflows.campaign.exports import final_answer
+from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.model_plots import check_plots
 from gfdash.workflows.campaign.report import appendix, printed_ground, sources
 from gfdash.workflows.campaign.report import limits as limits_report
-from gfdash.workflows.campaign.report.figures import Picture, map_picture, plot_picture
+from gfdash.workflows.campaign.report.figures import Picture, area_picture, plot_picture
 from gfdash.workflows.campaign.report.sections import Section
 from gfdash.workflows.campaign.sampling.next_sites import waiting_sites
 from gfdash.workflows.campaign.sampling.site_names import marks_of
 from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes, own_reason
 from gfdash.workflows.campaign.site import covariates
-from gfdash.workflows.campaign.site.location import (
-    axis_names,
-    coordinate_digits,
-    has_size,
-    share_in_words,
-    whereabouts,
-)
-from gfdash.workflows.campaign.stopping import progress
+from gfdash.workflows.campaign.site.location import axis_names, coordinate_digits, whereabouts
+from gfdash.workflows.campaign.stopping.advice import with_forecast
 
 _SECTIONS: tuple[Callable[[Scenario], list[Section]], ...] = (
     limits_report.report_sections,
@@ -49,19 +45,21 @@ def _pictures(plots: Sequence[Plot]) -> list[Picture]:
     return list(filter(None, map(plot_picture, plots)))
 
 
-def _sections(scenario: Scenario, answer: Answer) -> dict[str, list[Any]]:
+def _sections(scenario: Scenario) -> dict[str, list[Any]]:
     drawn: dict[str, list[Any]] = {"finding": [], "advice": [], "appendix": []}
     for section in (one for sections in _SECTIONS for one in sections(scenario)):
-        lines = section.lines or [LevelLine(np.zeros((0, 2)))] * len(section.maps)
         maps = [
-            map_picture(answer, layer, _SMALL, line=line)
-            for layer, line in zip(section.maps, lines, strict=True)
+            area_picture(scenario, layer, _SMALL, line)
+            for layer, line in zip_longest(section.maps, section.lines)
         ]
         drawn[section.part].append((section, maps, _pictures(section.plots)))
     return drawn
 
 
-def _subject(scenario: Scenario) -> str:
+def _subject(answer: Answer) -> str:
+    scenario = answer.chosen.scenario
+    if answer.several:
+        return f"{counted(len(answer.limits), 'limit')} · {counted(len(answer.sampled), 'site')}"
     parts = [
         f"{scenario.study.campaign.quantity or 'Values'} against a limit of {limit_in_words(scenario)}",
         counted(len(scenario.sites), "measurement"),
@@ -93,39 +91,35 @@ def templates(scenario: Scenario, tiles: printed_ground.Tiles | None) -> jinja2.
 def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -> str:
     """It has no scripts and loads nothing."""
     answer, study = final_answer(scenario), scenario.study
-    check, (stages, forecast) = model_check.check_model(scenario), history(answer)
+    check, found, account = model_check.check_model(scenario), Finding(answer), account_of(scenario)
     measurements, waiting = all_measurements(study), waiting_sites(scenario)
     # Several substances have a table of their own.
-    listed = len(measurements) <= appendix.MOST_LISTED and len(JointAnswer.of(scenario).fields) == 1
+    listed = len(measurements) <= appendix.MOST_LISTED and len(answer.fields) == 1
+    layer, line, _ = answer_map(answer, main_map(study))
+    one = Answer(scenario, [answer.chosen])
     values = {
         "study": study,
-        "subject": _subject(scenario),
+        "subject": _subject(answer),
         "today": date.today().isoformat(),
-        "finding": progress.extent_sentence(scenario, extent_beyond(answer)),
-        "main_map": map_picture(answer, answer.layer("zones"), _LARGE, with_pending=True),
-        "zones": progress.zone_table(scenario, answer.zone_shares),
-        "about_zones": progress.zones_sentence(scenario),
-        "recommendation": progress.recommendation(scenario, answer.zone_shares["Undecided"], check.verdict),
-        "advice": progress.stopping_advice(scenario, stages, forecast),
-        "about_line": "On the dark line the estimate equals the limit.",
-        "verdict": check.verdict,
-        "chosen": "",
-        "sections": _sections(scenario, answer),
+        "found": found,
+        "main_map": area_picture(scenario, layer, _LARGE, line, with_pending=True),
+        "about_line": "the chance is one half" if answer.several else "the estimate equals the limit",
+        "chosen": f": {answer.chosen.title}" * answer.several,
+        "sections": _sections(scenario),
         "pending": list(zip(marks_of(study.campaign.pending), waiting, strict=True)),
         "aims": ", or ".join(dict.fromkeys(site.aim for site in waiting if site.aim)),
         "stages": [
-            (
-                stage.title if stage is not forecast else "With the planned sites",
-                f"{stage.sites:,}",
-                share_in_words(scenario, stage.misclassified),
-            )
-            for stage in (*stages, *filter(None, [forecast]))
+            (stage.title, f"{stage.sites:,}", share_in_words(scenario, stage.misclassified))
+            for stage in with_forecast(found.stages, found.outlook)
         ],
-        "history": plot_picture(progress.history_plot(scenario, stages, forecast)),
-        "maps": [map_picture(answer, answer.layer(name), _SMALL) for name in ("estimate", "chance")],
-        "method": appendix.method(scenario, len(share_draws(answer))),
+        "history": plot_picture(found.history_plot),
+        "maps": [
+            area_picture(scenario, layer, _SMALL, answer.chosen.line)
+            for layer in (estimate_layer(answer.chosen), any_layer(one))
+        ],
+        "method": appendix.method(scenario, len(share_draws(answer.chosen))),
         "facts": model_check.model_facts(scenario, check),
-        "facts_explained": model_check.facts_explained(scenario),
+        "facts_explained": account.explanation * account.is_fitted,
         "notes": list(dict.fromkeys([*check.notes, *whereabouts(scenario)[1], *outdated_notes(scenario)])),
         "plots": _pictures(check_plots(scenario, check.left_out)),
         "about_measurements": appendix.about_measurements(scenario),
@@ -136,4 +130,4 @@ def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -
         "record": appendix.record(scenario, study),
     }
     page = templates(scenario, tiles).get_template("report.html")
-    return page.render(values | limits_report.first_page(scenario, _LARGE))
+    return page.render(values)

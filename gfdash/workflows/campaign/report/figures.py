@@ -1,8 +1,7 @@
 """The geometry of the report's maps and charts. The report's template turns it into SVG."""
 
 import base64
-import struct
-import zlib
+import io
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
-from gfdash.workflows.answer.maps import ZONES, Answer
+from gfdash.workflows.answer.maps import ZONES
 from gfdash.workflows.answer.plots import Plot, round_numbers
 from gfdash.workflows.campaign.report.printed_ground import image_to_outline, printed_ground
 from gfdash.workflows.campaign.sampling.site_names import marks_of
@@ -34,20 +33,10 @@ _MOST_SITES = 4_000
 
 
 def _png(image: Floats) -> str:
-    """RGBA rows (height, width, 4), top first, as a data address."""
+    from PIL import Image
 
-    def chunk(kind: bytes, content: bytes) -> bytes:
-        return (
-            struct.pack(">I", len(content)) + kind + content + struct.pack(">I", zlib.crc32(kind + content))
-        )
-
-    height, width = image.shape[:2]
-    rows = np.pad(image.astype(np.uint8).reshape(height, -1), ((0, 0), (1, 0)))
-    header = chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0))
-    content = (
-        b"\x89PNG\r\n\x1a\n" + header + chunk(b"IDAT", zlib.compress(rows.tobytes())) + chunk(b"IEND", b"")
-    )
-    return "data:image/png;base64," + base64.b64encode(content).decode()
+    Image.fromarray(image.astype(np.uint8)).save(stream := io.BytesIO(), "PNG")
+    return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
 
 
 def _middle(layer: MapLayer) -> float:
@@ -104,19 +93,12 @@ def _key(layer: MapLayer) -> Picture:
     return {"ramp": ramp, "ticks": ticks, "unit": layer.unit}
 
 
-def map_picture(
-    answer: Answer,
+def area_picture(
+    scenario: Scenario,
     layer: MapLayer,
     room: tuple[int, int],
+    line: LevelLine | None,
     with_pending: bool = False,
-    line: LevelLine | None = None,
-) -> Picture:
-    """With `line`, or else the answer's level line."""
-    return area_picture(answer.scenario, layer, room, with_pending, line or answer.line)
-
-
-def area_picture(
-    scenario: Scenario, layer: MapLayer, room: tuple[int, int], with_pending: bool, line: LevelLine | None
 ) -> Picture:
     """A map over the study's backdrop, as large as fits in `room`."""
     ground = printed_ground(scenario)

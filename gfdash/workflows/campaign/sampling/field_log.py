@@ -19,11 +19,11 @@ from gfdash.study.resolving.frame import moved
 from gfdash.study.resolving.selection import substance_of, substances_in
 from gfdash.study.resolving.visits import visit_of, visits_of
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.joint import standings_of
+from gfdash.workflows.answer.exceedance import limit_answers
+from gfdash.workflows.answer.sizes import distance_in_words
 from gfdash.workflows.campaign.deliveries.measurements import Row, as_rows
 from gfdash.workflows.campaign.deliveries.results import merge
 from gfdash.workflows.campaign.sampling.next_sites import reject
-from gfdash.workflows.campaign.site.location import distance_in_words
 
 _STRAY = 0.25  # of the area's extent: a phone this far from the site is not at it
 
@@ -58,7 +58,7 @@ def reading_boxes(scenario: Scenario) -> dict[str, Box]:
             one.scenario.study.units.value,
             {"substance": substance_of(one.scenario.study)} | ({"depth": one.layer} if one.layer else {}),
         )
-        for one in standings_of(scenario)
+        for one in limit_answers(scenario)
     }
 
 

@@ -9,7 +9,7 @@ from gfdash.caps import MAX_MEASUREMENTS, MAX_STUDY_READINGS, require_at_most
 from gfdash.design.criteria import criterion_named
 from gfdash.design.progress import choose_reporting, unheard
 from gfdash.design.routes.selection import choose_with_travel
-from gfdash.design.sequential.rounds import Round, distance_to_nearest, untaken
+from gfdash.design.sequential.rounds import distance_to_nearest, untaken
 from gfdash.design.situation import Candidates
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
@@ -20,9 +20,10 @@ from gfdash.study.document.schema.sites import Pending, Site
 from gfdash.study.document.validation import check_field
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.prediction import field_notes, likeliest_member_notes
 from gfdash.workflows.campaign.deliveries.measurements import as_rows, rounds_of
-from gfdash.workflows.campaign.sampling.joint_choice import joint_round
+from gfdash.workflows.campaign.sampling.choice import round_of
 from gfdash.workflows.campaign.sampling.route import route_in_words, start_of, visiting_order, with_waiting
 from gfdash.workflows.campaign.sampling.site_names import new_names
 from gfdash.workflows.campaign.sampling.site_reasons import (
@@ -32,7 +33,7 @@ from gfdash.workflows.campaign.sampling.site_reasons import (
     full_reason,
     limits_of,
 )
-from gfdash.workflows.campaign.start import has_limit, has_place
+from gfdash.workflows.campaign.start import has_place
 
 _REJECTED_SHARE = 0.025  # of the area's extent
 
@@ -102,7 +103,7 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     _require_room(scenario, count)
     waiting, criterion = scenario.points_of(campaign.pending), criterion_named(campaign.criterion)
     rules = criterion, _candidates(scenario), campaign.spacing, len(waiting) + count
-    choosing = joint_round(scenario, *rules) if study.limits else Round(scenario.situation(), *rules)
+    choosing = round_of(scenario, *rules)
     criterion = choosing.criterion
     notes = field_notes(scenario) + likeliest_member_notes(choosing.situation, criterion)
     for point in waiting:

@@ -13,9 +13,9 @@ from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.sites import Pending
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
+from gfdash.workflows.answer.sizes import distance_in_words
 from gfdash.workflows.campaign.deliveries.measurements import as_rows
 from gfdash.workflows.campaign.sampling.site_names import marked_in_order
-from gfdash.workflows.campaign.site.location import distance_in_words
 
 _FAR = 20  # extents of the area
 

@@ -11,10 +11,11 @@ from gfdash.field.arrays import Floats
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.sites import Pending
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import limit_in_words, percent, quantity
-from gfdash.workflows.campaign.sampling.joint_choice import joint_chances
-from gfdash.workflows.campaign.site.location import distance_in_words
-from gfdash.workflows.campaign.start import has_limit
+from gfdash.study.wording import quantity
+from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.limit import has_limit
+from gfdash.workflows.answer.sizes import distance_in_words
+from gfdash.workflows.campaign.sampling.choice import chances_in_words
 
 BY_HAND = "the analyst placed it by hand"
 WITH_TRAVEL = ", allowing for the cost of travel"
@@ -28,14 +29,9 @@ def limits_of(study: Study) -> tuple[tuple[Literal["above", "below"], float], ..
 
 def _chances(scenario: Scenario, points: Floats) -> list[str]:
     study = scenario.study
-    if study.limits and any(len(one.sites) for one in scenario.by_limit):
-        return joint_chances(scenario, points)
-    if not has_limit(study) or (not len(scenario.sites) and study.prior_mean is None):
+    if not has_limit(study) or (not len(Answer.of(scenario).sampled) and study.prior_mean is None):
         return [_UNKNOWN] * len(points)
-    chances = scenario.target.beyond_from(scenario.predictive(points).above(study.threshold))
-    return [
-        f"{percent(one)} chance of lying {study.side} {limit_in_words(scenario)}" for one in chances.tolist()
-    ]
+    return chances_in_words(scenario, points)
 
 
 def described(scenario: Scenario, sites: Sequence[Pending]) -> list[Pending]:

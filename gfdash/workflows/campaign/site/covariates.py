@@ -109,7 +109,7 @@ def covariate_reviews(scenario: Scenario, weigh: bool = True) -> list[Review]:
     ):
         use = None if mapped.fault else next(uses, None)
         notes = cautions(mapped, scenario.grid, scenario.sites, use.chance >= 0.5 if use else weigh)
-        verdict = _verdict(use, scenario.study.averaged) if weigh else "Weighing it…"
+        verdict = _verdict(use, not scenario.field.is_gaussian) if weigh else "Weighing it…"
         verdict = notes.pop() if mapped.fault else verdict
         level: Any = "caution" if mapped.fault else "good" if use and use.helps else "plain"
         review = Review(

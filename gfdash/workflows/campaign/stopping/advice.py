@@ -5,12 +5,13 @@ import numpy as np
 from gfdash.field.diagnostics.validation import Verdict
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, percent, quantity
-from gfdash.workflows.answer.joint import JointAnswer
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.plots import Plot, Series
-from gfdash.workflows.campaign.site.location import area_unit, has_size, share_in_words
-from gfdash.workflows.campaign.stopping.forecast import Outlook, cleaning_chance
-from gfdash.workflows.campaign.stopping.progress import SETTLED, SMALL_GAIN
+from gfdash.workflows.answer.sizes import area_and_share, area_axis, share_in_words
+from gfdash.workflows.campaign.stopping.forecast import Outlook, Stage, cleaning_chance
 
+SMALL_GAIN = 0.05
+SETTLED = 0.05  # the undecided share of the area at which sampling can stop
 _QUOTED = (10, 30)  # further samples
 _FEWEST_SHOWN = 30
 _LARGE_ROUND = 100
@@ -23,11 +24,8 @@ def cost_unit(scenario: Scenario) -> str:
     return f"{unit}²" if unit else "square map unit"
 
 
-def cost_recommendation(outlook: Outlook, verdict: Verdict) -> str:
-    """Empty without costs, and where the check of the model does not allow stopping."""
+def _by_cost(outlook: Outlook, verdict: Verdict) -> str:
     count = int(outlook.counts[outlook.best])
-    if outlook.total is None or (verdict.unsafe and not count):
-        return ""
     if not count:
         doubt = "" if verdict.level == "good" else " The check of the model leaves some doubt."
         return f"Stop: no further sample is expected to pay for itself.{doubt}"
@@ -37,18 +35,66 @@ def cost_recommendation(outlook: Outlook, verdict: Verdict) -> str:
     return f"{about} {count} more samples should pay for themselves."
 
 
-def forecast_recommendation(outlook: Outlook, undecided: float, verdict: Verdict) -> str:
-    """What takes the place of the advice from the `undecided` share alone. Empty where that stands."""
-    if outlook.total is not None:
-        return cost_recommendation(outlook, verdict)
-    # Where the doubt is the nugget's, no number of samples settles it.
-    flat = outlook.counts[-1] >= _LARGE_ROUND and outlook.wrong[-1] > (1 - SMALL_GAIN) * outlook.wrong[0]
-    if not flat or undecided <= SETTLED or verdict.level != "good":
-        return ""
-    return (
-        f"More sampling would add little: {percent(undecided)} of the area is undecided, but "
-        f"{outlook.counts[-1]} more samples should remove less than {SMALL_GAIN:.0%} of the error."
-    )
+def recommendation(scenario: Scenario, outlook: Outlook, undecided: float, verdict: Verdict) -> str:
+    """Whether to stop: by the costs if they are given, and else by the `undecided` share of the area."""
+    if outlook.total is not None and (outlook.best or not verdict.unsafe):
+        return _by_cost(outlook, verdict)
+    if verdict.unsafe:
+        return "Do not stop yet: the results so far cannot vouch for the map."
+    if undecided > SETTLED:
+        # Where the doubt is the nugget's, no number of samples settles it.
+        flat = outlook.counts[-1] >= _LARGE_ROUND and outlook.wrong[-1] > (1 - SMALL_GAIN) * outlook.wrong[0]
+        if flat and verdict.level == "good":
+            return (
+                f"More sampling would add little: {percent(undecided)} of the area is undecided, but "
+                f"{outlook.counts[-1]} more samples should remove less than {SMALL_GAIN:.0%} of the error."
+            )
+        return f"More sampling is advised: {percent(undecided)} of the area is undecided."
+    confidence = scenario.study.campaign.confidence
+    settled = f"{percent(1 - undecided)} of the area is decided at {100 * confidence:g}% confidence"
+    if verdict.level == "good":
+        return f"Sampling can stop: {settled}."
+    return f"Sampling may be able to stop: {settled}, but the check of the model leaves some doubt."
+
+
+def error_in_words(scenario: Scenario, stages: list[Stage], outlook: Outlook) -> str:
+    """The area expected on the wrong side: now, before the last round, and with the planned sites."""
+    study, now = scenario.study, stages[-1].misclassified
+    told = [f"The map is expected to put {area_and_share(scenario, now)} on the wrong side of the limit."]
+    last = max((site.round for site in study.measurements.sites), default=0)
+    # A round that is only partly in says nothing about what a whole one adds.
+    if len(stages) > 1 and now > 1e-4 and all(site.round != last for site in study.campaign.pending):
+        before = stages[-2].misclassified
+        change = "Before the last round it was " + area_and_share(scenario, before)
+        if now > before:
+            told.append(f"{change}: the results held surprises, which is a reason to go on.")
+        elif now > (1 - SMALL_GAIN) * before:
+            told.append(f"{change}, so rounds of this size now add little.")
+        else:
+            told.append(f"{change}.")
+    if outlook.planned:
+        then = share_in_words(scenario, outlook.after_planned)
+        told.append(f"The {counted(outlook.planned, 'planned site')} should bring it to {then}.")
+    if outlook.total is None:  # prices give advice of their own
+        told.append("Sampling has done its job once an error of that size would not change the decision.")
+    return " ".join(told)
+
+
+def with_forecast(stages: list[Stage], outlook: Outlook) -> list[Stage]:
+    planned = Stage("With the planned sites", stages[-1].sites + outlook.planned, outlook.after_planned)
+    return stages + [planned] * bool(outlook.planned)
+
+
+def history_plot(scenario: Scenario, stages: list[Stage], outlook: Outlook) -> Plot:
+    (size, unit), shown, done = area_axis(scenario), with_forecast(stages, outlook), len(stages)
+    places, areas = np.arange(len(shown), dtype=float), size * np.array([one.misclassified for one in shown])
+    series, caption = [Series("bars", places[:done], areas[:done])], "One bar for each round."
+    if outlook.planned:
+        series.append(Series("forecast", places[done:], areas[done:]))
+        caption += " The grey one is the forecast for the planned sites."
+    labels = tuple(f"{one.sites:,}" for one in shown)
+    title = "Expected area on the wrong side"
+    return Plot(title, caption, "Measurements", unit, series, from_zero=True, x_labels=labels)
 
 
 def outlook_in_words(scenario: Scenario, outlook: Outlook) -> str:
@@ -72,14 +118,14 @@ def outlook_in_words(scenario: Scenario, outlook: Outlook) -> str:
     return f"With {counted(count, 'more sample')} the error should fall to {share}{more}."
 
 
-def outline_in_words(joint: JointAnswer) -> str:
-    if (chance := cleaning_chance(joint.scenario.study)) is None:
+def outline_in_words(answer: Answer) -> str:
+    if (chance := cleaning_chance(answer.scenario.study)) is None:
         return ""
-    share, odds = float(np.mean(joint.beyond > chance)), f"{quantity(100 * chance, digits=2)}%"
+    share, odds = float(np.mean(answer.beyond > chance)), f"{quantity(100 * chance, digits=2)}%"
     if not share:
         return f"No ground is worth cleaning now: its chance of breaking a limit is nowhere above {odds}."
     return (
-        f"The outline to clean now holds {share_in_words(joint.scenario, share)}, "
+        f"The outline to clean now holds {share_in_words(answer.scenario, share)}, "
         f"where the chance of breaking a limit is above {odds}."
     )
 
@@ -94,8 +140,8 @@ def outlook_plot(scenario: Scenario, outlook: Outlook) -> Plot:
         ]
         caption = "Of the samples and the expected mistakes. The dot marks the advice."
         return Plot("Expected total cost", f"{caption} {_CAUTION}", "Further samples", "Cost", series)
-    cell, unit = area_unit(scenario) if has_size(scenario) else (100 / scenario.grid.size, "% of the area")
-    areas = outlook.wrong * cell * scenario.grid.size
+    size, unit = area_axis(scenario)
+    areas = outlook.wrong * size
     series = [Series("line", counts, areas), Series("dots", counts, areas)]
     return Plot(
         "Forecast of the area on the wrong side",

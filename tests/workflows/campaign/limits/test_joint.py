@@ -13,8 +13,8 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer import finding, joint_maps
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import answer_summary, joint_extent, own_extent
-from gfdash.workflows.answer.joint import JointAnswer
 from gfdash.workflows.campaign import limit_edits, tasks
 from gfdash.workflows.campaign.exports import maps_geotiff
 from gfdash.workflows.campaign.report.document import report_html
@@ -35,7 +35,7 @@ from tests.workflows.campaign.limits.support import (
 
 
 def joint_of(study):
-    return JointAnswer.of(Scenario(study))
+    return Answer.of(Scenario(study))
 
 
 def places(table):
@@ -66,7 +66,7 @@ def test_the_interval_matches_dense_simulation_of_the_joined_fields():
         joint_of(site_study([LEAD, ZINC | {"threshold": 95, "side": "below"}])),
         np.random.default_rng(0),
     )
-    first, second = (one.scenario.posterior() for one in joint.standings)
+    first, second = (one.scenario.field.members[0].posterior for one in joint.limits)
     at = first.at(joint.scenario.grid.points)
     both = np.kron(joint.copula.correlation, first.covariance(at, at))  # they share sites and covariance
     draws = rng.multivariate_normal(np.append(first.mean, second.mean), both, 4000, method="eigh")
@@ -79,7 +79,7 @@ def test_the_interval_matches_dense_simulation_of_the_joined_fields():
 def test_the_interval_for_any_limit_is_never_below_that_of_one():
     joint = joint_of(site_study([LEAD, ZINC | {"threshold": 135}]))
     area = joint_extent(joint).area
-    for own in map(own_extent, joint.standings):
+    for own in map(own_extent, joint.limits):
         assert area.low >= own.low and area.high >= own.high
 
 
@@ -188,7 +188,7 @@ def test_a_layer_without_results_is_said_to_be_a_guess():
 
 def test_the_report_and_the_geotiff_cover_every_limit():
     scenario = Scenario(layered())
-    report, joint = report_html(scenario), JointAnswer.of(scenario)
+    report, joint = report_html(scenario), Answer.of(scenario)
     for text in (
         "breaks at least one limit",
         "Chance of zinc at 0–100 cm above 115 mg/kg",
@@ -219,8 +219,8 @@ def test_the_typed_table_gives_back_its_limits():
         ("lead", "0-30, 30-100", "110"),
         ("zinc", "0-100", "115"),
     ]
-    assert [one.title for one in joint_of(limit_edits.with_rows(study, rows)).standings] == [
-        one.title for one in joint_of(study).standings
+    assert [one.title for one in joint_of(limit_edits.with_rows(study, rows)).limits] == [
+        one.title for one in joint_of(study).limits
     ]
     only_zinc = limit_edits.with_rows(study, [replace(rows[0], threshold=" "), rows[1]])
     assert (only_zinc.campaign.quantity, len(only_zinc.measurements.sites)) == ("zinc", 48)

@@ -1,6 +1,5 @@
 """Several limits: their table and its dialog, their joint answer, and their maps."""
 
-from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -10,7 +9,6 @@ from dash import ALL, Dash, Input, Output, State, ctx, html, set_props
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
-from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
 from gfdash.study.document.schema import Study
 from gfdash.study.resolving.limit_studies import with_chosen_limit
@@ -19,18 +17,16 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
 from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import Spec
-from gfdash.web.pages.campaign import figures, model_step
+from gfdash.web.pages.campaign import figures
 from gfdash.web.pages.campaign.features import ExtraMap, Feature, Slots
 from gfdash.web.pages.campaign.parts import editing, fold, scrolling, slot
 from gfdash.web.server.services import Ref, commit, guarded, opened
-from gfdash.workflows.answer import finding, joint_maps
+from gfdash.workflows.answer import maps
+from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import joint_extent
-from gfdash.workflows.answer.joint import JointAnswer
-from gfdash.workflows.answer.limit import layer_in_words
-from gfdash.workflows.campaign import limit_edits
+from gfdash.workflows.answer.limit import LimitAnswer, layer_in_words
+from gfdash.workflows.campaign import finding, limit_edits
 from gfdash.workflows.campaign.limit_edits import Row
-from gfdash.workflows.campaign.stopping import progress
-from gfdash.workflows.map_layers import MapLayer
 
 _BOXES = {"type": "limit-box", "row": ALL, "part": ALL}
 _CHOICES = {"type": "limit-choice", "place": ALL}
@@ -104,9 +100,9 @@ def _about_depths(study: Study) -> Component | None:
     )
 
 
-def _chooser(joint: JointAnswer, place: str, label: str) -> Component:
-    names = {str(number): one.title for number, one in enumerate(joint.standings, 1)}
-    chosen = str(joint.scenario.study.chosen_limit)
+def _chooser(answer: Answer, place: str, label: str) -> Component:
+    names = {str(number): one.title for number, one in enumerate(answer.limits, 1)}
+    chosen = str(answer.scenario.study.chosen_limit)
     return dmc.Select(
         id=_CHOICES | {"place": place}, label=label, data=ui.choices(names), value=chosen, allowDeselect=False
     )
@@ -122,77 +118,58 @@ def _data(scenario: Scenario) -> Slots:
         return {"limits": _opener("Set several limits", "plus") if several else None}
     opener = _opener(f"Edit the {counted(len(study.limits), 'limit')}")
     try:
-        joint = JointAnswer.of(scenario)
+        answer = Answer.of(scenario)
     except InputError as error:  # the results have changed under a limit, and the dialog can mend that
         return {"limits": [opener, ui.problem(str(error))]}
-    chooser = _chooser(joint, "data", "Shown in the table, and on other pages")
-    return {"limits": [opener, chooser, *ui.cautions(joint.warnings())]}
+    chooser = _chooser(answer, "data", "Shown in the table, and on other pages")
+    return {"limits": [opener, chooser, *ui.cautions(answer.warnings())]}
 
 
 def _model(scenario: Scenario) -> Slots:
-    joint = JointAnswer.of(scenario)
+    answer = Answer.of(scenario)
     return {
-        "limit-checked": _chooser(joint, "model", "Each substance has its own model")
-        if len(joint.fields) > 1
+        "limit-checked": _chooser(answer, "model", "Each substance has its own model")
+        if len(answer.fields) > 1
         else None
     }
 
 
 def _answer(scenario: Scenario) -> Slots:
-    joint = JointAnswer.of(scenario)
-    if not (scenario.study.limits and len(joint.sampled)):
+    answer = Answer.of(scenario)
+    if not (scenario.study.limits and len(answer.sampled)):
         return {"limits-card": None}
-    extent, verdict = joint_extent(joint), finding.worst_verdict(joint)
-    header, rows = finding.layers_table(joint, extent)
+    extent = joint_extent(answer)
+    header, rows = finding.layers_table(answer, extent)
     unit = ui.select_setting("units.depth", "Unit of the depths", ui.choices(_DEPTH_UNITS))
-    layers = [ui.table(header, rows), ui.hint(finding.layers_sentence(joint))] if rows else []
+    layers = [ui.table(header, rows), ui.hint(finding.layers_sentence(answer))] if rows else []
     tables = [
-        ui.table(*finding.limits_table(joint)),
-        *ui.cautions(joint.warnings()),
+        ui.table(*finding.limits_table(answer)),
+        *ui.cautions(answer.warnings()),
         *layers,
         editing(unit) if rows and not scenario.study.units.depth else None,
     ]
-    recommendation = progress.recommendation(scenario, joint.zone_shares["Undecided"], verdict)
-    set_props("campaign-course", {"hidden": True})  # it follows one limit
-    return {
-        "finding": [
-            html.P(finding.extent_sentence(joint, extent), className="gf-sentence"),
-            None if verdict.level == "good" else model_step.verdict_box(verdict, verdict.headline),
-        ],
-        "zone-table": [
-            ui.table(*progress.zone_table(scenario, joint.zone_shares)),
-            ui.hint(finding.zones_sentence(joint)),
-        ],
-        "recommendation": html.P(html.Strong(recommendation)),
-        "advice": html.P(finding.error_in_words(joint)),
-        "limits-card": ui.card("Each limit", scrolling("Each limit", ui.stack(*tables, tight=True))),
-    }
+    return {"limits-card": ui.card("Each limit", scrolling("Each limit", ui.stack(*tables, tight=True)))}
 
 
 def _results(scenario: Scenario) -> Slots:
-    several = len(JointAnswer.of(scenario).fields) > 1
+    several = len(Answer.of(scenario).fields) > 1
     return {"limits-results": ui.hint("One file can hold every substance, with gaps.") if several else None}
 
 
 def _maps(scenario: Scenario) -> dict[str, ExtraMap]:
-    joint = JointAnswer.of(scenario)
-    if not (scenario.study.limits and len(joint.sampled)):
+    answer = Answer.of(scenario)
+    if not (answer.several and len(answer.sampled)):
         return {}
 
-    def drawn(layer: Callable[[], MapLayer], chances: Callable[[], Floats] = lambda: joint.beyond) -> Spec:
-        line = LevelLine.trace(scenario.grid, chances(), 0.5)
-        return figures.layer_map(scenario, layer(), line, "50% chance")
+    def drivers() -> Spec:
+        return figures.layer_map(scenario, maps.drivers_layer(answer), maps.contour(answer), "50% chance")
 
-    return {
-        "chance": ExtraMap("Any limit", partial(drawn, partial(joint_maps.any_layer, joint))),
-        "zones": ExtraMap("Zones", partial(drawn, partial(joint_maps.zones_layer, joint))),
-        "drivers": ExtraMap("Which limit drives", partial(drawn, partial(joint_maps.drivers_layer, joint))),
-    } | {
-        f"limit-{number}": ExtraMap(
-            one.title, partial(drawn, partial(joint_maps.own_layer, one), one.chances)
-        )
-        for number, one in enumerate(joint.standings, 1)
-    }
+    def own(one: LimitAnswer) -> Spec:
+        line = LevelLine.trace(scenario.grid, one.chances(), 0.5)
+        return figures.layer_map(scenario, maps.own_layer(one), line, "50% chance")
+
+    each = {f"limit-{n}": ExtraMap(one.title, partial(own, one)) for n, one in enumerate(answer.limits, 1)}
+    return {"drivers": ExtraMap("Which limit drives", drivers)} | each
 
 
 def _typed() -> list[Row]:

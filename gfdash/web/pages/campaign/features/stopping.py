@@ -10,11 +10,10 @@ from gfdash.web.components.maps import Spec, rings_spec
 from gfdash.web.pages.campaign import plot_cards
 from gfdash.web.pages.campaign.features import Feature, Slots
 from gfdash.web.pages.campaign.parts import fold, saver, slot
-from gfdash.workflows.answer.finding import worst_verdict
-from gfdash.workflows.answer.joint import JointAnswer
-from gfdash.workflows.answer.joint_maps import outline_of
+from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.limit import has_limit
+from gfdash.workflows.answer.maps import outline_of
 from gfdash.workflows.campaign.limit_exports import outline_geojson
-from gfdash.workflows.campaign.start import has_limit
 from gfdash.workflows.campaign.stopping import advice
 from gfdash.workflows.campaign.stopping.forecast import cleaning_chance, outlook
 
@@ -32,9 +31,9 @@ def _costs() -> list[Component]:
     return [fold("Costs", *boxes)]
 
 
-def _answered(scenario: Scenario) -> JointAnswer | None:
-    joint = JointAnswer.of(scenario)
-    return joint if has_limit(scenario.study) and len(joint.sampled) else None
+def _answered(scenario: Scenario) -> Answer | None:
+    answer = Answer.of(scenario)
+    return answer if has_limit(scenario.study) and len(answer.sampled) else None
 
 
 def _saver(scenario: Scenario) -> Component | None:
@@ -46,11 +45,11 @@ def _answer(scenario: Scenario) -> Slots:
     unit = advice.cost_unit(scenario).replace("square map unit", "unit²")
     for key in ("costs.cleaned", "costs.left"):
         set_props(ui.setting_id(key, "number"), {"rightSection": f"per {unit}"})
-    if (joint := _answered(scenario)) is None:
+    if (answer := _answered(scenario)) is None:
         return {"outlook": None, "outline": None}
-    found = outlook(joint)
-    plot, outline = advice.outlook_plot(scenario, found), advice.outline_in_words(joint)
-    slots: Slots = {
+    found = outlook(answer)
+    plot, outline = advice.outlook_plot(scenario, found), advice.outline_in_words(answer)
+    return {
         "outlook": [
             html.P(advice.outlook_in_words(scenario, found)),
             html.H3(plot.title),
@@ -59,17 +58,13 @@ def _answer(scenario: Scenario) -> Slots:
         ],
         "outline": [html.P(outline), _saver(scenario)] if outline else None,
     }
-    undecided = joint.zone_shares["Undecided"]
-    if recommendation := advice.forecast_recommendation(found, undecided, worst_verdict(joint)):
-        slots["recommendation"] = html.P(html.Strong(recommendation))
-    return slots
 
 
 def _overlay(scenario: Scenario, spec: Spec) -> Spec:
     """A map is drawn only once the model is fitted."""
-    if (chance := cleaning_chance(scenario.study)) is None or (joint := _answered(scenario)) is None:
+    if (chance := cleaning_chance(scenario.study)) is None or (answer := _answered(scenario)) is None:
         return spec
-    outline = rings_spec("clean", outline_of(scenario.grid, joint.beyond > chance), "To clean")
+    outline = rings_spec("clean", outline_of(scenario.grid, answer.beyond > chance), "To clean")
     return spec | {"lines": [*spec["lines"], outline | {"style": _OUTLINE}]}
 
 

@@ -13,13 +13,11 @@ from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import Spec, line_spec, points_spec
 from gfdash.web.pages.campaign.features import Feature, Given, Slots
 from gfdash.web.pages.campaign.parts import command, fold, slot
-from gfdash.workflows.answer.joint import JointAnswer
-from gfdash.workflows.answer.maps import Answer
-from gfdash.workflows.answer.shares import history
+from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.limit import has_limit
+from gfdash.workflows.answer.sizes import share_in_words
 from gfdash.workflows.campaign.sampling import next_sites, route
-from gfdash.workflows.campaign.site.location import share_in_words
-from gfdash.workflows.campaign.start import has_limit
-from gfdash.workflows.campaign.stopping.forecast import wrong_after
+from gfdash.workflows.campaign.stopping.forecast import outlook
 
 
 def _picker(label: str, icon: str, name: str, **props: str) -> Component:
@@ -52,16 +50,12 @@ def _prompt() -> list[Component]:
 
 
 def _forecast(scenario: Scenario) -> str:
-    study, joint = scenario.study, JointAnswer.of(scenario)
-    if not (study.campaign.pending and len(joint.sampled) and has_limit(study)):
+    study, answer = scenario.study, Answer.of(scenario)
+    if not (study.campaign.pending and len(answer.sampled) and has_limit(study)):
         return ""
-    if study.limits:
-        shares = joint.misclassified, wrong_after(joint, scenario.points_of(study.campaign.pending))
-    else:
-        stages, forecast = history(Answer.of(scenario))
-        assert forecast is not None
-        shares = stages[-1].misclassified, forecast.misclassified
-    now, then = (share_in_words(scenario, share) for share in shares)
+    now, then = (
+        share_in_words(scenario, one) for one in (answer.misclassified, outlook(answer).after_planned)
+    )
     waiting = counted(len(study.campaign.pending), "waiting site")
     if now == then:
         return f"With the {waiting}, the ground on the wrong side should still be {now}."

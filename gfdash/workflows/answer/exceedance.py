@@ -1,4 +1,4 @@
-"""What is known of all the limits together."""
+"""The answer: where any of the limits is broken. A study with one threshold has a list of one."""
 
 from __future__ import annotations
 
@@ -13,23 +13,22 @@ from gfdash.field.simulation.copula import Copula, score_correlation
 from gfdash.files.tables.laboratory.results import matchable
 from gfdash.storage.cache import key_of, remembered
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.limit import Standing
+from gfdash.workflows.answer.limit import LimitAnswer
 
-ZONES = {1: "Beyond", 0: "Undecided", -1: "Within"}
 LAYERS_APART = "Layers are modelled separately: a result at one depth does not change the map of another."
 
 
-def standings_of(scenario: Scenario) -> list[Standing]:
+def limit_answers(scenario: Scenario) -> list[LimitAnswer]:
     """One for each limit, or for the plain threshold. Nothing is fitted yet."""
     if not scenario.study.limits:
-        return [Standing(scenario)]
-    return [Standing(*pair) for pair in zip(scenario.by_limit, scenario.study.limits, strict=True)]
+        return [LimitAnswer(scenario)]
+    return [LimitAnswer(*pair) for pair in zip(scenario.by_limit, scenario.study.limits, strict=True)]
 
 
-def _scores(standing: Standing) -> Floats:
+def _scores(one: LimitAnswer) -> Floats:
     """x, y and the left-out normal score (n, 3) of each result."""
-    scenario = standing.scenario
-    if standing.never_detected or len(scenario.sites) < 4:
+    scenario = one.scenario
+    if one.never_detected or len(scenario.sites) < 4:
         return np.zeros((0, 3))
 
     def compute() -> bytes:
@@ -41,27 +40,36 @@ def _scores(standing: Standing) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class JointAnswer:
-    """It serves a study with one plain threshold too. Chances are (k, N), or (N,) for any limit."""
+class Answer:
+    """Chances are (k, N), or (N,) for any limit."""
 
     scenario: Scenario
-    standings: Sequence[Standing]
+    limits: Sequence[LimitAnswer]
 
     @classmethod
-    def of(cls, scenario: Scenario) -> JointAnswer:
-        return cls(scenario, standings_of(scenario))
+    def of(cls, scenario: Scenario) -> Answer:
+        return cls(scenario, limit_answers(scenario))
+
+    @property
+    def several(self) -> bool:
+        return len(self.limits) > 1
+
+    @property
+    def chosen(self) -> LimitAnswer:
+        """The limit that a map of one substance shows."""
+        return self.limits[self.scenario.study.chosen_limit - 1 if self.several else 0]
 
     @cached_property
     def _field_of(self) -> Ints:
-        names = [matchable(one.name) for one in self.standings]
+        names = [matchable(one.name) for one in self.limits]
         return np.array([list(dict.fromkeys(names)).index(name) for name in names])
 
     @cached_property
-    def fields(self) -> list[Standing]:
+    def fields(self) -> list[LimitAnswer]:
         """A limit on each substance and layer, which has a model if any on it has."""
         return [
             min(
-                (self.standings[i] for i in np.flatnonzero(self._field_of == field).tolist()),
+                (self.limits[i] for i in np.flatnonzero(self._field_of == field).tolist()),
                 key=lambda one: one.is_absent,
             )
             for field in range(self._field_of.max() + 1)
@@ -71,7 +79,7 @@ class JointAnswer:
     def copula(self) -> Copula:
         alone = len(self.fields) == 1
         correlation = np.eye(1) if alone else score_correlation(list(map(_scores, self.fields)))
-        above = np.array([one.scenario.study.side == "above" for one in self.standings])
+        above = np.array([one.scenario.study.side == "above" for one in self.limits])
         return Copula(correlation, self._field_of, above)
 
     @cached_property
@@ -82,21 +90,21 @@ class JointAnswer:
             self.scenario.study.seed,
             [
                 (one.name, one.scenario.target, None if one.is_absent else one.scenario.field_key)
-                for one in self.standings
+                for one in self.limits
             ],
         )
 
     def kept(self, name: str, compute: Callable[[], Floats]) -> Floats:
         """The flattened result of `compute`, which is worked out once for these chances."""
-        cache = self.standings[0].scenario.cache
+        cache = self.limits[0].scenario.cache
         return np.frombuffer(remembered(cache, f"limits/{name}/{self.key}", lambda: compute().tobytes()))
 
     @cached_property
     def chances(self) -> Floats:
-        return np.array([one.chances() for one in self.standings])
+        return np.array([one.chances() for one in self.limits])
 
     def chances_at(self, points: Floats) -> Floats:
-        return np.array([one.chances(points) for one in self.standings])
+        return np.array([one.chances(points) for one in self.limits])
 
     def any_of(self, limits: Sequence[int]) -> Floats:
         """The chance (N,) of breaking any of some limits, by their places in the study's list."""
@@ -106,17 +114,24 @@ class JointAnswer:
 
     @cached_property
     def beyond(self) -> Floats:
-        return self.any_of(range(len(self.standings)))
+        return self.any_of(range(len(self.limits)))
+
+    @property
+    def zone_names(self) -> dict[int, str]:
+        high, low = ("Beyond", "Within") if self.several else ("Above", "Below")
+        if not self.several and self.chosen.scenario.study.side == "below":
+            high, low = low, high
+        return {1: high, 0: "Undecided", -1: low}
 
     @cached_property
     def zones(self) -> Floats:
-        """The keys of `ZONES` (N,) at the study's confidence."""
+        """At the study's confidence (N,): 1 beyond a limit, −1 within them all, and 0 undecided."""
         confidence = self.scenario.study.campaign.confidence
         return (self.beyond > confidence).astype(float) - (self.beyond < 1 - confidence)
 
     @property
     def zone_shares(self) -> dict[str, float]:
-        return {name: float(np.mean(self.zones == code)) for code, name in ZONES.items()}
+        return {name: float(np.mean(self.zones == code)) for code, name in self.zone_names.items()}
 
     @property
     def drivers(self) -> Ints:
@@ -132,7 +147,7 @@ class JointAnswer:
     def open(self) -> Ints:
         """The limits that further sites are for: those in doubt, or else all that have a model."""
         for wanted in (lambda one: one.is_open, lambda one: not one.is_absent):
-            if any(found := list(map(wanted, self.standings))):
+            if any(found := list(map(wanted, self.limits))):
                 return np.flatnonzero(found)
         return np.zeros(1, dtype=int)
 
@@ -149,7 +164,7 @@ class JointAnswer:
 
     def warnings(self) -> list[str]:
         """Needs no fit."""
-        study, told = self.scenario.study, [text for one in self.standings for text in one.warnings()]
+        study, told = self.scenario.study, [text for one in self.limits for text in one.warnings()]
         if len(self.fields) > 1 and (
             study.prior_mean is not None or (study.covariance and not study.covariance.fit)
         ):
@@ -164,5 +179,5 @@ class JointAnswer:
             for name, notes in each.items()
             for text in notes
         ]
-        told += self.warnings() + [text for one in self.standings for text in one.notes()]
-        return list(dict.fromkeys(told + [LAYERS_APART] * any(one.layer for one in self.standings)))
+        told += self.warnings() + [text for one in self.limits for text in one.notes()]
+        return list(dict.fromkeys(told + [LAYERS_APART] * any(one.layer for one in self.limits)))

@@ -1,0 +1,53 @@
+"""Sites that serve all the limits, and the substance in doubt at each."""
+
+import numpy as np
+
+from gfdash.design.criteria.base import Criterion
+from gfdash.design.sequential.joint_round import JointRound
+from gfdash.design.sequential.rounds import Round, untaken
+from gfdash.design.situation import Candidates
+from gfdash.field.arrays import Floats
+from gfdash.study.scenario import Scenario
+from gfdash.study.wording import limit_in_words, percent
+from gfdash.workflows.answer.exceedance import Answer
+
+
+def round_of(
+    scenario: Scenario, criterion: Criterion, candidates: Candidates | None, spacing: float, size: int
+) -> Round:
+    """With only one limit in doubt, it is that limit's ordinary round."""
+    answer = Answer.of(scenario)
+    if not answer.several:
+        return Round(answer.chosen.scenario.situation(), criterion, candidates, spacing, size)
+    offer = untaken(
+        scenario.grid, scenario.offer if candidates is None else candidates, answer.sampled, spacing
+    )
+    # The limit in most doubt goes first, since routes are planned on its correlations.
+    doubts = np.minimum(answer.chances, 1 - answer.chances).sum(axis=1)
+    limits = answer.open[np.argsort(-doubts[answer.open], kind="stable")]
+    situations = [answer.limits[place].scenario.situation() for place in limits]
+    if len(situations) == 1:
+        return Round(situations[0], criterion, offer, spacing, size)
+    choosing = JointRound(situations, answer.copula.take(limits), offer, spacing, size)
+    if criterion.id != choosing.criterion.id:
+        choosing.notes.append(f"{criterion.name} serves one limit only, so the sites are chosen by auto.")
+    return choosing
+
+
+def chances_in_words(scenario: Scenario, points: Floats) -> list[str]:
+    """For each of `points` (m, 2): the chance of breaking a limit, and the limit in most doubt."""
+    answer = Answer.of(scenario)
+    chances = answer.chances_at(points)
+    if not answer.several:
+        one = answer.chosen.scenario
+        return [
+            f"{percent(p)} chance of lying {one.study.side} {limit_in_words(one)}"
+            for p in chances[0].tolist()
+        ]
+    own = chances[answer.open]
+    doubts = np.minimum(own, 1 - own) * (answer.copula.take(answer.open).deciding(own) + 1e-6)
+    limits = answer.open[doubts.argmax(axis=0)]
+    return [
+        f"{percent(beyond)} chance of breaking a limit, with {answer.limits[limit].title} most in doubt"
+        for beyond, limit in zip(answer.copula.any_broken(chances).tolist(), limits, strict=True)
+    ]
