@@ -20,7 +20,7 @@ from gfdash.study.document.edits import change_settings, settings_of
 from gfdash.study.importing.loading import load_study
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
-from gfdash.workflows.campaign.model_check import check_model
+from gfdash.workflows.answer.model_check import check_model
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.start import with_averaged_model
 

@@ -31,9 +31,9 @@ from gfdash.study.resolving.selection import results_from, with_results
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import answer_summary, joint_extent
+from gfdash.workflows.answer.forecast import outlook
 from gfdash.workflows.answer.prediction import map_table
 from gfdash.workflows.campaign.sampling.next_sites import choose_next
-from gfdash.workflows.campaign.stopping.forecast import outlook
 
 PARTS = ("calibration", "design", "forecast", "speed")
 METALS = ("cadmium", "copper", "lead", "zinc")

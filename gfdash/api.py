@@ -336,7 +336,7 @@ def fit(study: StudyLike) -> dict[str, Any]:
     ...     fit({"format": 1, "threshold": 5, "measurements": {"sites": sites}})["fitted"]
     True
     """
-    from gfdash.workflows.campaign.model_check import fit_summary
+    from gfdash.workflows.answer.model_check import fit_summary
 
     with _working_on(study) as scenario:
         summary, notes = fit_summary(scenario)

@@ -5,7 +5,7 @@ import click
 
 from gfdash.cli._shared import open_scenario, print_notes, study_argument
 from gfdash.study.resolving.notes import limit_notes
-from gfdash.workflows.campaign.model_check import fit_summary
+from gfdash.workflows.answer.model_check import fit_summary
 
 
 @click.command("fit")

@@ -173,7 +173,7 @@ class Predictive:
         return moments
 
     def moments_on(self, scale: Transform) -> tuple[Floats, Floats]:
-        """The mean and variance (m,): on `scale` if it is one Gaussian there, and else in the user's units."""
+        """The mean and variance (m,): on `scale` if it is one Gaussian there, else in the user's units."""
         if list(self.warps) == [scale]:
             return self.centres[0], self.spreads[0] ** 2
         return self.mean, self.variance

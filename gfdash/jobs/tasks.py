@@ -18,6 +18,7 @@ _MOVED = {
     "gfdash.study.inverse.watching": "gfdash.workflows.inverse.examples",
     "gfdash.study.robust.trials": "gfdash.workflows.robust.trials",
     "gfdash.workflows.campaign.background": "gfdash.workflows.campaign.tasks",
+    "gfdash.workflows.campaign.background:fit": "gfdash.workflows.fitting",
 }
 
 
@@ -49,7 +50,7 @@ def task_modules() -> list[str]:
 
 def present_address(address: str) -> str:
     module, _, name = address.partition(":")
-    return f"{_MOVED.get(module, module)}:{name}"
+    return f"{_MOVED.get(address) or _MOVED.get(module, module)}:{name}"
 
 
 def find_task(address: str, trusted_modules: Collection[str] = ()) -> Task:

@@ -7,6 +7,7 @@ from gfdash.design.sequential.rounds import distance_to_nearest
 from gfdash.design.situation import Situation
 from gfdash.field.arrays import Floats
 from gfdash.messages import counted as counted
+from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.scenario import Scenario
 
 
@@ -56,3 +57,20 @@ def site_facts(scenario: Scenario, situation: Situation, site: Floats) -> str:
 def site_reason(scenario: Scenario, situation: Situation, criterion: Criterion, site: Floats) -> str:
     """Why a criterion chose a site, to follow a colon."""
     return f"{site_facts(scenario, situation, site)}, and {criterion.acting(situation).reason}"
+
+
+def round_title(number: int) -> str:
+    return f"Round {number}" if number else "First data"
+
+
+def as_written(site: Measurement, exact: bool = False) -> str:
+    """The result as the laboratory gave it, with every digit if `exact`."""
+    sign, size = (">" * site.over_range, site.value)
+    if site.detection_limit is not None:
+        sign, size = "<", site.detection_limit
+    return sign + (repr(size).removesuffix(".0") if exact else f"{size:.12g}")
+
+
+def coordinate_digits(scenario: Scenario) -> int:
+    """Decimals that place a site well within its cell."""
+    return 6 if scenario.study.degrees else int(max(0, 1 - np.floor(np.log10(min(scenario.grid.spacing)))))

@@ -72,9 +72,11 @@ def test_a_job_survives_a_reload_is_cancelled_and_finishes_with_fewer_runs(page,
         late.append(route)
         route.fetch()
 
-    # On a slow line, Run can be pressed before the answer to Cancel is back.
+    # On a slow line, a newer call replaces the one that carried Cancel.
     page.route("**/_dash-update-component*", hold_the_first_cancel)
     do.press(page, "Cancel")
+    for score in 0, 2:
+        page.locator("#compare-score label").nth(score).click()
     expect(page.locator("#compare-status")).to_contain_text("Cancelled after")
     expect(page.locator("#compare-verdict")).to_contain_text("of the 500 runs. Press Run for the rest")
     runs = int(re.search(r"rests on (\d+)", page.locator("#compare-verdict").inner_text())[1]) + 5

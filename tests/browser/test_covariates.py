@@ -2,7 +2,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import tasks
+from gfdash.workflows.campaign.tasks import WEIGHING
 from tests.browser import actions as user
 from tests.files.samples import shapefile_parts
 from tests.workflows.campaign.support import ORIGIN
@@ -50,7 +50,7 @@ def with_noise(count):
 def test_many_covariates_are_weighed_in_a_job_that_can_be_cancelled(page, server):
     work, report = page.locator("#campaign-work"), page.locator("#campaign-report")
     few, verdicts = with_noise(5), page.locator("#covariate-verdicts")
-    assert not tasks.is_weighed(Scenario(few))
+    assert not WEIGHING.is_ready(Scenario(few))
     user.visit(page, server, "campaign", few.document())
     page.get_by_role("button", name="Check the model").first.click()
     expect(verdicts.locator(".gf-good").first).to_contain_text("signal")

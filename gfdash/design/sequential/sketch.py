@@ -44,7 +44,7 @@ def sketch_sites(
 ) -> Floats:
     """Up to `count` sites of `pool` (p, 2), each explaining the most of the fields' variances at `targets`.
 
-    `stakes` (f, m) weighs the share of each field's variance at each target. So many of the pool come `first`.
+    `stakes` (f, m) weighs each field's share of variance at each target. So many of the pool come `first`.
     """
     fields = [_Field(one, pool, targets, own, count) for one, own in zip(posteriors, stakes, strict=True)]
     chosen: list[int] = []

@@ -131,7 +131,7 @@ def fitted_to_all(
     options = {"maxfev": _FITTING_STEPS, "initial_simplex": start + np.array([[0, 0], [0.7, 0], [0, 1]])}
     best = minimize(deviance, start, (kernel,), "Nelder-Mead", bounds=[(-6, 1.5), (-12, 3)], options=options)
     found = model_of(kernel, best.x)
-    record, shape = _Record(found, places, values), found.covariance
+    record, shape = _Record(found, places, values), found.stationary
     variance = float(record.squares.sum() / max(record.freedom.sum(), 1))
     jacobian = 2 * log * _Record(found, places, sample).freedom @ np.nanmean(sample, axis=0)
     scaled = replace(shape, variance=variance, noise=variance * shape.noise)

@@ -1,29 +1,14 @@
-"""The campaign as files for a GPS, a GIS and a spreadsheet."""
-
-from collections.abc import Callable
-from typing import Any
+"""The answer's maps and lines as files for a GIS."""
 
 from gfdash import files
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.raster import Raster
-from gfdash.files.vectors.kml import write_kml
-from gfdash.study.document.schema.sites import Pending
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import has_limit
-from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_written, is_bound
 from gfdash.workflows.campaign.limit_exports import limit_bands
-from gfdash.workflows.campaign.sampling.next_sites import sites_table, waiting_sites
-from gfdash.workflows.campaign.sampling.route import route_of
-from gfdash.workflows.campaign.sampling.site_reasons import full_reason
 from gfdash.workflows.campaign.start import is_simulation
-
-
-def sites_to_visit(scenario: Scenario) -> list[Pending]:
-    if not scenario.study.campaign.pending:
-        raise InputError("No site is waiting to be visited. Choose the next sites first.")
-    return waiting_sites(scenario)
 
 
 def final_answer(scenario: Scenario) -> Answer:
@@ -33,86 +18,6 @@ def final_answer(scenario: Scenario) -> Answer:
     if not has_limit(scenario.study):
         raise InputError("Give the limit first: the maps depend on it.", "threshold")
     return Answer.of(scenario)
-
-
-def sites_csv(scenario: Scenario) -> str:
-    return sites_table(scenario.study, sites_to_visit(scenario)).to_csv()
-
-
-def sites_geojson(scenario: Scenario) -> str:
-    sites = sites_to_visit(scenario)
-    table = sites_table(scenario.study, sites)
-    columns = {name: table[name] for name in ("order", "name", "reason")}
-    return files.write_sites_geojson(scenario.points_of(sites), scenario.frame.crs, columns)
-
-
-def _for_a_gps(scenario: Scenario, write: Callable[..., str]) -> str:
-    sites, route = sites_to_visit(scenario), route_of(scenario)
-    names, reasons = [site.name for site in sites], [full_reason(scenario.study, site) for site in sites]
-    return write(scenario.points_of(sites), scenario.frame.crs, names, reasons, route and route.path)
-
-
-def sites_gpx(scenario: Scenario) -> str:
-    return _for_a_gps(scenario, files.write_gpx)
-
-
-def sites_kml(scenario: Scenario) -> str:
-    return _for_a_gps(scenario, write_kml)
-
-
-def field_log_csv(scenario: Scenario) -> str:
-    x, y = _axes(scenario)
-    header = [
-        "time",
-        "name",
-        "action",
-        "readings",
-        "note",
-        f"planned_{x}",
-        f"planned_{y}",
-        x,
-        y,
-        "accuracy_m",
-    ]
-    rows = [
-        (
-            *(
-                entry.time,
-                entry.site.name,
-                entry.action,
-                entry.readings,
-                entry.note,
-                entry.site.x,
-                entry.site.y,
-            ),
-            *((entry.position.x, entry.position.y, entry.accuracy) if entry.position else ("", "", "")),
-        )
-        for entry in scenario.study.campaign.log
-    ]
-    return files.write_csv(header, rows)
-
-
-def _axes(scenario: Scenario) -> list[str]:
-    return ["longitude", "latitude"] if scenario.study.degrees else ["x", "y"]
-
-
-def measurements_csv(scenario: Scenario) -> str:
-    """It reads back as the same measurements, non-detects included."""
-    sites = all_measurements(scenario.study)
-    x, y = _axes(scenario)
-    columns: dict[str, list[Any]] = {
-        "name": [site.name for site in sites],
-        x: [site.x for site in sites],
-        y: [site.y for site in sites],
-        "value": [as_written(site, exact=True) if is_bound(site) else site.value for site in sites],
-        "round": [site.round for site in sites],
-    }
-    if any(site.date for site in sites):
-        columns["date"] = [site.date for site in sites]
-    if any(site.depth for site in sites):
-        for end, name in enumerate(("depth_from", "depth_to")):
-            columns[name] = [site.depth[end] if site.depth else "" for site in sites]
-    return files.write_csv(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _bands(answer: Answer) -> dict[str, Floats]:

@@ -7,14 +7,14 @@ from gfdash.field.diagnostics.validation import Verdict
 from gfdash.messages import joined
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words, quantity
+from gfdash.workflows.answer import model_check
 from gfdash.workflows.answer.exceedance import LAYERS_APART, Answer
 from gfdash.workflows.answer.extents import Extent, JointExtent, joint_extent, own_extent
+from gfdash.workflows.answer.forecast import Outlook, Stage, history, outlook
 from gfdash.workflows.answer.limit import layer_in_words
 from gfdash.workflows.answer.plots import Plot
 from gfdash.workflows.answer.sizes import area_and_share, ground_area, has_size, share_in_words
-from gfdash.workflows.campaign import model_check
 from gfdash.workflows.campaign.stopping import advice
-from gfdash.workflows.campaign.stopping.forecast import Outlook, Stage, history, outlook
 
 Table = tuple[list[str], list[list[str]]]
 _METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "km": 1000.0, "in": 0.0254, "ft": 0.3048}

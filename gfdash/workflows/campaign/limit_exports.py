@@ -7,10 +7,10 @@ from gfdash.geo.polygons import as_shapely
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import slabs_of
+from gfdash.workflows.answer.forecast import cleaning_chance
 from gfdash.workflows.answer.limit import layer_in_words
 from gfdash.workflows.answer.maps import outline_of
 from gfdash.workflows.answer.sizes import ground_area
-from gfdash.workflows.campaign.stopping.forecast import cleaning_chance
 
 
 def limit_bands(scenario: Scenario) -> dict[str, Floats]:

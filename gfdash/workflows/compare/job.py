@@ -60,6 +60,10 @@ class Background:
         nothing = dict.fromkeys(self.comparison.names, 0)
         return Jobs.key_of(run_part, *self._request(nothing)), nothing
 
+    @property
+    def key(self) -> str:
+        return self._job()[0]
+
     def _submit(self, reused: dict[str, int], owner: str) -> None:
         key = self.jobs.submit(run_part, *self._request(reused), owner)
         self._remember(f"job/{self.comparison.key}", [key, reused])
@@ -87,7 +91,7 @@ class Background:
     def stop_earlier(self, owner: str) -> bool:
         """Cancel the owner's job for other settings, which no page shows any more. True if there was one."""
         earlier = self._recall(f"owner/{owner}")
-        status = self.jobs.status(earlier, owner) if earlier and earlier != self._job()[0] else None
+        status = self.jobs.status(earlier, owner) if earlier and earlier != self.key else None
         if not (status and status.active):
             return False
         self.jobs.cancel(earlier, owner)

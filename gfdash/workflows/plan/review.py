@@ -16,13 +16,13 @@ from gfdash.design.progress import Progress, between
 from gfdash.design.space_filling import DESIGNS
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
-from gfdash.jobs import Report, task
 from gfdash.storage.cache import Cache
 from gfdash.study.document.schema.base import Part
 from gfdash.study.document.schema.plan import PlannedSite
 from gfdash.study.resolving.frame import site_points
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
+from gfdash.workflows.fitting import FIT
 from gfdash.workflows.map_layers import MapLayer, amount_layer
 from gfdash.workflows.plan.design import (
     design_notes,
@@ -102,19 +102,15 @@ def _find(scenario: Scenario, progress: Progress) -> Found:
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
     plan, pins = scenario.study.plan, [{"x": x, "y": y} for x, y in _held(scenario).tolist()]
-    return {"count": plan.count, "optimizer": plan.optimizer, "sites": pins}
+    own = {"count": plan.count, "optimizer": plan.optimizer, "sites": pins}
+    return {"criterion": scenario.study.criterion, "plan": own}
 
 
-@task("plan")
-def _search_task(payload: dict[str, Any], part: int, report: Report) -> dict[str, Any]:
-    return SEARCH.run(payload, report)
-
-
-SEARCH = Work("Planning", _settings, _find, _search_task)
+SEARCH = Work("plan", "Planning", _find, _settings, after=FIT)
 
 
 def found_for(scenario: Scenario, cache: Cache) -> Found:
-    return Found.model_validate_json(SEARCH.result(scenario, cache))
+    return SEARCH.result(scenario, cache)
 
 
 def shown_sites(scenario: Scenario, cache: Cache) -> tuple[PlannedSite, ...]:

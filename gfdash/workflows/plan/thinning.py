@@ -19,7 +19,6 @@ from gfdash.design.thinning.stakes import Stakes, can_thin
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import Posterior
-from gfdash.jobs import Report, task
 from gfdash.storage.cache import Cache
 from gfdash.study.document.parsing import given, with_changes
 from gfdash.study.document.schema import Study
@@ -28,6 +27,7 @@ from gfdash.study.document.validation import check_field
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
+from gfdash.workflows.fitting import FIT
 from gfdash.workflows.map_layers import MapLayer
 from gfdash.workflows.plan.design import plan_criterion
 from gfdash.workflows.plan.stations import network_of, stations_of
@@ -149,20 +149,16 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
     )
 
 
-@task("thinning")
-def _thinning_task(payload: dict[str, Any], part: int, report: Report) -> dict[str, Any]:
-    return THINNING.run(payload, report)
-
-
 def _settings(scenario: Scenario) -> dict[str, Any]:
-    return {"thinning": scenario.study.plan.thinning.model_dump(mode="json")}
+    own = {"thinning": scenario.study.plan.thinning.model_dump(mode="json")}
+    return {"criterion": scenario.study.criterion, "plan": own}
 
 
-THINNING = Work("Ranking the stations", _settings, _thin, _thinning_task)
+THINNING = Work("thinning", "Ranking the stations", _thin, _settings, after=FIT)
 
 
 def thinned_for(scenario: Scenario, cache: Cache) -> Thinned:
-    return Thinned.model_validate_json(THINNING.result(scenario, cache))
+    return THINNING.result(scenario, cache)
 
 
 def loss_layer(scenario: Scenario, found: Thinned) -> MapLayer:

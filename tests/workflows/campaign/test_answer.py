@@ -18,9 +18,11 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.importing.loading import load_study, study_text
 from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer import model_check
 from gfdash.workflows.answer.exceedance import Answer
-from gfdash.workflows.campaign import exports, model_check, model_plots
+from gfdash.workflows.campaign import exports, model_plots
 from gfdash.workflows.campaign.report.document import report_html
+from gfdash.workflows.campaign.sampling.exports import sites_csv, sites_geojson, sites_gpx
 from gfdash.workflows.campaign.start import with_limit
 from gfdash.workflows.campaign.stopping import progress
 from tests.memory import Memory
@@ -96,11 +98,9 @@ def test_exports_lie_where_they_should():
     assert read[:, 0] == pytest.approx(mean)
     assert read[:, 1] == pytest.approx(norm.sf(20, mean, np.sqrt(np.diag(covariance))))
 
-    points = [
-        one["geometry"]["coordinates"] for one in json.loads(exports.sites_geojson(scenario))["features"]
-    ]
+    points = [one["geometry"]["coordinates"] for one in json.loads(sites_geojson(scenario))["features"]]
     assert points == pytest.approx(convert(waiting), abs=1e-8)
-    waypoints = re.findall(r'lat="(.*?)" lon="(.*?)"', exports.sites_gpx(scenario))
+    waypoints = re.findall(r'lat="(.*?)" lon="(.*?)"', sites_gpx(scenario))
     assert np.array(waypoints, dtype=float)[:, ::-1] == pytest.approx(convert(waiting), abs=1e-8)
     line = np.vstack(
         [one["geometry"]["coordinates"] for one in json.loads(exports.line_geojson(scenario))["features"]]
@@ -189,7 +189,7 @@ def test_gfdash_next_prints_what_the_page_exports(tmp_path):
     (path := tmp_path / "study.json").write_text(study_text(survey()))
     same = survey(**{"campaign.count": 3, "campaign.spacing": 90, "campaign.criterion": "mc-thres"})
     printed = run("next", path, "--count", 3, "--spacing", 90, "--criterion", "mc-thres").stdout
-    assert printed == exports.sites_csv(Scenario(planned(same))) and printed.startswith("order,x,y,")
+    assert printed == sites_csv(Scenario(planned(same))) and printed.startswith("order,x,y,")
     for option in (
         ("--spacing", 5000),
         ("--spacing", -1),

@@ -1,14 +1,17 @@
 import pytest
-from gfdash.workflows.answer.shares import extent_beyond
 
 from gfdash.field.averaged.average import Average
 from gfdash.jobs import run_locally
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
+from gfdash.workflows import fitting
+from gfdash.workflows.answer import model_check
 from gfdash.workflows.answer.covariate_use import covariate_uses
 from gfdash.workflows.answer.exceedance import Answer
-from gfdash.workflows.campaign import model_check, tasks
+from gfdash.workflows.answer.extents import joint_extent
+from gfdash.workflows.campaign.tasks import CHOICE, WEIGHING
+from gfdash.workflows.fitting import FIT
 from tests.memory import Memory
 from tests.workflows.campaign.support import planned, survey
 from tests.workflows.campaign.test_covariates import NOISE, SIGNAL, added, patchy_survey, tiff
@@ -21,20 +24,20 @@ def study():
 
 def test_after_the_job_the_page_fits_and_maps_nothing_itself(study, monkeypatch):
     direct, chosen, page = Scenario(study), planned(study), Scenario(study, Memory())
-    expected = extent_beyond(Answer.of(direct)), model_check.judge(direct)
-    assert tasks.is_fitted(page)
-    monkeypatch.setattr(tasks, "PATIENCE", 0)
-    assert not tasks.is_fitted(page)
+    expected = joint_extent(Answer.of(direct)), model_check.judge(direct)
+    assert FIT.is_ready(page)
+    monkeypatch.setattr(fitting, "PATIENCE", 0)
+    assert not FIT.is_ready(page)
 
-    tasks.keep_fit(page, *run_locally(tasks.fit_task, tasks.fit_payload(page), 1))
+    FIT.keep(page, *run_locally(FIT.task, FIT.payload(page), 1))
     monkeypatch.setattr(fits, "draw_members", None)
     monkeypatch.setattr(fits, "_RECENT", Memory())
-    (result,) = run_locally(tasks.choice_task, tasks.fitted_payload(page), 1)
-    assert tasks.with_choice(study, result) == chosen
+    CHOICE.keep(page, *run_locally(CHOICE.task, CHOICE.payload(page), 1))
+    assert CHOICE.is_ready(page) and with_changes(study, CHOICE.result(page)[0]) == chosen
     monkeypatch.setattr(Average, "moments", None)
-    assert (extent_beyond(Answer.of(page)), model_check.judge(page)) == expected
+    assert (joint_extent(Answer.of(page)), model_check.judge(page)) == expected
     for changes, fitted in ({"threshold": 25, "name": "Other"}, True), ({"lab_error": 0.2}, False):
-        assert tasks.is_fitted(Scenario(with_changes(study, changes), page.cache)) == fitted
+        assert FIT.is_ready(Scenario(with_changes(study, changes), page.cache)) == fitted
 
 
 def test_the_fit_reports_rising_progress_and_stops_when_told(study):
@@ -46,7 +49,7 @@ def test_the_fit_reports_rising_progress_and_stops_when_told(study):
             raise InterruptedError
 
     with pytest.raises(InterruptedError):
-        tasks.fit_task(tasks.fit_payload(Scenario(study)), 0, report)
+        FIT.task(FIT.payload(Scenario(study)), 0, report)
     assert shares == sorted(shares) and len(set(shares)) > 5
 
 
@@ -55,11 +58,11 @@ def test_covariates_are_weighed_in_a_job_with_progress_and_not_again_by_the_page
     study = added(patchy_survey(model=model), signal=tiff(SIGNAL), noise=tiff(NOISE))
     expected, page, reports = covariate_uses(Scenario(study)), Scenario(study, Memory()), []
     assert [use.helps for use in expected] == [True, False]
-    monkeypatch.setattr(tasks, "PATIENCE", 0)
-    assert not tasks.is_weighed(page)
+    monkeypatch.setattr(fitting, "PATIENCE", 0)
+    assert not WEIGHING.is_ready(page)
 
     monkeypatch.setattr(fits, "_RECENT", Memory())
-    tasks.keep_weighing(page, tasks.weighing_task(tasks.fitted_payload(page), 0, reports.append))
+    WEIGHING.keep(page, WEIGHING.task(WEIGHING.payload(page), 0, reports.append))
     shares = [report["share"] for report in reports]
     assert shares == sorted(shares) and shares[0] == 0 and 0.5 <= shares[-1] <= 1
     assert reports[-1]["stage"] == "Weighing covariate 2 of 2"
@@ -70,4 +73,4 @@ def test_covariates_are_weighed_in_a_job_with_progress_and_not_again_by_the_page
         ({"threshold": 25}, True),
         ({"covariates": study.document()["covariates"][:1]}, False),
     ):
-        assert tasks.is_weighed(Scenario(with_changes(study, changes), page.cache)) == weighed
+        assert WEIGHING.is_ready(Scenario(with_changes(study, changes), page.cache)) == weighed

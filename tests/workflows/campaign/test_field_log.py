@@ -14,8 +14,8 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.resolving.selection import selected
 from gfdash.study.scenario import Scenario
 from gfdash.web.server.app import create_app
-from gfdash.workflows.campaign import exports
 from gfdash.workflows.campaign.deliveries.results import merge
+from gfdash.workflows.campaign.sampling.exports import field_log_csv, sites_kml
 from gfdash.workflows.campaign.sampling.field_log import Entry, apply_entry, reading_boxes
 from gfdash.workflows.campaign.sampling.field_sheet import field_sheet
 from gfdash.workflows.campaign.sampling.next_sites import move_site
@@ -163,7 +163,7 @@ def test_phones_that_all_send_twice_and_at_once_lose_nothing(tmp_path):
 def test_the_files_for_the_field_follow_the_route_and_keep_text_as_text(study):
     scenario = Scenario(with_changes(set_start(Scenario(study), *ORIGIN), {"name": "<i>Plot</i>"}))
     sites = scenario.study.campaign.pending
-    line = ElementTree.fromstring(exports.sites_kml(scenario)).find(".//{*}LineString/{*}coordinates")
+    line = ElementTree.fromstring(sites_kml(scenario)).find(".//{*}LineString/{*}coordinates")
     walked = np.array([stop.split(",")[:2] for stop in line.text.split()], dtype=float)
     np.testing.assert_allclose(walked, convert([ORIGIN, *places(sites), ORIGIN]), atol=1e-6)
     sheet = field_sheet(scenario)
@@ -171,6 +171,6 @@ def test_the_files_for_the_field_follow_the_route_and_keep_text_as_text(study):
     assert sorted(sites, key=lambda site: sheet.index(f"<td>{site.name}<")) == list(sites)
     assert "{:.6f}, {:.6f}".format(*convert(places(sites))[0]) in sheet
     logged = applied(study, entry(sites[0], off=(0, 6), note="=1+1"))
-    (row,) = csv.DictReader(io.StringIO(exports.field_log_csv(Scenario(logged))))
+    (row,) = csv.DictReader(io.StringIO(field_log_csv(Scenario(logged))))
     assert row["note"] == "'=1+1"
     assert float(row["y"]) - float(row["planned_y"]) == pytest.approx(6, abs=0.01)

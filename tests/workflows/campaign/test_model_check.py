@@ -9,9 +9,9 @@ from gfdash.field.covariance.kernels import Covariance
 from gfdash.study.document.parsing import parse_study
 from gfdash.study.importing.loading import load_study, study_text
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer import cautions
+from gfdash.workflows.answer import cautions, model_check
 from gfdash.workflows.answer.exceedance import Answer
-from gfdash.workflows.campaign import model_check, model_plots, upgrade
+from gfdash.workflows.campaign import model_plots, upgrade
 from gfdash.workflows.campaign.start import with_automatic_fit
 from tests.dense import prior_covariance
 

@@ -8,9 +8,10 @@ from gfdash.errors import InputError
 from gfdash.study.document.examples import example
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign import exports
 from gfdash.workflows.campaign.deliveries import measurements
+from gfdash.workflows.campaign.deliveries.exports import measurements_csv
 from gfdash.workflows.campaign.deliveries.results import enter_results
+from gfdash.workflows.campaign.sampling.exports import sites_csv
 from gfdash.workflows.campaign.sampling.next_sites import next_table, reject, reject_radius
 from gfdash.workflows.campaign.site import area
 from gfdash.workflows.campaign.start import demonstration, with_limit
@@ -106,12 +107,12 @@ def test_a_file_counts_once_but_a_field_duplicate_within_it_twice():
     again = intake(once, "measurements", text)
     assert again.changes_nothing and again.study == once
     assert values(add(once, "measurements", text + "150100,450100,12\n150100,450100,13\n"))[33:] == [12, 13]
-    assert intake(once, "measurements", exports.measurements_csv(Scenario(once))).changes_nothing
+    assert intake(once, "measurements", measurements_csv(Scenario(once))).changes_nothing
 
 
 def test_the_exported_sites_come_back_with_a_column_of_results_in_degrees():
     study = planned(demonstration())
-    lines = exports.sites_csv(Scenario(study)).splitlines()
+    lines = sites_csv(Scenario(study)).splitlines()
     text = "\n".join(f"{line},{cell}" for line, cell in zip(lines, ["NO3", *range(2, 12)], strict=True))
     after = add(study, "measurements", text)
     assert not after.campaign.pending and values(after)[-10:] == list(range(2, 12))

@@ -10,10 +10,11 @@ from gfdash.errors import AmbiguousFileError
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.prediction import map_table
-from gfdash.workflows.campaign import exports
 from gfdash.workflows.campaign.deliveries import measurements
+from gfdash.workflows.campaign.deliveries.exports import measurements_csv
 from gfdash.workflows.campaign.deliveries.results import enter_results, far_from_plan
 from gfdash.workflows.campaign.report.document import report_html
+from gfdash.workflows.campaign.sampling.exports import sites_csv
 from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes
 from gfdash.workflows.campaign.start import with_limit
 from tests.workflows.campaign.support import add, convert, intake, places, planned, survey
@@ -84,8 +85,8 @@ def test_a_result_above_the_range_keeps_its_sign_until_it_is_corrected():
     assert (uploaded.measurements.sites, uploaded.campaign) == (typed.measurements.sites, typed.campaign)
     scenario = Scenario(uploaded)
     assert scenario.values[-1] == 90 and "&gt;90" in report_html(scenario)
-    assert intake(uploaded, "measurements", exports.measurements_csv(scenario)).changes_nothing
-    assert ",>90," in exports.measurements_csv(scenario)
+    assert intake(uploaded, "measurements", measurements_csv(scenario)).changes_nothing
+    assert ",>90," in measurements_csv(scenario)
     assert not measurements.correct(uploaded, 30, "value", "90").measurements.sites[30].over_range
 
 
@@ -94,7 +95,7 @@ def test_exported_chances_follow_the_present_limit():
     assert not outdated_notes(Scenario(with_changes(study, {"units.value": "mg/kg"})))
     scenario = Scenario(with_limit(study, 17))
     cells = map_table(scenario)
-    for row in csv.DictReader(exports.sites_csv(scenario).splitlines()):
+    for row in csv.DictReader(sites_csv(scenario).splitlines()):
         (cell,) = np.flatnonzero((cells["x"] == float(row["x"])) & (cells["y"] == float(row["y"])))
         chance = norm.sf(17, cells["mean"][cell], np.sqrt(cells["variance"][cell]))
         assert row["reason"].startswith(f"{chance:.0%} chance of lying above 17,")

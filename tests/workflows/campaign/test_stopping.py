@@ -10,11 +10,11 @@ from gfdash.errors import InputError
 from gfdash.field.diagnostics.validation import Verdict
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer import forecast as stopping
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign.limit_exports import outline_geojson
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.stopping import advice as stopping_advice
-from gfdash.workflows.campaign.stopping import forecast as stopping
 from tests.workflows.campaign.limits.support import LEAD, ZINC, alone, site_study
 
 GOOD = Verdict("good", "")

@@ -122,11 +122,11 @@ def test_an_averaged_study_uses_its_likeliest_member_and_says_so():
 @pytest.mark.parametrize("job", [SEARCH, THINNING])
 def test_a_job_reports_its_progress_and_finds_what_the_page_would(job, monkeypatch):
     plan = {"count": 3, "optimizer": "best-swap", "sites": [{"x": 0, "y": 0}], "thinning": {"close": 3}}
-    scenario, reports, cache = Scenario(gfdash.load_study(STUDY, plan=plan)), [], Memory()
+    scenario, reports = Scenario(gfdash.load_study(STUDY, plan=plan), Memory()), []
     monkeypatch.setattr(work, "QUICK_SECONDS", -1)
-    assert not job.try_quickly(scenario, cache) and not cache
-    assert job.keep(scenario, cache, {0: job.task(job.payload(scenario), 0, reports.append)})
-    assert job.result(scenario, cache) == job.result(scenario, Memory())
+    assert not job.try_quickly(scenario) and not job.is_ready(scenario)
+    job.keep(scenario, job.task(job.payload(scenario), 0, reports.append))
+    assert job.is_ready(scenario) and job.result(scenario) == job.result(scenario, Memory())
     shares = [report["share"] for report in reports]
     assert shares == sorted(shares) and shares[0] >= 0 and 0.8 < shares[-1] < 1
 

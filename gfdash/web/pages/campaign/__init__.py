@@ -12,15 +12,17 @@ from gfdash.web.pages.campaign import commands, importing, model_step, steps, vi
 from gfdash.web.pages.campaign.features import features
 from gfdash.web.server.services import services
 from gfdash.workflows.campaign import exports
+from gfdash.workflows.campaign.deliveries.exports import measurements_csv
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.report.printed_ground import Tiles
+from gfdash.workflows.campaign.sampling.exports import sites_csv, sites_geojson, sites_gpx
 from gfdash.workflows.campaign.sampling.field_sheet import field_sheet
 
 _EXPORTS: dict[str, Callable[[Scenario], str | bytes]] = {
-    "next-sites.csv": exports.sites_csv,
-    "next-sites.geojson": exports.sites_geojson,
-    "next-sites.gpx": exports.sites_gpx,
-    "measurements.csv": exports.measurements_csv,
+    "next-sites.csv": sites_csv,
+    "next-sites.geojson": sites_geojson,
+    "next-sites.gpx": sites_gpx,
+    "measurements.csv": measurements_csv,
     "maps.tif": exports.maps_geotiff,
     "level-line.geojson": exports.line_geojson,
 }

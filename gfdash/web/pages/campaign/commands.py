@@ -9,7 +9,6 @@ from gfdash.files.tables.cells.numerals import typed_number
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
-from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign import tables, waiting
 from gfdash.web.pages.campaign.features import Command, Given, features
 from gfdash.web.server.services import (
@@ -22,12 +21,13 @@ from gfdash.web.server.services import (
     reference,
     start_study,
 )
-from gfdash.workflows.campaign import start, tasks, upgrade
+from gfdash.workflows.campaign import start, upgrade
 from gfdash.workflows.campaign.deliveries import measurements
 from gfdash.workflows.campaign.deliveries.results import enter_results, far_from_plan
 from gfdash.workflows.campaign.sampling import next_sites
 from gfdash.workflows.campaign.sampling.route import rerouted
 from gfdash.workflows.campaign.site import area
+from gfdash.workflows.campaign.tasks import CHOICE
 
 BUSY = [(Output("campaign-busy", "hidden"), False, True)]
 
@@ -47,17 +47,7 @@ def _merge(ref: Ref, operation: Callable[[Scenario], Study]) -> None:
 
 
 def _propose(scenario: Scenario, _: Given) -> Study:
-    if tasks.choice_is_slow(scenario):
-        waiting.ask_for("sites")
-        return scenario.study
-    study, notes = next_sites.propose(scenario)
-    set_props("campaign-choice-notes", {"children": ui.notes_list(notes)})
-    return study
-
-
-def _compare_models(scenario: Scenario, _: Given) -> Study:
-    waiting.ask_for("offer")
-    return scenario.study
+    return waiting.with_choice(scenario) if CHOICE.is_ready(scenario) else waiting.ask_for("sites", scenario)
 
 
 def _reject(scenario: Scenario, given: Given) -> Study:
@@ -107,7 +97,7 @@ _COMMANDS: dict[str, Command] = {
     "no-prior": _clearing("prior_mean"),
     "fit": lambda scenario, _: start.with_automatic_fit(scenario.study),
     "average": lambda scenario, _: upgrade.upgraded(scenario.study),
-    "compare-models": _compare_models,
+    "compare-models": lambda scenario, _: waiting.ask_for("offer", scenario),
     "unit": lambda scenario, given: with_changes(scenario.study, {"units.distance": given.argument}),
     "propose": _propose,
     "reject": _reject,

@@ -5,10 +5,10 @@ import numpy as np
 from gfdash.field.level_lines import LevelLine
 from gfdash.study.resolving.visits import visit_of, visits_of
 from gfdash.study.scenario import Scenario
+from gfdash.study.wording import coordinate_digits
 from gfdash.web.components.maps import Spec, line_spec, map_spec, points_spec, rings_spec
 from gfdash.workflows.campaign.sampling.next_sites import rejected_rings
 from gfdash.workflows.campaign.sampling.site_names import marks_of
-from gfdash.workflows.campaign.site.location import coordinate_digits
 from gfdash.workflows.map_layers import MapLayer
 
 

@@ -14,10 +14,11 @@ from gfdash.messages import shortened
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.resolving.selection import rows_from
+from gfdash.study.wording import as_written
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.parts import scrolling
 from gfdash.workflows.campaign.deliveries.laboratory import substance_counts
-from gfdash.workflows.campaign.deliveries.measurements import DATE_RULES, as_written
+from gfdash.workflows.campaign.deliveries.measurements import DATE_RULES
 from gfdash.workflows.campaign.site.location import axis_names
 
 ROLE_NAMES = {

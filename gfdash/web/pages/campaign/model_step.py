@@ -13,8 +13,9 @@ from gfdash.web.pages.campaign import plot_cards, waiting
 from gfdash.web.pages.campaign.features import Slots, controls_at
 from gfdash.web.pages.campaign.parts import command, editing, fold, folds, group, lead_on, slot
 from gfdash.web.server.services import Ref, opened
+from gfdash.workflows.answer import model_check
 from gfdash.workflows.answer.accounts import account_of
-from gfdash.workflows.campaign import model_check, model_plots, upgrade
+from gfdash.workflows.campaign import model_plots, upgrade
 
 _LEVELS = {"good": "gf-good", "caution": "gf-caution", "poor": "gf-problem"}
 

@@ -9,19 +9,15 @@ from dash.development.base_component import Component
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.sites import Pending
 from gfdash.study.scenario import Scenario
+from gfdash.study.wording import as_written, coordinate_digits
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.parts import command, field
-from gfdash.workflows.campaign.deliveries.measurements import (
-    all_measurements,
-    as_written,
-    is_bound,
-    rounds_of,
-)
+from gfdash.workflows.campaign.deliveries.measurements import all_measurements, is_bound, rounds_of
 from gfdash.workflows.campaign.sampling.field_log import reading_boxes
 from gfdash.workflows.campaign.sampling.next_sites import waiting_sites
 from gfdash.workflows.campaign.sampling.site_names import marks_of
 from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes, own_reason
-from gfdash.workflows.campaign.site.location import axis_names, coordinate_digits
+from gfdash.workflows.campaign.site.location import axis_names
 
 GRID_ROWS = 5_000  # at a time
 _TYPED, _LISTED = 40, 200

@@ -1,7 +1,6 @@
 """Many runs: starting, following and cancelling the job."""
 
 import json
-import secrets
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +13,14 @@ from gfdash.jobs import JobStatus
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import download
-from gfdash.web.components.job_panel import job_owner, job_panel, show_job
+from gfdash.web.components.job_panel import JobPanel
 from gfdash.web.pages.compare import findings
 from gfdash.web.server.services import Ref, commit, guarded, notify, opened, services
 from gfdash.workflows.compare.comparison import Comparison, with_other_variation
 from gfdash.workflows.compare.job import Background, milestone
 from gfdash.workflows.compare.summary import SCORE_NAMES, Summary
 
+_PANEL = JobPanel("compare")
 _FEWEST_SHOWN = 2
 
 
@@ -37,12 +37,7 @@ def _runs(study: Opened) -> str:
 
 
 def tools() -> list[Component]:
-    return [
-        job_panel("compare", "Run"),
-        dcc.Store(id="compare-visitor", storage_type="session", data=secrets.token_hex(8)),
-        dcc.Store(id="compare-asked"),
-        dcc.Store(id="compare-drawn"),
-    ]
+    return [_PANEL.layout("Run"), dcc.Store(id="compare-drawn")]
 
 
 def stage() -> Component:
@@ -88,28 +83,7 @@ def _at_rest(status: JobStatus | None, done: int, total: int) -> JobStatus | Non
     return replace(status, done=done) if status and status.state != "done" else None
 
 
-def _register_button(app: Dash, button: str) -> None:
-    @app.callback(
-        Output("compare-asked", "data", allow_duplicate=True),
-        Input(f"compare-{button}", "n_clicks"),
-        State("study", "data"),
-        State("compare-visitor", "data"),
-        prevent_initial_call=True,
-    )
-    @guarded("compare-problem")
-    def obey(clicks: int | None, ref: Ref, visitor: str) -> Any:
-        if not clicks:
-            return no_update
-        background = _background(opened(ref))
-        (background.start if button == "start" else background.cancel)(job_owner(ref, visitor))
-        return [button, clicks]
-
-
 def register(app: Dash) -> None:
-    # A callback each, because Dash adds the trigger of an unanswered call to the call that replaces it.
-    for button in "start", "cancel":
-        _register_button(app, button)
-
     @app.callback(Input("compare-vary", "n_clicks"), State("study", "data"), prevent_initial_call=True)
     @guarded("compare-problem")
     def vary(clicks: int | None, ref: Ref) -> None:
@@ -118,33 +92,26 @@ def register(app: Dash) -> None:
 
     @app.callback(
         Output("compare-drawn", "data"),
-        Input("study", "data"),
-        Input("compare-mode", "value"),
-        Input("compare-score", "value"),
-        Input("compare-view", "value"),
-        Input("compare-poll", "n_intervals"),
-        Input("compare-asked", "data"),
-        State("compare-visitor", "data"),
+        *(Input(f"compare-{name}", "value") for name in ("mode", "score", "view")),
+        *_PANEL.dependencies,
         State("compare-drawn", "data"),
     )
     @guarded("compare-problem")
-    def follow(
-        ref: Ref, mode: str, score: str, view: Any, polls: int, _asked: Any, visitor: str, drawn: str | None
-    ) -> Any:
+    def follow(mode: str, score: str, view: Any, ref: Ref, *state: Any) -> Any:
+        given, drawn = state[:-1], state[-1]
         # `drawn` is set while a job is under way, which is then followed behind the race too.
         if (mode != "many" and not drawn) or score not in SCORE_NAMES:
             return no_update
-        study, owner = opened(ref), job_owner(ref, visitor)
+        study = opened(ref)
         background, view = _background(study), [name for name in ("log", "distance") if name in (view or ())]
-        comparison, status, mark = background.comparison, background.status(owner), None
-        if background.stop_earlier(owner):
+        if background.stop_earlier(_PANEL.owner(ref, given)):
             notify(
                 "The settings changed, so the comparison under way was stopped. Press Run again.", "yellow"
             )
+        comparison, status, mark = background.comparison, _PANEL.follow(ref, given, background), None
         if status and status.active:
             target = study.study.compare.target_percent
             mark = f"compare/findings/{comparison.key}/{milestone(status)}/{score}/{target}/{view}"
-            show_job("compare", status, polls)
             if mark == drawn:
                 return no_update
             # Everyone who watches this job gets the same drawing.
@@ -155,7 +122,7 @@ def register(app: Dash) -> None:
             )
         else:
             found = _findings(background, score, view, False, study.saved.read_only)
-            show_job("compare", _at_rest(status, found["count"], comparison.replicates), polls)
+            _PANEL.show(given, _at_rest(status, found["count"], comparison.replicates))
         _show_variation(comparison)
         findings.show(found)
         return mark

@@ -11,7 +11,7 @@ from gfdash.inverse.examples import COMPLETE, EXAMPLES, OBSERVATIONS, Example
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.controls import on_change
-from gfdash.web.components.job_panel import Follower
+from gfdash.web.components.job_panel import Job, JobPanel
 from gfdash.web.pages.inverse import figures
 from gfdash.web.server.services import Ref, guarded, opened
 from gfdash.workflows.inverse.examples import (
@@ -23,7 +23,7 @@ from gfdash.workflows.inverse.examples import (
     watch_task,
 )
 
-_JOB = Follower("inverse-watch", watch_task, "methods", eager=True)
+_JOB = JobPanel("inverse-watch", "methods", eager=True)
 _METHODS = {
     "ecme": "Linearised (ecme)",
     "sem": "Sampled (sem)",
@@ -95,7 +95,7 @@ def layout() -> list[Component]:
     ]
     return [
         dcc.Store(id="inverse-film"),
-        ui.row(_JOB.panel("Run"), ui.row(*replay, className="gf-inverse-replay"), className="gf-wrap"),
+        ui.row(_JOB.layout("Run"), ui.row(*replay, className="gf-inverse-replay"), className="gf-wrap"),
         ui.problem_slot("inverse-watch-problem"),
         ui.card(
             "Means and deviations",
@@ -153,7 +153,9 @@ def register(app: Dash) -> None:
             return no_update
         study = opened(ref).study
         trial, shown = study.inverse.trial, int(output == "1")
-        finished, reports = _JOB.follow(ref, state, trial_payload(trial, study.seed), len(trial.methods))
+        job = Job(watch_task, trial_payload(trial, study.seed), len(trial.methods))
+        status = _JOB.follow(ref, state, job)
+        finished, reports = job.results(), status.snapshots if status else {}
         example, methods = EXAMPLES[trial.example], by_method(trial, reports | finished)
         inputs, complete = true_inputs(trial, study.seed)
         reached, last = film_length(trial, methods)

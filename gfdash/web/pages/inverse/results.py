@@ -9,19 +9,20 @@ from dash import Dash, Input, Output, html, no_update
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
+from gfdash.jobs.tasks import Task
 from gfdash.study.document.schema.inverse import Inverse
 from gfdash.study.workspace import Opened
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import download
-from gfdash.web.components.job_panel import Follower
+from gfdash.web.components.job_panel import Job, JobPanel
 from gfdash.web.pages.inverse import figures
 from gfdash.web.server.services import Ref, guarded, opened
 from gfdash.workflows.inverse import simulator
 from gfdash.workflows.inverse.tables import names_of
 
-_VALIDATION = Follower("inverse-check", simulator.validation_task, "steps", eager=True)
-_ESTIMATION = Follower("inverse-estimate", simulator.estimation_task, "steps")
+_VALIDATION = JobPanel("inverse-check", eager=True)
+_ESTIMATION = JobPanel("inverse-estimate")
 _EXPORTS = {"estimate.csv": "Estimate (CSV)", "estimate.json": "Estimate (JSON)"}
 
 
@@ -35,7 +36,7 @@ def layout() -> list[Component]:
             title,
             ui.problem_slot(f"{job.name}-problem"),
             html.Div(id=f"{job.name}-result", className="gf-stack"),
-            tools=job.panel(label),
+            tools=job.layout(label),
             className="gf-inverse-step",
         )
         for title, job, label in steps
@@ -116,7 +117,8 @@ def _estimate(result: dict[str, Any], setup: Inverse) -> list[Component]:
 
 def _register_step(
     app: Dash,
-    job: Follower,
+    job: JobPanel,
+    task: Task,
     tables: tuple[str, ...],
     payload_of: Callable[[Inverse, int], dict[str, Any]],
     draw: Callable[[dict[str, Any], Inverse], list[Component]],
@@ -133,17 +135,27 @@ def _register_step(
             job.idle(ref, state)
             uploaded = all(getattr(study.inverse, kind) for kind in tables)
             return ui.problem(str(error)) if uploaded else ui.hint(str(error))
-        finished, _ = job.follow(ref, state, payload, 1)
+        job.follow(ref, state, asked := Job(task, payload))
+        finished = asked.results()
         return draw(finished[0], study.inverse) if finished else None
 
 
 def _answer(current: Opened) -> dict[str, Any]:
     payload = simulator.estimation_payload(current.study.inverse, current.study.seed)
-    return _ESTIMATION.results(payload, 1)[0]["answer"]
+    return Job(simulator.estimation_task, payload).required()[0]["answer"]
 
 
 def register(app: Dash) -> None:
     download("estimate.csv")(lambda current: simulator.estimate_csv(_answer(current)))
     download("estimate.json")(lambda current: json.dumps(_answer(current), ensure_ascii=False, indent=2))
-    _register_step(app, _VALIDATION, ("runs",), simulator.validation_payload, _validation)
-    _register_step(app, _ESTIMATION, ("runs", "observations"), simulator.estimation_payload, _estimate)
+    _register_step(
+        app, _VALIDATION, simulator.validation_task, ("runs",), simulator.validation_payload, _validation
+    )
+    _register_step(
+        app,
+        _ESTIMATION,
+        simulator.estimation_task,
+        ("runs", "observations"),
+        simulator.estimation_payload,
+        _estimate,
+    )

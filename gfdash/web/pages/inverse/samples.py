@@ -11,7 +11,7 @@ from gfdash.study.workspace import Opened
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import download
-from gfdash.web.components.job_panel import Follower
+from gfdash.web.components.job_panel import Job, JobPanel
 from gfdash.web.pages.inverse import figures
 from gfdash.web.pages.inverse.example import method_label
 from gfdash.web.server.services import Ref, guarded, opened
@@ -24,7 +24,12 @@ from gfdash.workflows.inverse.examples import (
     with_spreads,
 )
 
-_JOB = Follower("inverse-many", sample_task, "samples")
+_JOB = JobPanel("inverse-many", "samples")
+
+
+def _job(current: Opened) -> Job:
+    setup = current.study.inverse
+    return Job(sample_task, trial_payload(setup.trial, current.study.seed), setup.samples)
 
 
 def layout() -> list[Component]:
@@ -34,7 +39,7 @@ def layout() -> list[Component]:
     chart = charts.chart("inverse-distributions", "The distribution of each estimate", 240)
     legend = html.Span(id="inverse-many-legend", className="gf-row gf-wrap gf-hint")
     return [
-        ui.row(_JOB.panel("Run the samples"), export),
+        ui.row(_JOB.layout("Run the samples"), export),
         ui.problem_slot("inverse-many-problem"),
         ui.card("Estimates, a dot for each sample", chart, tools=legend),
         html.Div(id="inverse-many-table", className="gf-slot"),
@@ -68,9 +73,7 @@ def _table(tallies: Sequence[Tally]) -> Component:
 def register(app: Dash) -> None:
     @download("inverse-samples.csv")
     def export(current: Opened) -> str:
-        setup = current.study.inverse
-        parts = _JOB.results(trial_payload(setup.trial, current.study.seed), setup.samples)
-        return samples_csv(tally_samples(setup.trial, parts))
+        return samples_csv(tally_samples(current.study.inverse.trial, _job(current).required()))
 
     @app.callback(
         Output("inverse-distributions", "figure"),
@@ -82,13 +85,12 @@ def register(app: Dash) -> None:
     def show(view: str, ref: Ref, *state: Any) -> Any:
         if view != "samples":
             return no_update
-        study = opened(ref).study
-        trial = study.inverse.trial
-        finished, _ = _JOB.follow(ref, state, trial_payload(trial, study.seed), study.inverse.samples)
-        if not finished:
+        current = opened(ref)
+        _JOB.follow(ref, state, job := _job(current))
+        if not (finished := job.results()):
             empty = charts.empty("Each method's estimates appear here as the samples finish.")
             return empty, None, None, None
-        tallies = tally_samples(trial, finished)
+        tallies = tally_samples(current.study.inverse.trial, finished)
         notes = ui.cautions([note for tally in tallies for note in tally.notes()])
         legend = [*(method_label(tally.method) for tally in tallies), html.Span("Dashed: the truth")]
         return figures.distributions(tallies[0].example, tallies), legend, _table(tallies), notes

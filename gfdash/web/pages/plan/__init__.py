@@ -9,7 +9,7 @@ from gfdash.web.components import controls as ui
 from gfdash.web.components import settings
 from gfdash.web.pages import Page
 from gfdash.web.pages.plan import adding, thinning
-from gfdash.web.pages.plan.waiting import GOAL
+from gfdash.web.pages.plan.adding import GOAL
 from gfdash.workflows.plan.stations import has_network
 
 _GOALS = {"add": "Add sites", "thin": "Thin the network"}

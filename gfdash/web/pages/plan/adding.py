@@ -15,17 +15,18 @@ from gfdash.study.scenario import Scenario
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import Maker, download
+from gfdash.web.components.job_panel import JobPanel, require
 from gfdash.web.components.maps import click_id, map_panel, spec_id
 from gfdash.web.pages.plan import figures
-from gfdash.web.pages.plan.waiting import GOAL, Waiting
-from gfdash.web.server.services import Ref, commit, guarded, opened
-from gfdash.workflows.campaign.tasks import is_fitted
+from gfdash.web.server.services import Ref, commit, guarded, opened, services
+from gfdash.workflows.fitting import FIT
 from gfdash.workflows.plan import exports
 from gfdash.workflows.plan.design import plan_criterion
 from gfdash.workflows.plan.edits import click_plan, replan, type_plan
 from gfdash.workflows.plan.review import SEARCH, review_plan, shown_sites, sketch_of
 
-_JOB = Waiting("plan-job", SEARCH)
+GOAL = "plan-goal"  # the control that says which work is wanted
+_JOB = JobPanel("plan-job", eager=True)
 _MAPS = "plan-before", "plan-after"
 _EXPORTS = {
     "plan.csv": ("Sites (CSV)", exports.sites_csv),
@@ -36,11 +37,11 @@ _EXPORTS = {
 
 
 def _with_cache(export: Callable[[Scenario, Cache], str]) -> Maker:
-    return lambda current: export(current.scenario, _JOB.finished(current.scenario))
+    return lambda current: export(require(SEARCH, current.scenario), services().cache)
 
 
 def _shown(scenario: Scenario) -> tuple[PlannedSite, ...]:
-    return scenario.study.plan.by_hand or shown_sites(scenario, _JOB.finished(scenario))
+    return scenario.study.plan.by_hand or shown_sites(require(SEARCH, scenario), services().cache)
 
 
 def controls() -> list[Component]:
@@ -124,7 +125,7 @@ def stage() -> list[Component]:
     ]
     return [
         _toolbar(),
-        _JOB.panel(),
+        _JOB.layout("Start again", hidden=True),
         ui.problem_slot("plan-problem"),
         ui.problem_slot("plan-edit-problem"),
         html.Div(results, id="plan-results", className="gf-stack"),
@@ -154,17 +155,17 @@ def register(app: Dash) -> None:
         for slot in "plan-edit-problem", "plan-typed-problem":
             set_props(slot, {"children": None})
         try:
-            was_fitted = is_fitted(scenario)
-            if not _JOB.fitted(ref, state, scenario):
+            awaited = _JOB.wait(ref, state, (FIT, scenario), (SEARCH, scenario))
+            if awaited and awaited[0] is FIT:
                 set_props("plan-results", {"hidden": True})
                 return no_update
-            if (cache := _JOB.follow(ref, state, scenario)) is None:
-                if _JOB.only_polled and was_fitted:
+            if awaited:
+                if _JOB.only_polled and _JOB.subject(state) == SEARCH.key(scenario):
                     return no_update
                 own = plan.by_hand or tuple(site for site in plan.sites if site.pinned)
                 set_props("plan-results", {"hidden": False, "className": "gf-stack gf-plan-waiting"})
                 return *figures.maps(scenario, sketch_of(scenario, own)), *[no_update] * 7
-            review = review_plan(scenario, cache)
+            review = review_plan(scenario, services().cache)
         except InputError:
             set_props("plan-results", {"hidden": True})  # they would belong to other settings
             raise

@@ -13,15 +13,16 @@ from gfdash.study.workspace import Opened
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import download
+from gfdash.web.components.job_panel import JobPanel, require
 from gfdash.web.components.maps import Spec, click_id, map_panel, map_spec, points_spec, spec_id
+from gfdash.web.pages.plan.adding import GOAL
 from gfdash.web.pages.plan.figures import coordinates
-from gfdash.web.pages.plan.waiting import GOAL, Waiting
 from gfdash.web.server.services import Ref, commit, guarded, opened
 from gfdash.workflows.plan.design import plan_criterion, sites_table
 from gfdash.workflows.plan.stations import click_station, stations_of, with_protected
-from gfdash.workflows.plan.thinning import THINNING, Thinned, closed_table, loss_layer, thinned_for
+from gfdash.workflows.plan.thinning import THINNING, Thinned, closed_table, loss_layer
 
-_JOB = Waiting("thin-job", THINNING)
+_JOB = JobPanel("thin-job", eager=True)
 _MAP = "thin-loss"
 
 
@@ -64,7 +65,7 @@ def stage() -> list[Component]:
     ]
     return [
         ui.row(ui.download_menu(files), className="gf-plan-tools"),
-        _JOB.panel(),
+        _JOB.layout("Start again", hidden=True),
         ui.problem_slot("thin-problem"),
         ui.problem_slot("thin-edit-problem"),
         html.Div(results, id="thin-results", className="gf-stack", hidden=True),
@@ -124,7 +125,7 @@ def _list(scenario: Scenario, found: Thinned) -> Component:
 
 
 def _found(scenario: Scenario) -> Thinned:
-    return thinned_for(scenario, _JOB.finished(scenario))
+    return THINNING.result(require(THINNING, scenario))
 
 
 @download("close.csv")
@@ -150,19 +151,19 @@ def register(app: Dash) -> None:
         if goal != "thin":
             _JOB.idle(ref, state)
             return no_update
-        scenario, cache = opened(ref).scenario, None
+        scenario, ready = opened(ref).scenario, False
         try:
             if not _JOB.only_polled:
                 protected = list(scenario.study.plan.thinning.protected)
                 choices = list(dict.fromkeys([*stations_of(scenario).labels, *protected]))
                 set_props("thin-protected-shown", {"data": protected})
                 set_props("thin-protected", {"data": choices, "value": protected})
-            cache = _JOB.follow(ref, state, scenario)
+            ready = not _JOB.wait(ref, state, (THINNING, scenario))
         finally:
-            set_props("thin-results", {"hidden": cache is None})  # they would belong to other settings
-        if cache is None:
+            set_props("thin-results", {"hidden": not ready})  # they would belong to other settings
+        if not ready:
             return no_update
-        found = thinned_for(scenario, cache)
+        found = THINNING.result(scenario)
         curve = _curve(found, plan_criterion(scenario).colour)
         return (
             _map(scenario, found),

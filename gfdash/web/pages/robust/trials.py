@@ -9,14 +9,14 @@ from dash.development.base_component import Component
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import download
-from gfdash.web.components.job_panel import Follower
+from gfdash.web.components.job_panel import Job, JobPanel
 from gfdash.web.pages.robust import figures
 from gfdash.web.server.services import Ref, guarded, opened
 from gfdash.workflows.robust.survey import line_up
 from gfdash.workflows.robust.trials import Trials, check_trials, trial_task, trials_payload, worlds
 
 CHOICES = "robust-rivals", "robust-fields"
-_JOB = Follower("robust-trials", trial_task, "fields")
+_JOB = JobPanel("robust-trials", "fields")
 _FIELDS = {"10": "10 fields", "50": "50 fields", "200": "200 fields"}
 _QUICK_CELLS = 100  # on which a simulated survey takes well under a second
 
@@ -33,7 +33,7 @@ def card(cells: int) -> Component:
     )
     return ui.card(
         "What robustness buys, and what it costs",
-        _JOB.panel("Simulate"),
+        _JOB.layout("Simulate"),
         ui.problem_slot("robust-trials-problem"),
         html.Div(id="robust-trials"),
         tools=fields,
@@ -58,7 +58,7 @@ def _invitation(current: Opened) -> Component:
 @download("robust-trials.csv", *CHOICES)
 def _table(current: Opened, rivals: list[str] | None, fields: str | None) -> str:
     names, count = _asked(rivals, fields)
-    parts = _JOB.results(trials_payload(current.scenario, names), count)
+    parts = Job(trial_task, trials_payload(current.scenario, names), count).required()
     return Trials.of(current.study, names, parts.values()).table().to_csv()
 
 
@@ -70,6 +70,8 @@ def register(app: Dash) -> None:
     def simulate(rivals: list[str] | None, fields: str | None, ref: Ref, *state: Any) -> Component:
         current, (names, count) = opened(ref), _asked(rivals, fields)
         payload = trials_payload(current.scenario, names)
-        parts, _ = _JOB.follow(ref, state, payload, count, lambda: check_trials(current.scenario))
-        trials = Trials.of(current.study, names, parts.values())
+        _JOB.follow(
+            ref, state, job := Job(trial_task, payload, count, lambda: check_trials(current.scenario))
+        )
+        trials = Trials.of(current.study, names, job.results().values())
         return figures.trials_table(trials) if len(trials.scores) > 1 else _invitation(current)

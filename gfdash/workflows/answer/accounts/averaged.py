@@ -58,9 +58,9 @@ class AveragedAccount(Account):
             "The maps are made by Bayesian kriging. Kriging predicts each place from the measurements around "
             "it, and states its own uncertainty. The results leave open how far and how smoothly values stay "
             "alike, in which direction, and on what scale (Box-Cox), so the chances are averaged over "
-            f"{len(self.scenario.field.members)} models drawn by how well they explain the results. A chance is "
-            "that of a sample taken at that place, analysed without error. The estimate is the median: as "
-            "likely too high as too low."
+            f"{len(self.scenario.field.members)} models drawn by how well they explain the results. "
+            "A chance is that of a sample taken at that place, analysed without error. The estimate is the "
+            "median: as likely too high as too low."
         )
 
     def facts(self) -> list[tuple[str, str]]:
@@ -90,8 +90,8 @@ class AveragedAccount(Account):
             for name in ("practical_range", "nugget_share", "elongation")
         }
         told = (
-            '"kernel", "variance", "range" and "noise" are those of the most probable of the models, on its own '
-            'scale. "averaged" holds what they learned together.'
+            '"kernel", "variance", "range" and "noise" are those of the most probable of the models, on its '
+            'own scale. "averaged" holds what they learned together.'
         )
         return {"averaged": found | {"angle": learned.angle, "power": learned.power, "lab_error": error}}, [
             told

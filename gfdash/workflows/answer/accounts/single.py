@@ -84,8 +84,8 @@ class SingleAccount(Account):
             return []
         other = " or the log transform" if values.min() > 0 else ""
         return [
-            f"The estimate is negative on {percent(share)} of the area, though no result is. If the values are "
-            f"concentrations, use the averaged model{other}."
+            f"The estimate is negative on {percent(share)} of the area, though no result is. If the values "
+            f"are concentrations, use the averaged model{other}."
         ]
 
     def variogram(self) -> tuple[list[Series], str]:

@@ -29,7 +29,7 @@ from gfdash.study.resolving.selection import (
     with_results,
     with_selection,
 )
-from gfdash.study.wording import quantity
+from gfdash.study.wording import as_written, quantity, round_title
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.campaign.start import with_stand_in_limit
 
@@ -59,10 +59,6 @@ class RoundCount:
         return round_title(self.number)
 
 
-def round_title(number: int) -> str:
-    return f"Round {number}" if number else "First data"
-
-
 def as_rows(parts: Iterable[Part]) -> list[Row]:
     return [part.model_dump(exclude_unset=True, exclude_none=True) for part in parts]
 
@@ -86,14 +82,6 @@ def all_measurements(study: Study) -> tuple[Measurement, ...]:
 
 def is_bound(site: Measurement) -> bool:
     return site.detection_limit is not None or site.over_range
-
-
-def as_written(site: Measurement, exact: bool = False) -> str:
-    """The result as the laboratory gave it, with every digit if `exact`."""
-    sign, size = (">" * site.over_range, site.value)
-    if site.detection_limit is not None:
-        sign, size = "<", site.detection_limit
-    return sign + (repr(size).removesuffix(".0") if exact else f"{size:.12g}")
 
 
 def rounds_of(study: Study) -> list[RoundCount]:

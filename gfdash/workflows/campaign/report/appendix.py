@@ -10,11 +10,11 @@ from gfdash.study.document.schema.sites import Site
 from gfdash.study.importing.loading import study_text
 from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import counted, limit_in_words
+from gfdash.study.wording import as_written, counted, limit_in_words
 from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.exceedance import Answer, limit_answers
 from gfdash.workflows.answer.sizes import distance_in_words
-from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_written
+from gfdash.workflows.campaign.deliveries.measurements import all_measurements
 from gfdash.workflows.campaign.site.location import whereabouts
 
 MOST_LISTED = 2_000
@@ -30,8 +30,9 @@ def method(scenario: Scenario, draws: int) -> list[str]:
     return [
         account.method(),
         f"The area {study.side} the limit is the sum of each cell's chance times its size. Its interval is "
-        f"from {draws:,} simulated maps that agree with the measurements. {account.doubt} The area expected on the "
-        "wrong side is the sum of each cell's chance of being on the other side than the map shows.",
+        f"from {draws:,} simulated maps that agree with the measurements. {account.doubt} The area "
+        "expected on the wrong side is the sum of each cell's chance of being on the other side than the map "
+        "shows.",
         "For the check, all results from one place are left out together and predicted from the others. "
         "The model is not fitted again for each, which flatters it a little when the places are few.",
     ]

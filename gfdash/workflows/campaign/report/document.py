@@ -9,15 +9,15 @@ from typing import Any
 import jinja2
 
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import counted, limit_in_words
+from gfdash.study.wording import as_written, coordinate_digits, counted, limit_in_words
+from gfdash.workflows.answer import model_check
 from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import share_draws
 from gfdash.workflows.answer.maps import answer_map, any_layer, estimate_layer, main_map
 from gfdash.workflows.answer.plots import Plot
 from gfdash.workflows.answer.sizes import has_size, share_in_words
-from gfdash.workflows.campaign import model_check
-from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_written
+from gfdash.workflows.campaign.deliveries.measurements import all_measurements
 from gfdash.workflows.campaign.exports import final_answer
 from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.model_plots import check_plots
@@ -29,7 +29,7 @@ from gfdash.workflows.campaign.sampling.next_sites import waiting_sites
 from gfdash.workflows.campaign.sampling.site_names import marks_of
 from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes, own_reason
 from gfdash.workflows.campaign.site import covariates
-from gfdash.workflows.campaign.site.location import axis_names, coordinate_digits, whereabouts
+from gfdash.workflows.campaign.site.location import axis_names, whereabouts
 from gfdash.workflows.campaign.stopping.advice import with_forecast
 
 _SECTIONS: tuple[Callable[[Scenario], list[Section]], ...] = (

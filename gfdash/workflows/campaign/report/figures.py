@@ -10,7 +10,6 @@ from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
-from gfdash.workflows.answer.maps import ZONES
 from gfdash.workflows.answer.plots import Plot, round_numbers
 from gfdash.workflows.campaign.report.printed_ground import image_to_outline, printed_ground
 from gfdash.workflows.campaign.sampling.site_names import marks_of
@@ -19,12 +18,11 @@ from gfdash.workflows.map_layers import MapLayer
 Picture = dict[str, Any]
 Tick = tuple[float, str]
 
-# ColorBrewer's RdBu, YlGnBu and Purples, and the page's three zones.
+# ColorBrewer's RdBu, YlGnBu and Purples.
 _PALETTES = {
     "diverging": ["2166ac", "4393c3", "92c5de", "d1e5f0", "f7f7f7", "fddbc7", "f4a582", "d6604d", "b2182b"],
     "sequential": ["ffffd9", "c7e9b4", "41b6c4", "225ea8", "081d58"],
     "uncertainty": ["fcfbfd", "dadaeb", "9e9ac8", "6a51a3", "3f007d"],
-    "zones": ["92c5de", "f3efe0", "e07b62"],
 }
 _MOST_PIXELS = 600
 _PLOT_WIDTH, _PLOT_HEIGHT = 170, 120
@@ -76,8 +74,6 @@ def _path(points: Floats) -> str:
 def _key(layer: MapLayer) -> Picture:
     if layer.classes:
         return {"classes": [(name, colour[1:]) for name, colour in layer.classes]}
-    if layer.palette == "zones":
-        return {"classes": list(zip(ZONES.values(), _PALETTES["zones"][::-1], strict=True))}
     low, middle, high = (
         (np.exp if layer.log else float)(at) for at in (layer.low, _middle(layer), layer.high)
     )

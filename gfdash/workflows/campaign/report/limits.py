@@ -7,18 +7,17 @@ from typing import Any
 
 from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import quantity
-from gfdash.workflows.answer import maps
+from gfdash.study.wording import as_written, quantity
+from gfdash.workflows.answer import maps, model_check
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import joint_extent
+from gfdash.workflows.answer.forecast import cleaning_chance, outlook
 from gfdash.workflows.answer.limit import layer_in_words
-from gfdash.workflows.campaign import finding, model_check
-from gfdash.workflows.campaign.deliveries.measurements import as_written
+from gfdash.workflows.campaign import finding
 from gfdash.workflows.campaign.report.appendix import MOST_LISTED
 from gfdash.workflows.campaign.report.sections import Section
 from gfdash.workflows.campaign.site.location import axis_names
 from gfdash.workflows.campaign.stopping import advice
-from gfdash.workflows.campaign.stopping.forecast import cleaning_chance, outlook
 
 _COLUMNS = 5  # of results, across the page
 _METHOD = (

@@ -2,7 +2,7 @@
 
 from gfdash.study.resolving.selection import substance_of
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign.deliveries.measurements import round_title
+from gfdash.study.wording import round_title
 from gfdash.workflows.campaign.report.sections import Section
 
 _DATES = {

@@ -6,15 +6,16 @@ import numpy as np
 
 from gfdash.geo.crs import crs_label, to_lon_lat
 from gfdash.study.scenario import Scenario
+from gfdash.study.wording import coordinate_digits
 from gfdash.workflows.answer.sizes import distance_in_words
-from gfdash.workflows.campaign.exports import sites_to_visit
 from gfdash.workflows.campaign.report.document import templates
 from gfdash.workflows.campaign.report.figures import area_picture
 from gfdash.workflows.campaign.report.printed_ground import Tiles
+from gfdash.workflows.campaign.sampling.exports import sites_to_visit
 from gfdash.workflows.campaign.sampling.field_log import reading_boxes
 from gfdash.workflows.campaign.sampling.route import route_in_words, route_of
 from gfdash.workflows.campaign.sampling.site_names import marks_of
-from gfdash.workflows.campaign.site.location import axis_names, coordinate_digits
+from gfdash.workflows.campaign.site.location import axis_names
 from gfdash.workflows.map_layers import MapLayer
 
 

@@ -2,8 +2,6 @@
 
 import re
 
-import numpy as np
-
 from gfdash import geo
 from gfdash.errors import InputError
 from gfdash.geo.crs import system_of, to_lon_lat
@@ -57,11 +55,6 @@ def whereabouts(scenario: Scenario) -> tuple[str, list[str]]:
         else:
             cautions.append(f"That is outside the system's region ({region}), so the code is probably wrong.")
     return sentence, cautions + distortion
-
-
-def coordinate_digits(scenario: Scenario) -> int:
-    """Decimals that place a site well within its cell."""
-    return 6 if scenario.study.degrees else int(max(0, 1 - np.floor(np.log10(min(scenario.grid.spacing)))))
 
 
 def axis_names(study: Study) -> tuple[str, str]:

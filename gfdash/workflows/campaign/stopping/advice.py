@@ -6,9 +6,9 @@ from gfdash.field.diagnostics.validation import Verdict
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, percent, quantity
 from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.forecast import Outlook, Stage, cleaning_chance
 from gfdash.workflows.answer.plots import Plot, Series
 from gfdash.workflows.answer.sizes import area_and_share, area_axis, share_in_words
-from gfdash.workflows.campaign.stopping.forecast import Outlook, Stage, cleaning_chance
 
 SMALL_GAIN = 0.05
 SETTLED = 0.05  # the undecided share of the area at which sampling can stop

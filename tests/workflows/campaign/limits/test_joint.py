@@ -15,11 +15,12 @@ from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer import finding, joint_maps
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import answer_summary, joint_extent, own_extent
-from gfdash.workflows.campaign import limit_edits, tasks
+from gfdash.workflows.campaign import limit_edits
 from gfdash.workflows.campaign.exports import maps_geotiff
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.sampling.next_sites import propose
 from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes
+from gfdash.workflows.fitting import FIT
 from tests.workflows.campaign.limits.support import (
     AREA,
     KNOWN,
@@ -153,8 +154,8 @@ def test_editing_limits_refits_nothing(monkeypatch):
     assert len(fitted) == 2 and summary["low"] < summary["share"] < summary["high"]
     edited = Scenario(with_changes(study, {"limits": [LEAD | {"threshold": 100}, ZINC]}), cache)
     assert answer_summary(edited)[0]["share"] > summary["share"]
-    assert tasks.fit_key(edited) == tasks.fit_key(before)
-    tasks.fit_task(tasks.fit_payload(edited), 0, lambda _: None)
+    assert FIT.key(edited) == FIT.key(before)
+    FIT.task(FIT.payload(edited), 0, lambda _: None)
     assert len(fitted) == 2
 
 

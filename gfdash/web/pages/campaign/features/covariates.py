@@ -213,17 +213,16 @@ def _register(app: Dash) -> None:
     @app.callback(
         Output("covariate-verdicts", "children"),
         Input("covariate-weigh", "data"),
-        waiting.WEIGHED,
-        State("campaign-fitted", "data"),
+        waiting.FITTED,
         State("study", "data"),
         prevent_initial_call=True,
         running=[(Output("covariate-weighing", "hidden"), False, True)],
     )
-    def show_verdicts(_: str, weighed: str | None, fitted: str | None, ref: Ref) -> list[Component] | None:
+    def show_verdicts(_: str, _fitted: object, ref: Ref) -> list[Component] | None:
         scenario = opened(ref).scenario
         told = [
             html.Div([html.Strong(one.name), html.Br(), one.verdict], className=_LEVELS[one.level])
-            for one in covariates.covariate_reviews(scenario, waiting.is_weighed(scenario, fitted, weighed))
+            for one in covariates.covariate_reviews(scenario, waiting.is_weighed(scenario))
         ]
         return [html.H2("Covariates"), *told, _opener("See the covariates")] if told else None
 
@@ -240,19 +239,11 @@ def _register(app: Dash) -> None:
         return [_card(scenario, *numbered) for numbered in enumerate(reviews)][::-1] or None
 
     # The cards do not wait for their verdicts.
-    @app.callback(
-        Output(_TOLD, "children"), Input(_TOLD, "id"), waiting.FITTED, waiting.WEIGHED, State("study", "data")
-    )
-    def weigh_cards(
-        ids: list[dict[str, Any]], fitted: str | None, weighed: str | None, ref: Ref
-    ) -> list[Any]:
+    @app.callback(Output(_TOLD, "children"), Input(_TOLD, "id"), waiting.FITTED, State("study", "data"))
+    def weigh_cards(ids: list[dict[str, Any]], _fitted: object, ref: Ref) -> list[Any]:
         scenario = opened(ref).scenario
         try:
-            if (
-                len(ids) != len(scenario.study.covariates)
-                or not ids
-                or not waiting.is_weighed(scenario, fitted, weighed)
-            ):
+            if len(ids) != len(scenario.study.covariates) or not ids or not waiting.is_weighed(scenario):
                 raise PreventUpdate
             reviews = covariates.covariate_reviews(scenario)
         except InputError as error:

@@ -9,16 +9,16 @@ from gfdash.geo.crs import to_lon_lat
 from gfdash.study.document.schema import Study
 from gfdash.study.resolving.visits import visit_of, visits_of
 from gfdash.study.scenario import Scenario
+from gfdash.study.wording import coordinate_digits
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.features import Feature, Slots
 from gfdash.web.pages.campaign.parts import group, saver, scrolling, slot
 from gfdash.web.server.routes import Request, routes
 from gfdash.web.server.services import merge_edit
-from gfdash.workflows.campaign import exports
+from gfdash.workflows.campaign.sampling.exports import field_log_csv, sites_kml
 from gfdash.workflows.campaign.sampling.field_log import Entry, apply_entry, reading_boxes
 from gfdash.workflows.campaign.sampling.site_names import marks_of
-from gfdash.workflows.campaign.site.location import coordinate_digits
 
 _LISTED = 50
 
@@ -102,7 +102,7 @@ FEATURE = Feature(
         "handover": lambda scenario: {"field-files-again": _files(scenario)},
     },
     exports={
-        "next-sites.kml": exports.sites_kml,
-        "field-log.csv": exports.field_log_csv,
+        "next-sites.kml": sites_kml,
+        "field-log.csv": field_log_csv,
     },
 )

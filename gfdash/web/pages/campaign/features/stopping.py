@@ -11,11 +11,11 @@ from gfdash.web.pages.campaign import plot_cards
 from gfdash.web.pages.campaign.features import Feature, Slots
 from gfdash.web.pages.campaign.parts import fold, saver, slot
 from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.forecast import cleaning_chance, outlook
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.maps import outline_of
 from gfdash.workflows.campaign.limit_exports import outline_geojson
 from gfdash.workflows.campaign.stopping import advice
-from gfdash.workflows.campaign.stopping.forecast import cleaning_chance, outlook
 
 _FILE = "outline-to-clean.geojson"
 _OUTLINE = {"line": {"color": "#7a1fa2", "width": 2}}

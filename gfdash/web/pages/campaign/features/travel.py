@@ -14,10 +14,10 @@ from gfdash.web.components.maps import Spec, line_spec, points_spec
 from gfdash.web.pages.campaign.features import Feature, Given, Slots
 from gfdash.web.pages.campaign.parts import command, fold, slot
 from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.forecast import outlook
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.sizes import share_in_words
 from gfdash.workflows.campaign.sampling import next_sites, route
-from gfdash.workflows.campaign.stopping.forecast import outlook
 
 
 def _picker(label: str, icon: str, name: str, **props: str) -> Component:

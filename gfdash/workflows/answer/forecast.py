@@ -14,9 +14,9 @@ from gfdash.field.seeds import seeded
 from gfdash.storage.cache import key_of, remembered
 from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
+from gfdash.study.wording import round_title
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.sizes import ground_area
-from gfdash.workflows.campaign.deliveries.measurements import round_title
 
 _COUNTS = np.array([0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80, 100])
 _LONG_COUNTS = np.append(_COUNTS, [120, 150, 200, 250, 300, 400])

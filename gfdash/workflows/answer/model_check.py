@@ -14,13 +14,11 @@ from gfdash.study.document.presets import PRESETS
 from gfdash.study.document.schema.maps import Layer
 from gfdash.study.document.validation import check_field
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import quantity
+from gfdash.study.wording import as_written, coordinate_digits, quantity
 from gfdash.workflows.answer import cautions
 from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.prediction import field_notes
-from gfdash.workflows.campaign.deliveries.measurements import as_written
-from gfdash.workflows.campaign.site.location import coordinate_digits
 
 LOG_ADVICE = "A few values are far above the rest. The log transform usually gives such data a better map."
 _SURPRISING = 4  # standard deviations

@@ -1,0 +1,76 @@
+"""The waiting sites and the field log as files for a GPS, a GIS and a spreadsheet."""
+
+from collections.abc import Callable
+
+from gfdash import files
+from gfdash.errors import InputError
+from gfdash.files.vectors.kml import write_kml
+from gfdash.study.document.schema.sites import Pending
+from gfdash.study.scenario import Scenario
+from gfdash.workflows.campaign.sampling.next_sites import sites_table, waiting_sites
+from gfdash.workflows.campaign.sampling.route import route_of
+from gfdash.workflows.campaign.sampling.site_reasons import full_reason
+from gfdash.workflows.campaign.site.location import axis_names
+
+
+def sites_to_visit(scenario: Scenario) -> list[Pending]:
+    if not scenario.study.campaign.pending:
+        raise InputError("No site is waiting to be visited. Choose the next sites first.")
+    return waiting_sites(scenario)
+
+
+def sites_csv(scenario: Scenario) -> str:
+    return sites_table(scenario.study, sites_to_visit(scenario)).to_csv()
+
+
+def sites_geojson(scenario: Scenario) -> str:
+    sites = sites_to_visit(scenario)
+    table = sites_table(scenario.study, sites)
+    columns = {name: table[name] for name in ("order", "name", "reason")}
+    return files.write_sites_geojson(scenario.points_of(sites), scenario.frame.crs, columns)
+
+
+def _for_a_gps(scenario: Scenario, write: Callable[..., str]) -> str:
+    sites, route = sites_to_visit(scenario), route_of(scenario)
+    names, reasons = [site.name for site in sites], [full_reason(scenario.study, site) for site in sites]
+    return write(scenario.points_of(sites), scenario.frame.crs, names, reasons, route and route.path)
+
+
+def sites_gpx(scenario: Scenario) -> str:
+    return _for_a_gps(scenario, files.write_gpx)
+
+
+def sites_kml(scenario: Scenario) -> str:
+    return _for_a_gps(scenario, write_kml)
+
+
+def field_log_csv(scenario: Scenario) -> str:
+    x, y = map(str.lower, axis_names(scenario.study))
+    header = [
+        "time",
+        "name",
+        "action",
+        "readings",
+        "note",
+        f"planned_{x}",
+        f"planned_{y}",
+        x,
+        y,
+        "accuracy_m",
+    ]
+    rows = [
+        (
+            *(
+                entry.time,
+                entry.site.name,
+                entry.action,
+                entry.readings,
+                entry.note,
+                entry.site.x,
+                entry.site.y,
+            ),
+            *((entry.position.x, entry.position.y, entry.accuracy) if entry.position else ("", "", "")),
+        )
+        for entry in scenario.study.campaign.log
+    ]
+    return files.write_csv(header, rows)
