@@ -13,6 +13,7 @@ from gfdash.files.tables.cells.qualifiers import ABOVE, BELOW, ESTIMATED, MEASUR
 from gfdash.files.tables.laboratory.results import (
     MAX_RESULTS,
     ROW,
+    Composite,
     Results,
     Rows,
     counted_values,
@@ -94,14 +95,17 @@ def results_from(study: Study, rows: Sequence[Mapping[str, Any]], in_layer: bool
     table["value"] = [
         row["value" if row.get("detection_limit") is None else "detection_limit"] for row in rows
     ]
+    table["error"] = [row.get("error") or 0 for row in rows]
+    mixed = [(tuple(map(tuple, row.get("increments") or ())), row.get("parcel") or "") for row in rows]
+    mixes, numbers = coded([Composite(), *mixed])
+    table["composite"], composites = numbers[1:], tuple(Composite(*mix) for mix in mixes[1:])
     units = tuple(study.units.value if name == own else known.get(name, "") for name in substances)
     names, points = (
         tuple(place[0] for place in places),
         np.array([place[1:] for place in places], dtype=float),
     )
-    return Results(
-        table, (*substances,), units, names, points.reshape(-1, 2), study.units.depth or "", (*plans[1:],)
-    )
+    found = Results(table, (*substances,), units, names, points.reshape(-1, 2), study.units.depth or "")
+    return replace(found, plans=(*plans[1:],), composites=composites)
 
 
 def flag_of(row: Mapping[str, Any]) -> int:
@@ -118,7 +122,7 @@ def rows_from(results: Results, rows: Rows, rule: str = "half", named: bool = Fa
     for (place, (x, y)), value, row in zip(
         places, counted_values(rows, rule).tolist(), rows.tolist(), strict=True
     ):
-        _, substance, _, number, planned, written, day, top, bottom, flag = row
+        _, substance, _, number, planned, written, day, top, bottom, flag, error, composite = row
         one: Row = {"x": x, "y": y, "value": value}
         if name := results.names[place]:
             one["name"] = name
@@ -132,6 +136,10 @@ def rows_from(results: Results, rows: Rows, rule: str = "half", named: bool = Fa
             one["date"] = dates[day]
         if top == top:  # not NaN
             one["depth"] = (top, bottom)
+        if error:
+            one["error"] = error
+        if composite:
+            one |= {key: to for key, to in results.composites[composite - 1]._asdict().items() if to}
         if named and results.substances[substance]:
             one["substance"] = results.substances[substance]
         found.append(one)

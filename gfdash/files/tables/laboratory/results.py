@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +19,14 @@ from gfdash.files.tables.sheets.table import coded
 from gfdash.messages import listed, quoted
 
 MAX_RESULTS = 4 * MAX_TABLE_ROWS  # a row of a wide table holds several
+MAX_INCREMENTS = 500  # of one composite sample
 NON_DETECT_SHARES = {"censored": 0.5, "half": 0.5, "limit": 1.0, "zero": 0.0, "drop": 0.5}
 # `value` is the limit where `flag` is BELOW. `date` counts days from 1970. What is unknown is NaN.
+# `error` is a standard deviation, and 0 where none is given.
 ROW = np.dtype(
     [(name, "<i4") for name in ("place", "substance", "line", "round", "planned")]
     + [(name, "<f8") for name in ("value", "date", "top", "bottom")]
-    + [("flag", "u1")]
+    + [("flag", "u1"), ("error", "<f8"), ("composite", "<i4")]
 )
 Rows = NDArray[Any]
 _SAME_SITE = 0.02  # of the extent: how far a site's coordinates may wander between visits
@@ -43,11 +45,19 @@ class Selection(Protocol):
     def non_detect(self) -> str | None: ...
 
 
+class Composite(NamedTuple):
+    """A sample mixed from `increments` at given places, or from all over a `parcel`."""
+
+    increments: tuple[tuple[float, float], ...] = ()
+    parcel: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Results:
     """`rows` (n,) of ROW point into the `substances` with their `units`, and the `names` at `points` (p, 2).
 
-    A table of one substance need not name it. A row's `planned` counts from 1 among the sites in `plans`.
+    A table of one substance need not name it. A row's `planned` counts from 1 among the sites in `plans`,
+    and its `composite` among the `composites`.
     """
 
     rows: Rows
@@ -57,6 +67,7 @@ class Results:
     points: Floats
     depth_unit: str = ""
     plans: tuple[Any, ...] = ()
+    composites: tuple[Composite, ...] = ()
 
     def only(self, kept: NDArray[Any]) -> "Results":
         return replace(self, rows=self.rows[kept])
@@ -67,16 +78,16 @@ class Results:
         )
 
     def compact(self) -> "Results":
-        """Without the places and plans that no row has."""
+        """Without the places, plans and composites that no row has."""
         rows = self.rows.copy()
         places, rows["place"] = np.unique(rows["place"], return_inverse=True)
-        plans, numbers = np.unique(np.r_[0, rows["planned"]], return_inverse=True)
-        rows["planned"] = numbers[1:]
-        names, kept = (
-            tuple(self.names[n] for n in places.tolist()),
-            tuple(self.plans[n - 1] for n in plans[1:]),
-        )
-        return replace(self, rows=rows, names=names, points=self.points[places], plans=kept)
+        kept: dict[str, Any] = {"plans": self.plans, "composites": self.composites}
+        for key, column in ("plans", "planned"), ("composites", "composite"):
+            if kept[key]:
+                used, numbers = np.unique(np.r_[0, rows[column]], return_inverse=True)
+                kept[key], rows[column] = tuple(kept[key][n - 1] for n in used[1:]), numbers[1:]
+        names = tuple(self.names[n] for n in places.tolist())
+        return replace(self, rows=rows, names=names, points=self.points[places], **kept)
 
 
 def matchable(name: str) -> str:
@@ -158,6 +169,8 @@ def select(results: Results, substance: int, selection: Selection) -> tuple[Rows
     if selection.dates in (None, "all") or not len(rows):
         return rows, chosen
     sites = _sites(results, rows)
+    if results.composites:  # a composite is no later result of the site at its centre
+        sites = grouped(sites, rows["composite"])
     if selection.dates == "mean":
         return _means(rows, chosen, sites, selection.non_detect)
     if selection.dates == "latest":
@@ -216,6 +229,7 @@ def _means(
     first = np.unique(sites, return_index=True)[1]
     means, several = rows[first], counts > 1
     means["value"] = np.bincount(sites, values * weights) / np.bincount(sites, weights)
+    means["error"] = np.sqrt(np.bincount(sites, rows["error"] ** 2 * weights)) / np.bincount(sites, weights)
     flags = np.select([~detected, np.bincount(sites, rows["flag"] == ABOVE) > 0], [BELOW, ABOVE], MEASURED)
     means["flag"][several] = flags[several]
     for field in "date", "top", "bottom":
@@ -250,6 +264,7 @@ def in_units_of(new: Results, old: Results) -> tuple[Results, list[str]]:
             rows["value"][own] = [
                 converted(value, unit, units[place]) for value in rows["value"][own].tolist()
             ]
+            rows["error"][own] *= converted(1.0, unit, units[place])
             notes.append(f"{name or 'The values'}: converted from {unit} to the study's {units[place]}.")
     if (factor := converted(1.0, new.depth_unit, old.depth_unit)) != 1:
         rows["top"], rows["bottom"] = ((rows[end] * factor).round(9) for end in ("top", "bottom"))
@@ -269,6 +284,9 @@ def joined(old: Results, new: Results) -> Results:
     added = rows[len(old.rows) :]
     added["place"] += len(old.names)
     added["planned"][added["planned"] > 0] += len(old.plans)
-    rows["place"] = codes[rows["place"]]
+    composites, numbers = coded([Composite(), *old.composites, *new.composites])
+    added["composite"][added["composite"] > 0] += len(old.composites)
+    rows["place"], rows["composite"] = codes[rows["place"]], numbers[rows["composite"]]
     names, points = tuple(place[0] for place in places), np.array([place[1:] for place in places])
-    return replace(new, rows=rows, names=names, points=points.reshape(-1, 2), plans=old.plans + new.plans)
+    whole = replace(new, rows=rows, names=names, points=points.reshape(-1, 2))
+    return replace(whole, plans=old.plans + new.plans, composites=(*composites[1:],))

@@ -1,21 +1,31 @@
 """Real measurements."""
 
+from contextlib import suppress
 from functools import lru_cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from gfdash.caps import MAX_STUDY_READINGS, require_at_most
 from gfdash.errors import InputError
 from gfdash.files.options import ROLES, check_selection
 from gfdash.files.tables.cells.qualifiers import REJECTED
-from gfdash.files.tables.laboratory.results import MAX_RESULTS, ROW, Results, Rows, day_of
-from gfdash.study.document.schema.base import Label, Number, Part, Whole, one_of
+from gfdash.files.tables.laboratory.results import (
+    MAX_INCREMENTS,
+    MAX_RESULTS,
+    ROW,
+    Composite,
+    Results,
+    Rows,
+    day_of,
+)
+from gfdash.study.document.schema.base import Label, NonNegative, Number, Part, Point, Whole, one_of
 from gfdash.study.document.schema.maps import pack, unpack
 from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site
 
 _DAMAGED = "is damaged: open an earlier copy of the study, or remove this key and add the files again"
+_OPTIONAL = ("error", "composite")  # columns that are packed only where some row has them
 
 
 @lru_cache(maxsize=4096)
@@ -24,13 +34,22 @@ def _iso(date: str) -> str:
     return date
 
 
+def _few_enough(increments: object) -> object:
+    if isinstance(increments, list | tuple):
+        require_at_most(len(increments), MAX_INCREMENTS, "increments in a composite")
+    return increments
+
+
 Date = Annotated[str, AfterValidator(_iso)]
+Increments = Annotated[tuple[Point, ...], BeforeValidator(_few_enough)]
 
 
 class Measurement(Site):
     """`detection_limit` marks a non-detect, and `over_range` a ">L". It answered the `planned` site.
 
     `depth` is its top and bottom. It names its `substance` only when it is away from its table.
+    `error` is the result's own standard deviation. A composite is the mean of its `increments`, in the
+    user's coordinates, or covers a `parcel`.
     """
 
     value: Number
@@ -42,10 +61,33 @@ class Measurement(Site):
     date: Date = ""
     depth: tuple[Number, Number] | None = None
     substance: Label = ""
+    error: NonNegative | None = None
+    increments: Increments = ()
+    parcel: Label = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _centred(cls, given: Any) -> Any:
+        """A composite needs no x and y of its own."""
+        if isinstance(given, dict) and "x" not in given and "y" not in given and given.get("increments"):
+            increments, x, y = given["increments"], 0.0, 0.0
+            _few_enough(increments)
+            with suppress(TypeError, ValueError, OverflowError):  # the field itself names the fault
+                x, y = np.array(increments, dtype=float).mean(axis=0).tolist()
+            return given | {"x": x, "y": y}
+        return given
+
+
+class KeptComposite(Part):
+    increments: Increments = ()
+    parcel: Label = ""
 
 
 class KeptTable(Part):
-    """Every result. `packed` holds the columns of `count` rows, which point into the other lists."""
+    """Every result. `packed` holds the columns of `count` rows, which point into the other lists.
+
+    Of the optional columns, it holds those in `also`.
+    """
 
     substances: Annotated[tuple[Label, ...], Field(min_length=1)]
     units: tuple[Label, ...]
@@ -53,11 +95,15 @@ class KeptTable(Part):
     plans: tuple[Pending, ...] = ()
     count: Annotated[Whole, Field(ge=0, le=MAX_RESULTS)]
     packed: str
+    also: tuple[Annotated[str, one_of(_OPTIONAL)], ...] = ()
+    composites: tuple[KeptComposite, ...] = ()
 
     @classmethod
     def of(cls, results: Results) -> Self:
         results = results.compact()
-        columns = b"".join(results.rows[name].tobytes() for name in ROW.names or ())
+        also = tuple(name for name in _OPTIONAL if results.rows[name].any())
+        columns = b"".join(results.rows[name].tobytes() for name in _columns(also))
+        composites = [{key: to for key, to in one._asdict().items() if to} for one in results.composites]
         places = zip(results.names, results.points.tolist(), strict=True)
         return cls.model_validate(
             {
@@ -68,23 +114,26 @@ class KeptTable(Part):
                 "count": len(results.rows),
                 "packed": pack(columns),
             }
+            | {key: to for key, to in (("also", also), ("composites", composites)) if to}
         )
 
     def results(self) -> Results:
         points = np.array([(place.x, place.y) for place in self.places]).reshape(-1, 2)
         names = tuple(place.name for place in self.places)
-        rows = _unpacked(self.packed, self.count)
-        return Results(rows, self.substances, self.units, names, points, plans=self.plans)
+        rows = _unpacked(self.packed, self.count, self.also)
+        composites = tuple(Composite(one.increments, one.parcel) for one in self.composites)
+        return Results(rows, self.substances, self.units, names, points, "", self.plans, composites)
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        rows = _unpacked(self.packed, self.count)
+        rows = _unpacked(self.packed, self.count, self.also)
         ends = {"place": len(self.places), "substance": len(self.substances), "planned": len(self.plans) + 1}
-        ends |= {"flag": REJECTED, "round": 1_000_001}
+        ends |= {"flag": REJECTED, "round": 1_000_001, "composite": len(self.composites) + 1}
         if (
             len(self.units) != len(self.substances)
             or any(((rows[name] < 0) | (rows[name] >= end)).any() for name, end in ends.items())
             or not (np.abs(rows["value"]) <= 1e60).all()
+            or not ((rows["error"] >= 0) & (rows["error"] <= 1e60)).all()
             or ((rows["date"] < day_of("0001-01-01")) | (rows["date"] > day_of("9999-12-31"))).any()
             or any((np.abs(rows[end]) > 1e60).any() for end in ("top", "bottom"))
             or (np.isnan(rows["top"]) != np.isnan(rows["bottom"])).any()
@@ -93,14 +142,18 @@ class KeptTable(Part):
         return self
 
 
+def _columns(also: tuple[str, ...]) -> list[str]:
+    return [name for name in ROW.names or () if name not in _OPTIONAL or name in also]
+
+
 @lru_cache(maxsize=4)
-def _unpacked(packed: str, count: int) -> Rows:
+def _unpacked(packed: str, count: int, also: tuple[str, ...]) -> Rows:
     rows, start = np.zeros(count, ROW), 0
     try:
-        columns = unpack(packed, rows.nbytes)
+        columns = unpack(packed, count * sum(ROW[name].itemsize for name in _columns(also)))
     except InputError:
         raise ValueError(_DAMAGED) from None
-    for name in ROW.names or ():
+    for name in _columns(also):
         rows[name] = np.frombuffer(columns, ROW[name], count, start)
         start += count * ROW[name].itemsize
     rows.flags.writeable = False
