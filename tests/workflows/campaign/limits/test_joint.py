@@ -12,10 +12,10 @@ from gfdash.storage.cache import MemoryCache
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.resolving import fits
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer import finding, joint_maps
+from gfdash.workflows.answer import maps
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import answer_summary, joint_extent, own_extent
-from gfdash.workflows.campaign import limit_edits
+from gfdash.workflows.campaign import finding, limit_edits
 from gfdash.workflows.campaign.exports import maps_geotiff
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.sampling.next_sites import propose
@@ -207,7 +207,7 @@ def test_the_report_and_the_geotiff_cover_every_limit():
 def test_the_driver_is_the_likeliest_limit_to_be_broken():
     joint = joint_of(site_study([LEAD, ZINC]))
     layer, corners = (
-        joint_maps.drivers_layer(joint),
+        maps.drivers_layer(joint),
         joint.scenario.grid.cell_of(np.array([[20, 20], [180, 20], [20, 135]])),
     )
     assert [layer.classes[int(code)][0] for code in layer.values[corners]] == ["None", "lead", "zinc"]
