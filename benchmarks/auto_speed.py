@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import Flags, print_head, print_row, timed
 from gfdash.design.criteria import criterion_named
 from gfdash.design.sequential.rounds import choose_sites
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
 from gfdash.field.covariance.kernels import Covariance
@@ -43,7 +43,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def choose(name: str, batch: int, model: Model, sites: Floats, values: Floats) -> None:
-    choose_sites(Situation.of(Posterior(model, sites, values), Target(0.5)), criterion_named(name), batch)
+    choose_sites(DesignState.of(Posterior(model, sites, values), Target(0.5)), criterion_named(name), batch)
 
 
 def main() -> None:

@@ -51,7 +51,7 @@ def step(side: int, criterion: str, seed: int, scored: bool = True) -> tuple[flo
 def dense_choice(run: Run) -> Floats:
     """The look-ahead from all N² covariances, 200 rows at a time."""
     cells, covariance = run.posterior.cells, run.posterior.model.covariance
-    weight, gains = run.situation.weight(WEIGHTS["thres"]), np.empty(len(cells.points))
+    weight, gains = run.state.weight(WEIGHTS["thres"]), np.empty(len(cells.points))
     for first in range(0, len(gains), 200):
         rows = slice(first, first + 200)
         block = covariance.between(cells.points[rows], cells.points)

@@ -11,7 +11,7 @@ from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.design.fixed.planning import improved, plan_design
 from gfdash.design.sequential.rounds import untaken
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.study.document.examples import example
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
@@ -20,12 +20,12 @@ SITES = 10
 RANGES = 0.22, 0.03  # the example's, and one so short that the sites hardly inform each other
 
 
-def experiment(situation: Situation, name: str, starts: int) -> list[str]:
+def experiment(state: DesignState, name: str, starts: int) -> list[str]:
     criterion, rng = REGISTRY[name], np.random.default_rng(0)
-    free = untaken(situation.grid, Candidates.of_grid(situation.grid), situation.measured.sites)
-    found = {key: plan_design(situation, criterion, SITES, rng, key).value for key in OPTIMIZERS}
+    free = untaken(state.grid, Candidates.of_grid(state.grid), state.measured.sites)
+    found = {key: plan_design(state, criterion, SITES, rng, key).value for key in OPTIMIZERS}
     runs = [
-        improved(situation, criterion, rng.choice(free.points, SITES, replace=False), free, "exchange", rng)
+        improved(state, criterion, rng.choice(free.points, SITES, replace=False), free, "exchange", rng)
         for _ in range(starts)
     ]
     before, after = np.array([(run.start_value, run.value) for run in runs]).T
@@ -46,11 +46,9 @@ def main() -> None:
     print_head(*header)
     with threadpool_limits(1):
         for reach in RANGES[:1] if given.quick else RANGES:
-            situation = Scenario(
-                with_changes(example("ellipse"), small | {"covariance.range": reach})
-            ).situation()
+            state = Scenario(with_changes(example("ellipse"), small | {"covariance.range": reach})).state()
             for name in "mc-thres", "ic-thres":
-                print_row(reach, *experiment(situation, name, given.starts))
+                print_row(reach, *experiment(state, name, given.starts))
 
 
 if __name__ == "__main__":

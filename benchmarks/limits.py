@@ -119,7 +119,7 @@ def jointly(joint):
 def in_turn(joint, limits=None):
     """Each site serves the next of `limits`, and counts as taken for all of them."""
     limits = limits or joint.limits
-    rounds, sites = [Round(one.scenario.situation(), criterion_named("auto")) for one in limits], []
+    rounds, sites = [Round(one.scenario.state(), criterion_named("auto")) for one in limits], []
     for turn in range(len(joint.sampled), len(joint.sampled) + ROUND):
         sites.append(rounds[turn % len(rounds)].choose())
         for one in rounds:

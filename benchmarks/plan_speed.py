@@ -14,7 +14,7 @@ from benchmarks.harness import Flags, print_head, print_row, timed
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed.optimizers import OPTIMIZERS, TRIES
 from gfdash.design.fixed.planning import FixedDesign, plan_design
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.field.arrays import Floats
 from gfdash.study.document.examples import example
 from gfdash.study.document.parsing import with_changes
@@ -22,11 +22,11 @@ from gfdash.study.importing.loading import load_study
 from gfdash.study.scenario import Scenario
 
 
-def ellipse(side: int) -> Situation:
-    return Scenario(with_changes(example("ellipse"), {"area.nx": side, "area.ny": side})).situation()
+def ellipse(side: int) -> DesignState:
+    return Scenario(with_changes(example("ellipse"), {"area.nx": side, "area.ny": side})).state()
 
 
-def meuse(data: Path) -> Situation:
+def meuse(data: Path) -> DesignState:
     study = {
         "format": 1,
         "threshold": 500,
@@ -35,17 +35,17 @@ def meuse(data: Path) -> Situation:
         "measurements": {"file": data / "meuse.csv", "value": "zinc"},
         "covariance": {"kernel": "spherical", "variance": 0.59, "range": 897, "noise": 0.05},
     }
-    return Scenario(load_study(study)[0]).situation()
+    return Scenario(load_study(study)[0]).state()
 
 
-def timed_plan(situation: Situation, name: str, count: int, optimizer: str) -> tuple[float, FixedDesign]:
-    return timed(partial(plan_design, situation, REGISTRY[name], count, np.random.default_rng(0), optimizer))
+def timed_plan(state: DesignState, name: str, count: int, optimizer: str) -> tuple[float, FixedDesign]:
+    return timed(partial(plan_design, state, REGISTRY[name], count, np.random.default_rng(0), optimizer))
 
 
-def plain_exchange(situation: Situation, name: str, sites: Floats, rng: np.random.Generator) -> float:
+def plain_exchange(state: DesignState, name: str, sites: Floats, rng: np.random.Generator) -> float:
     """Simple kriging of every design in NumPy, with no other overhead."""
-    covariance, cells = situation.measured.model.covariance, situation.grid.points
-    weight, reduce = situation.weight(REGISTRY[name].weight), np.max if name.startswith("mc") else np.sum
+    covariance, cells = state.measured.model.covariance, state.grid.points
+    weight, reduce = state.weight(REGISTRY[name].weight), np.max if name.startswith("mc") else np.sum
 
     def value(design: Floats) -> float:
         factor = np.linalg.cholesky(covariance.between(design, design) + 1e-10 * np.eye(len(design)))
@@ -65,19 +65,19 @@ def against_recomputing(names: list[str], side: int) -> None:
     title = f"{TRIES:,} tries, 10 sites, {side} x {side}"
     print_head(title, "exchange (s)", "afresh (s)", "ratio", "value", "value afresh")
     for name in names:
-        situation = ellipse(side)
-        quick, design = timed_plan(situation, name, 10, "exchange")
-        slow, value = timed(partial(plain_exchange, situation, name, design.start, np.random.default_rng(0)))
+        state = ellipse(side)
+        quick, design = timed_plan(state, name, 10, "exchange")
+        slow, value = timed(partial(plain_exchange, state, name, design.start, np.random.default_rng(0)))
         print_row(
             name, f"{quick:.2f}", f"{slow:.2f}", f"{slow / quick:.0f}", f"{design.value:.4g}", f"{value:.4g}"
         )
 
 
-def optimizers(names: list[str], cases: list[tuple[str, Situation, int]]) -> None:
+def optimizers(names: list[str], cases: list[tuple[str, DesignState, int]]) -> None:
     print_head("value as a share of greedy's (seconds)", "sites", "criterion", *OPTIMIZERS)
-    for label, situation, count in cases:
+    for label, state, count in cases:
         for name in names:
-            plans = [timed_plan(situation, name, count, optimizer) for optimizer in OPTIMIZERS]
+            plans = [timed_plan(state, name, count, optimizer) for optimizer in OPTIMIZERS]
             shares = (f"{design.value / design.start_value:.3f} ({seconds:.2f})" for seconds, design in plans)
             print_row(label, count, name, *shares)
 

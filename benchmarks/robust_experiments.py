@@ -16,8 +16,8 @@ from gfdash.design.criteria import criterion_named
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.sequential.rounds import choose_sites
 from gfdash.design.sequential.run import Experiment, Run
-from gfdash.design.situation import Situation
 from gfdash.design.space_filling import space_filling
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
 from gfdash.field.covariance.kernels import Covariance
@@ -39,8 +39,8 @@ COAL_TARGET = Target(10.0)
 PUBLISHED = [(0.25, 0.3607, 0.3984), (0.5, 0.3896, 0.4130), (0.8, 0.4157, 0.4262), (1.0, 0.4304, 0.4337)]
 
 
-def situation_of(model: Model, target: Target, sites: Floats, theta: list[float], tau2: float) -> Situation:
-    return Situation.of(Posterior(model, sites), target, options={"robust": {"tau2": tau2, "theta": theta}})
+def state_of(model: Model, target: Target, sites: Floats, theta: list[float], tau2: float) -> DesignState:
+    return DesignState.of(Posterior(model, sites), target, options={"robust": {"tau2": tau2, "theta": theta}})
 
 
 def surveyed(experiment: Experiment, criterion: str, tau2: float = 0.0) -> Floats:
@@ -85,10 +85,10 @@ def cells(replicates: int, rng: np.random.Generator) -> None:
         "published maximin",
     )
     for tau2, *published in PUBLISHED:
-        begun = situation_of(SQUARE, SQUARE_TARGET, start, SQUARE_THETA, tau2)
+        begun = state_of(SQUARE, SQUARE_TARGET, start, SQUARE_THETA, tau2)
         designs = [np.vstack([start, choose_sites(begun, ROBUST, 4)]), grown, whole]
         designs += [surveyed(experiment, "robust", tau2) for experiment in experiments]
-        losses = [ROBUST.value(situation_of(SQUARE, SQUARE_TARGET, s, SQUARE_THETA, tau2)) for s in designs]
+        losses = [ROBUST.value(state_of(SQUARE, SQUARE_TARGET, s, SQUARE_THETA, tau2)) for s in designs]
         print_row(
             f"{tau2:g}", mean_and_error(losses[3:]), *(f"{loss:.4f}" for loss in (*losses[:3], *published))
         )
@@ -121,7 +121,7 @@ def coal_cores(data: Path) -> tuple[Model, Floats]:
 def coal(data: Path, replicates: int, rng: np.random.Generator, budget: int, first: int = 5) -> None:
     model, ash = coal_cores(data)
     grid = model.grid
-    theta = Assumptions.of(Situation.of(Posterior(model, grid.points, ash), COAL_TARGET)).theta
+    theta = Assumptions.of(DesignState.of(Posterior(model, grid.points, ash), COAL_TARGET)).theta
     starts = [space_filling("lhs", grid, first, rng, model.covariance) for _ in range(replicates)]
     experiments = [Experiment(model, COAL_TARGET, Raster.on_grid(grid, ash), s, budget) for s in starts]
     designs = {
@@ -143,7 +143,7 @@ def coal(data: Path, replicates: int, rng: np.random.Generator, budget: int, fir
     print_head("design", *(f"loss at τ² = {tau2:g}" for tau2 in sizes), "other cores on the wrong side of T")
     for name, found in designs.items():
         losses = [
-            mean_and_error(ROBUST.value(situation_of(model, COAL_TARGET, s, theta, tau2)) for s in found)
+            mean_and_error(ROBUST.value(state_of(model, COAL_TARGET, s, theta, tau2)) for s in found)
             for tau2 in sizes
         ]
         print_row(name, *losses, mean_and_error(map(misjudged, found)))

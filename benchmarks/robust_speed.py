@@ -19,7 +19,7 @@ from benchmarks.robust_experiments import COAL_TARGET, ROBUST, SQUARE, SQUARE_TA
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.robust.loss import Area, Design
 from gfdash.design.sequential.rounds import choose_sites, untaken
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
 from gfdash.field.covariance.kernels import Covariance
@@ -40,19 +40,19 @@ def dense_loss(design: Design) -> float:
     return loss + 0.5 * float((squares / (shift - values)).sum() + shift * tau2)
 
 
-def every_loss(situation: Situation, loss: Callable[[Design], float]) -> Floats:
+def every_loss(state: DesignState, loss: Callable[[Design], float]) -> Floats:
     """With no thinning."""
-    grid, sites = situation.grid, situation.posterior.sites
-    area, free = Area(Assumptions.of(situation), grid.size), untaken(grid, Candidates.of_grid(grid), sites)
+    grid, sites = state.grid, state.posterior.sites
+    area, free = Area(Assumptions.of(state), grid.size), untaken(grid, Candidates.of_grid(grid), sites)
     return np.array([loss(Design(area, np.vstack([sites, point]))) for point in free.points])
 
 
-def survey(model: Model, target: Target, count: int, kappa: float = 0.0, seed: int = 0) -> Situation:
+def survey(model: Model, target: Target, count: int, kappa: float = 0.0, seed: int = 0) -> DesignState:
     rng = np.random.default_rng(seed)
     sites = model.grid.points[rng.choice(model.grid.size, count, replace=False)]
     between = model.covariance.between(sites, sites) + model.covariance.noise * np.eye(count)
     values = target.threshold + np.linalg.cholesky(between) @ rng.normal(size=count)
-    return Situation.of(
+    return DesignState.of(
         Posterior(model, sites, values), target, options={"robust": {"kappa": kappa, "tau2": 0.25}}
     )
 
@@ -63,12 +63,12 @@ def square(side: int) -> Model:
     )
 
 
-def step(situation: Situation) -> tuple[float, float]:
+def step(state: DesignState) -> tuple[float, float]:
     """The CPU time to choose a site and draw the map, and the loss with that site."""
-    situation, began = replace(situation, memo={}), time.process_time()
-    site = choose_sites(situation, ROBUST, 1)[0]
-    ROBUST.surface(situation)
-    return time.process_time() - began, ROBUST.value(situation.with_pending(site))
+    state, began = replace(state, memo={}), time.process_time()
+    site = choose_sites(state, ROBUST, 1)[0]
+    ROBUST.surface(state)
+    return time.process_time() - began, ROBUST.value(state.with_pending(site))
 
 
 def speeds(data: Path | None, quick: bool) -> None:
@@ -83,13 +83,13 @@ def speeds(data: Path | None, quick: bool) -> None:
     for side, *setting in [] if quick else squares:
         cases.append((f"{side} x {side}", survey(square(side), SQUARE_TARGET, *setting)))
     print_head("area", "sites", "κ", "step (s)", "dense (s)", "dense / step", "losses differ by")
-    for name, situation in cases:
-        seconds, loss = min(step(situation) for _ in range(3))
+    for name, state in cases:
+        seconds, loss = min(step(state) for _ in range(3))
         baseline = ["thinned", "", ""]
-        if situation.grid.size <= 400:
-            dense, losses = timed(partial(every_loss, situation, dense_loss))
+        if state.grid.size <= 400:
+            dense, losses = timed(partial(every_loss, state, dense_loss))
             baseline = [f"{dense:.3f}", f"{dense / seconds:.1f}", f"{abs(loss / losses.min() - 1):.0e}"]
-        sites, kappa = len(situation.posterior.sites), situation.options["robust"]["kappa"]
+        sites, kappa = len(state.posterior.sites), state.options["robust"]["kappa"]
         print_row(name, sites, f"{kappa:g}", f"{seconds:.3f}", *baseline)
 
 
@@ -98,9 +98,9 @@ def thinning(side: int, surveys: int) -> None:
     for count in 8, 30:
         chosen, typical = [], []
         for seed in range(surveys):
-            situation = survey(square(side), SQUARE_TARGET, count, seed=seed)
-            losses = every_loss(situation, lambda design: design.worst_case().loss)
-            chosen.append(step(situation)[1] / losses.min() - 1)
+            state = survey(square(side), SQUARE_TARGET, count, seed=seed)
+            losses = every_loss(state, lambda design: design.worst_case().loss)
+            chosen.append(step(state)[1] / losses.min() - 1)
             typical.append(np.median(losses) / losses.min() - 1)
         shares = np.median(chosen), max(chosen), np.median(typical)
         print_row(f"{side} x {side}", count, *(f"{abs(share):.2%}" for share in shares))

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import Flags, print_head, print_row
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.sequential.rounds import choose_sites
-from gfdash.design.situation import Situation
 from gfdash.design.space_filling import space_filling
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
@@ -31,11 +31,11 @@ def survey(model: Model, seed: int) -> list[tuple[float, float, float]]:
     sites = space_filling("maximin-lhs", grid, CHECKED[0], rng, model.covariance)
     posterior = Posterior(model, sites, truth[grid.cell_of(sites)])
     while len(posterior.sites) <= CHECKED[-1]:
-        situation, began = Situation.of(posterior, Target(0.5)), time.process_time()
-        cell = grid.cell_of(choose_sites(situation, SUR, 1))[0]
+        state, began = DesignState.of(posterior, Target(0.5)), time.process_time()
+        cell = grid.cell_of(choose_sites(state, SUR, 1))[0]
         chosen = time.process_time()
         if len(posterior.sites) in CHECKED:
-            gains = SUR.value(situation) - SUR.scores(situation)
+            gains = SUR.value(state) - SUR.scores(state)
             found.append((gains[cell] / gains.max(), chosen - began, time.process_time() - chosen))
         posterior = posterior.add(grid.points[cell], truth[cell])
     return found

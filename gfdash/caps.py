@@ -11,6 +11,10 @@ MAX_TABLE_ROWS = 500_000
 MAX_LIMITS = MAX_COVARIATES = 20
 MAX_UPLOAD_BYTES = 50 * 1024 * 1024
 MAX_REPLICATES = 500
+MAX_PARCELS = MAX_DATES = 5_000
+MAX_INCREMENTS = 500  # of a composite
+MAX_OWN_CRITERIA = 20
+MAX_FORMULA_CHARACTERS = 500
 # The matrices are small: more BLAS threads only wait on each other, and could change the last digits.
 ONE_BLAS_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

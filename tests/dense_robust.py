@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
@@ -16,8 +16,8 @@ SEVEN = np.array([[0, 0], [0.5, 0], [1, 0], [0.5, 0.5], [0, 1], [0.5, 1], [1, 1]
 AT_ONE = Target(1.0)
 
 
-def situation_of(model, sites, values=None, target=AT_ONE, **options):
-    return Situation.of(Posterior(model, sites, values), target, options={"robust": options})
+def state_of(model, sites, values=None, target=AT_ONE, **options):
+    return DesignState.of(Posterior(model, sites, values), target, options={"robust": options})
 
 
 class DenseLoss:

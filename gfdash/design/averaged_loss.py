@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from gfdash.design.misclassification import fall_in_wrong, wrong_after
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.interface import Field
 from gfdash.field.kriging.posterior import Posterior
@@ -26,40 +26,40 @@ def _margin(chances: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class AveragedLoss:
-    """The loss in a situation that may have pending sites.
+    """The loss in a state that may have pending sites.
 
     Each cell has the whole average's chance p, and measurements explain the share q of its variance, nugget
     included, that they explain in the mean over members. It is then left with 2·OwenT(h, √(1/q − 1)).
     """
 
-    situation: Situation
+    state: DesignState
     average: Field
 
     @cached_property
     def h(self) -> Floats:
         """(N,), from the measurements."""
-        return _margin(self.situation.chances)
+        return _margin(self.state.chances)
 
     @property
     def _measured(self) -> list[Posterior]:
-        memo = self.situation.memo
+        memo = self.state.memo
         if "members" not in memo:
             chosen = (self.average.members[index].posterior for index in self.average.look_ahead_indices)
-            memo["members"] = [one.with_model(replace(one.model, grid=self.situation.grid)) for one in chosen]
+            memo["members"] = [one.with_model(replace(one.model, grid=self.state.grid)) for one in chosen]
         return memo["members"]
 
     @cached_property
     def _members(self) -> list[Posterior]:
         """With the pending sites. A round adds them one by one, so the last members are kept and extended."""
-        pending = self.situation.pending
-        done, members = self.situation.memo.get("pending members", (pending[:0], self._measured))
+        pending = self.state.pending
+        done, members = self.state.memo.get("pending members", (pending[:0], self._measured))
         if not np.array_equal(done, pending[: len(done)]):
             done, members = pending[:0], self._measured
         for site in pending[len(done) :]:
             for member in members:
                 member.prepare_rows()
             members = [member.add(site) for member in members]
-        self.situation.memo["pending members"] = pending, members
+        self.state.memo["pending members"] = pending, members
         return members
 
     @cached_property
@@ -73,7 +73,7 @@ class AveragedLoss:
         """The share (N,) of each cell's variance that the pending sites leave."""
         pairs = zip(self._members, self._variances, strict=True)
         kept = np.mean([(one.variance + one.cells.noise) / whole for one, whole in pairs], axis=0)
-        grid, pending = self.situation.grid, self.situation.pending
+        grid, pending = self.state.grid, self.state.pending
         cells = grid.cell_of(pending)
         kept[cells[(cells >= 0) & (grid.points[cells] == pending).all(axis=1)]] = self._lab_share
         return kept
@@ -98,7 +98,7 @@ class AveragedLoss:
         return ndtr(-self.h) + self._surprise
 
     @cached_property
-    def at_stake(self) -> Floats:
+    def importance(self) -> Floats:
         """Roughly what more sites could still remove (N,)."""
         return self.risk * self.kept
 
@@ -113,8 +113,8 @@ class AveragedLoss:
         """A quick guess (m,) at which candidates are worth scoring."""
         cells = candidates.cells
         if cells is None:
-            return np.sqrt(ndtr(-_margin(self.situation.chances_at(candidates.points))))
-        return np.sqrt(self.at_stake[cells])
+            return np.sqrt(ndtr(-_margin(self.state.chances_at(candidates.points))))
+        return np.sqrt(self.importance[cells])
 
     def falls(
         self, cells: Ints, counts: Floats, weights: Floats | None = None

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import deviation
 from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.kriging.posterior import Prediction
@@ -34,36 +34,36 @@ def _polynomials(h: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Doubt:
-    """How unsure each cell's side of the threshold is, in a situation that may have pending sites.
+    """How unsure each cell's side of the threshold is, in a state that may have pending sites.
 
     A cell with h = (μ − T)/σ that keeps the share r = 1 − q of its variance is left with 2·OwenT(h, a), where
     a² = r/(2 − r). That is a times a smooth function of a², so each cell gets its own short polynomial, and
     the sum over cells takes a few matrix products where Owen's T would be called for every pair.
     """
 
-    situation: Situation
+    state: DesignState
 
     @cached_property
     def h(self) -> Floats:
         """|μ − T|/σ (N,) from the measurements."""
-        measured = self.situation.measured
-        gap = np.abs(measured.mean - self.situation.target.threshold)
+        measured = self.state.measured
+        gap = np.abs(measured.mean - self.state.target.threshold)
         return np.minimum(gap / deviation(measured.variance), 50.0)
 
     @cached_property
     def variance(self) -> Floats:
         """The σ² (N,) of which shares are taken. Pending sites raise it when they bring a trend into use."""
-        situation = self.situation
-        floor = 1e-30 * situation.measured.model.covariance.sill
-        return np.maximum(situation.measured.variance, situation.posterior.variance).clip(min=floor)
+        state = self.state
+        floor = 1e-30 * state.measured.model.covariance.sill
+        return np.maximum(state.measured.variance, state.posterior.variance).clip(min=floor)
 
     @cached_property
     def left(self) -> Floats:
         """The expected p(1 − p) (N,) once the pending sites are measured."""
-        if self.situation.posterior is self.situation.measured:
+        if self.state.posterior is self.state.measured:
             p = ndtr(-self.h)
             return p * (1 - p)
-        kept = self.situation.posterior.variance / self.variance
+        kept = self.state.posterior.variance / self.variance
         return 2 * owens_t(self.h, np.sqrt(kept / (2 - kept)))
 
     def sample(self, negligible: float, most: int) -> tuple[Ints, Floats]:
@@ -83,7 +83,7 @@ class Doubt:
 
     def falls(self, at: Prediction, cells: Ints, counts: Floats) -> Floats:
         """The expected fall (m,) in Σ p(1 − p) over `cells` from also measuring each point of `at`."""
-        posterior = self.situation.posterior
+        posterior = self.state.posterior
         covariance = posterior.model.covariance
         seen = at.variance + at.noise + posterior.kriging.jitter * covariance.sill
         in_tail = self.h.min() > _FAR_TAIL
@@ -145,7 +145,7 @@ def fall_in_wrong(h: Floats) -> Callable[[Floats], Floats]:
 
 @dataclass(frozen=True, eq=False)
 class WrongSide:
-    """The loss in a situation that may have pending sites.
+    """The loss in a state that may have pending sites.
 
     A cell with h = |μ − T|/σ is on the wrong side with probability Φ(−h). Once measurements have explained
     the share q = sin²θ of its variance, that is expected to be 2·OwenT(h, cot θ).
@@ -156,18 +156,18 @@ class WrongSide:
     do not.
     """
 
-    situation: Situation
+    state: DesignState
 
     @cached_property
     def floor(self) -> float:
-        return _ROUNDING * self.situation.measured.model.covariance.sill
+        return _ROUNDING * self.state.measured.model.covariance.sill
 
     def h_of(self, mean: Floats, variance: Floats) -> Floats:
-        return np.abs(mean - self.situation.target.threshold) / np.sqrt(variance + self.floor)
+        return np.abs(mean - self.state.target.threshold) / np.sqrt(variance + self.floor)
 
     def surprise(self, h: Floats) -> Floats:
         """The weighted chance that Student's t with two degrees of freedom exceeds h."""
-        weight = np.clip(SURPRISE_PER_SITE * len(self.situation.measured.sites), *SURPRISE_LIMITS)
+        weight = np.clip(SURPRISE_PER_SITE * len(self.state.measured.sites), *SURPRISE_LIMITS)
         root = np.sqrt(2 + h * h)
         return weight / (root * (root + h))
 
@@ -178,26 +178,26 @@ class WrongSide:
     @cached_property
     def h(self) -> Floats:
         """(N,), from the measurements."""
-        return self.h_of(self.situation.measured.mean, self.situation.measured.variance)
+        return self.h_of(self.state.measured.mean, self.state.measured.variance)
 
     @cached_property
     def variance(self) -> Floats:
         """The σ² (N,) of which shares are taken. Pending sites raise it when they bring a trend into use."""
-        return np.maximum(self.situation.measured.variance, self.situation.posterior.variance) + self.floor
+        return np.maximum(self.state.measured.variance, self.state.posterior.variance) + self.floor
 
     @cached_property
     def kept(self) -> Floats:
         """The share (N,) of each cell's variance that the pending sites leave."""
-        return (self.situation.posterior.variance + self.floor) / self.variance
+        return (self.state.posterior.variance + self.floor) / self.variance
 
     @cached_property
     def risk(self) -> Floats:
         return self.risk_of(self.h)
 
     @cached_property
-    def at_stake(self) -> Floats:
+    def importance(self) -> Floats:
         """Roughly what more sites could still remove (N,)."""
-        return self.risk * self.situation.posterior.variance / self.variance
+        return self.risk * self.state.posterior.variance / self.variance
 
     def total(self) -> float:
         """The expected loss, in cells, once the pending sites are measured."""
@@ -207,16 +207,16 @@ class WrongSide:
     def promise(self, candidates: Candidates) -> Floats:
         """A quick guess (m,) at which candidates are worth scoring."""
         if candidates.cells is None:
-            risks = self.risk_of(self.h_of(*candidates.moments(self.situation.measured)))
+            risks = self.risk_of(self.h_of(*candidates.moments(self.state.measured)))
         else:
             risks = self.risk[candidates.cells]
-        return np.sqrt(risks * candidates.moments(self.situation.posterior)[1] / self.floor)
+        return np.sqrt(risks * candidates.moments(self.state.posterior)[1] / self.floor)
 
     def falls(
         self, cells: Ints, counts: Floats, weights: Floats | None = None
     ) -> Callable[[Candidates], Floats]:
         """The fall (m,) in the loss from also measuring each candidate, summed over `cells` × `counts`."""
-        posterior, h, variance = self.situation.posterior, self.h[cells], self.variance[cells]
+        posterior, h, variance = self.state.posterior, self.h[cells], self.variance[cells]
         counts = counts if weights is None else counts * weights[cells]
         targets, fall = posterior.at_cells(cells), fall_in_wrong(h)
         pending, room = 1 - self.kept[cells], targets.variance / variance

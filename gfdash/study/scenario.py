@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gfdash.design.sequential.run import Refit
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.field.arrays import Floats, Progress
 from gfdash.field.averaged.average import Average, likelihood_of
 from gfdash.field.averaged.marginal_likelihood import MarginalLikelihood
@@ -155,13 +155,13 @@ class Scenario(Inputs):
         """Each result as the other places predict it. Needs at least one."""
         return self.field.left_out()
 
-    def situation(self) -> Situation:
+    def state(self) -> DesignState:
         """The start of the next real round."""
         budget = len(self.sites) + self.budget
-        situation = Situation.of_field(self.field, self.target, budget=budget, options=self.options)
+        state = DesignState.of_field(self.field, self.target, budget=budget, options=self.options)
         if "_cell_moments" in self.__dict__:
-            situation.memo["chances"] = self.target.beyond_from(self.predictive().above(self.study.threshold))
-        return situation
+            state.memo["chances"] = self.target.beyond_from(self.predictive().above(self.study.threshold))
+        return state
 
     def notes(self) -> list[str]:
         """What the user should know about how the study was understood."""

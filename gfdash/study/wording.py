@@ -4,7 +4,7 @@ import numpy as np
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.sequential.rounds import distance_to_nearest
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.field.arrays import Floats
 from gfdash.messages import counted as counted
 from gfdash.study.document.schema.measurements import Measurement
@@ -39,24 +39,24 @@ def crossing(scenario: Scenario) -> str:
     return f"{'exceeding' if scenario.study.side == 'above' else 'lying below'} {limit_in_words(scenario)}"
 
 
-def chance_and_gap(situation: Situation, site: Floats) -> tuple[str, float | None]:
+def chance_and_gap(state: DesignState, site: Floats) -> tuple[str, float | None]:
     """The chance that a site is beyond the threshold, in words, and its distance from the nearest other."""
-    chance = percent(float(situation.chances_at(site[None])[0]))
-    gap = float(distance_to_nearest(site[None], situation.taken)[0])
+    chance = percent(float(state.chances_at(site[None])[0]))
+    gap = float(distance_to_nearest(site[None], state.taken)[0])
     return chance, gap if np.isfinite(gap) else None
 
 
-def site_facts(scenario: Scenario, situation: Situation, site: Floats) -> str:
-    chance, gap = chance_and_gap(situation, site)
+def site_facts(scenario: Scenario, state: DesignState, site: Floats) -> str:
+    chance, gap = chance_and_gap(state, site)
     facts = f"{chance} chance of {crossing(scenario)}"
     if gap is not None:
         facts += f", the nearest site is {quantity(gap, scenario.study.units.distance, 2)} away"
     return facts
 
 
-def site_reason(scenario: Scenario, situation: Situation, criterion: Criterion, site: Floats) -> str:
+def site_reason(scenario: Scenario, state: DesignState, criterion: Criterion, site: Floats) -> str:
     """Why a criterion chose a site, to follow a colon."""
-    return f"{site_facts(scenario, situation, site)}, and {criterion.acting(situation).reason}"
+    return f"{site_facts(scenario, state, site)}, and {criterion.acting(state).reason}"
 
 
 def round_title(number: int) -> str:

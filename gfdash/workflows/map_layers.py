@@ -9,7 +9,7 @@ import numpy as np
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.criteria.weighted import look_ahead
 from gfdash.design.sequential.run import Run
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.study.scenario import Scenario
@@ -45,8 +45,8 @@ class Moment:
     truth: Floats | None = None
 
     @property
-    def situation(self) -> Situation:
-        return self.run.situation
+    def state(self) -> DesignState:
+        return self.run.state
 
     @property
     def criterion(self) -> Criterion:
@@ -91,15 +91,15 @@ def _truth(at: Moment, title: str) -> MapLayer:
 
 
 def _criterion(at: Moment, title: str) -> MapLayer:
-    return amount_layer(title, at.criterion.surface(at.situation))
+    return amount_layer(title, at.criterion.surface(at.state))
 
 
 def _weight(at: Moment, title: str) -> MapLayer:
-    return amount_layer(title, at.situation.weight(at.criterion.acting(at.situation).weight))
+    return amount_layer(title, at.state.weight(at.criterion.acting(at.state).weight))
 
 
 def _gain(at: Moment, title: str) -> MapLayer:
-    ahead = look_ahead(at.situation, at.criterion.acting(at.situation).weight)
+    ahead = look_ahead(at.state, at.criterion.acting(at.state).weight)
     return amount_layer(title, ahead.gains(1e-4, _QUICK_RESCORING))
 
 
@@ -110,7 +110,7 @@ def _sigma(at: Moment, title: str) -> MapLayer:
 
 
 def _probability(at: Moment, title: str) -> MapLayer:
-    return chance_layer(title, at.situation.chances)
+    return chance_layer(title, at.state.chances)
 
 
 def _error(at: Moment, title: str) -> MapLayer:

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri, owens_t
 from gfdash.design.averaged_loss import expected_loss
 from gfdash.design.criteria import criterion_named
 from gfdash.design.sequential.rounds import choose_sites
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.field.covariates import Covariate
 from gfdash.field.observations import Observations
@@ -33,17 +33,17 @@ def dense_loss(average, cells):
 
 def test_the_score_is_the_loss_left_under_the_average():
     average = fitted(Observations.of(*skewed(15)))
-    situation = Situation.of_field(average, Target(1.5)).with_pending(GRID.points[40])
-    assert AUTO.value(situation) == pytest.approx(dense_loss(average, [40]), rel=1e-4)
-    scores, cells = AUTO.scores(situation), [3, 41, 77, 150]
+    state = DesignState.of_field(average, Target(1.5)).with_pending(GRID.points[40])
+    assert AUTO.value(state) == pytest.approx(dense_loss(average, [40]), rel=1e-4)
+    scores, cells = AUTO.scores(state), [3, 41, 77, 150]
     assert scores[cells] == pytest.approx([dense_loss(average, [40, cell]) for cell in cells], rel=1e-3)
-    assert GRID.cell_of(choose_sites(situation, AUTO, 1))[0] == scores.argmin()
+    assert GRID.cell_of(choose_sites(state, AUTO, 1))[0] == scores.argmin()
 
 
 def test_the_first_sites_spread_over_the_area_and_a_covariates_range():
     image = np.random.default_rng(0).standard_normal(GRID.shape)
     average = fitted(Observations.of(np.zeros((0, 2)), []), (Covariate("", Raster(GRID.x, GRID.y, image)),))
-    sites = choose_sites(Situation.of_field(average, Target(0.0)), AUTO, 8)
+    sites = choose_sites(DesignState.of_field(average, Target(0.0)), AUTO, 8)
     ranks = np.searchsorted(np.sort(image.ravel()), image.ravel()[GRID.cell_of(sites)]) / GRID.size
     assert ranks.min() < 0.1 and ranks.max() > 0.9
     assert len({tuple(site > GRID.centre) for site in sites}) == 4

@@ -11,7 +11,7 @@ from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed.planning import plan_design
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.robust.loss import Area, Design
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.design.thinning.closure import Closure
 from gfdash.design.thinning.network import Network
@@ -50,7 +50,7 @@ def dense(model, sites, errors, points):
 @pytest.mark.parametrize("name", ["ic-var", "mc-var"])
 def test_every_swap_of_a_plan(measured, name):
     model, rng = measured.model, np.random.default_rng(0)
-    design = plan_design(Situation.of(measured, TARGET), REGISTRY[name], 4, rng, "best-swap")
+    design = plan_design(DesignState.of(measured, TARGET), REGISTRY[name], 4, rng, "best-swap")
     sites = design.start.copy()
     assert design.swaps
     for swap in design.swaps:
@@ -71,7 +71,7 @@ def test_closing_stations(measured):
 @pytest.mark.parametrize("theta", [None, [0.4]])
 def test_the_robust_loss(measured, theta):
     model, sites, grid = measured.model, measured.sites, measured.model.grid
-    assumptions = Assumptions.of(Situation.of(measured, TARGET, options={"robust": {"theta": theta}}))
+    assumptions = Assumptions.of(DesignState.of(measured, TARGET, options={"robust": {"theta": theta}}))
     level, slope = assumptions.coefficients
     assert assumptions.theta == [level] == (theta or [measured.kriging.coefficients[0]])
     cells = np.delete(grid.points, [cell for cell in grid.cell_of(sites) if cell >= 0], axis=0)

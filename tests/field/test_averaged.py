@@ -162,7 +162,7 @@ def test_the_areas_spread_from_a_sample_of_cells_is_that_of_all(monkeypatch):
     average = fitted(Observations.of(*skewed(60)), model=replace(BASE, grid=grid), most_members=8)
     found = average.predictive(grid.points)
     sampled = area_draws(average, found, 1.5, np.random.default_rng(0), 4000)
-    monkeypatch.setattr("gfdash.field.simulation.area_draws._CELLS", grid.size)
+    monkeypatch.setattr("gfdash.field.simulation.draws._CELLS", grid.size)
     whole = area_draws(average, found, 1.5, np.random.default_rng(1), 4000)
     assert sampled.mean() == pytest.approx(found.above(1.5).mean(), abs=0.003)
     assert sampled.std() == pytest.approx(whole.std(), rel=0.1)

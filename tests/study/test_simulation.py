@@ -74,8 +74,8 @@ def test_a_run_picked_up_from_the_cache_at_every_step_equals_an_unbroken_one(cha
 def test_a_failing_criterion_ends_its_run_with_a_message(monkeypatch):
     working = type(REGISTRY["mc-var"]).merit
 
-    def merit(self, situation, candidates):
-        return 1 / 0 if len(situation.posterior.sites) == 6 else working(self, situation, candidates)
+    def merit(self, state, candidates):
+        return 1 / 0 if len(state.posterior.sites) == 6 else working(self, state, candidates)
 
     monkeypatch.setattr(type(REGISTRY["mc-var"]), "merit", merit)
     step = Playback(simulation(), "mc-var", Memory()).step(7, ["mean"])

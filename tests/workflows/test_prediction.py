@@ -99,10 +99,10 @@ def test_a_simulation_under_the_averaged_model_learns():
 
 def test_editing_the_limit_fits_and_maps_nothing_again(monkeypatch):
     study, cache = survey(), MemoryCache()
-    first = Answer.of(Scenario(study, cache)).above
+    first = Answer.of(Scenario(study, cache)).beyond
     monkeypatch.setattr(fits, "draw_members", None)
     monkeypatch.setattr("gfdash.field.averaged.average.moments", None)
-    assert (Answer.of(Scenario(with_changes(study, {"threshold": 25}), cache)).above < first).all()
+    assert (Answer.of(Scenario(with_changes(study, {"threshold": 25}), cache)).beyond < first).all()
 
 
 def variants(part):

@@ -9,7 +9,7 @@ import numpy as np
 from gfdash.design.averaged_loss import AveragedLoss
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.misclassification import WrongSide
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.sampling import weighted_sample
 
@@ -22,33 +22,33 @@ _EVEN_STEPS = np.array([0.5698402909980532, 0.7548776662466927])  # inverse powe
 
 class Loss(Protocol):
     @property
-    def at_stake(self) -> Floats: ...
+    def importance(self) -> Floats: ...
 
     def promise(self, candidates: Candidates) -> Floats: ...
 
     def falls(self, cells: Ints, counts: Floats) -> Callable[[Candidates], Floats]: ...
 
 
-def _tickets(situation: Situation, points: Floats) -> Floats:
+def _uniforms(state: DesignState, points: Floats) -> Floats:
     """Numbers (m,) in (0, 1], spread evenly over any patch of ground and different at each step."""
-    grid = situation.grid
+    grid = state.grid
     position = np.floor((points - [grid.x[0], grid.y[0]]) / grid.spacing + 0.5001)
-    turns = position @ _EVEN_STEPS + 0.6180339887498949 * (len(situation.posterior.sites) + 1)
+    turns = position @ _EVEN_STEPS + 0.6180339887498949 * (len(state.posterior.sites) + 1)
     return np.floor(turns) + 1 - turns
 
 
-def loss_of(situation: Situation) -> WrongSide | AveragedLoss:
-    return WrongSide(situation) if situation.average is None else AveragedLoss(situation, situation.average)
+def loss_of(state: DesignState) -> WrongSide | AveragedLoss:
+    return WrongSide(state) if state.average is None else AveragedLoss(state, state.average)
 
 
-def gains(situation: Situation, candidates: Candidates, weights: Floats | None = None) -> Floats:
+def gains(state: DesignState, candidates: Candidates, weights: Floats | None = None) -> Floats:
     """The fall (m,) in the cells expected on the wrong side from measuring each candidate.
 
     Each cell counts by its `weights` (N,).
     """
-    loss, weights = loss_of(situation), np.ones(situation.grid.size) if weights is None else weights
-    tickets = _tickets(situation, situation.grid.points)
-    cells, counts = weighted_sample(loss.at_stake * weights, tickets, _FINE_CELLS // 2)
+    loss, weights = loss_of(state), np.ones(state.grid.size) if weights is None else weights
+    uniforms = _uniforms(state, state.grid.points)
+    cells, counts = weighted_sample(loss.importance * weights, uniforms, _FINE_CELLS // 2)
     return loss.falls(cells, counts, weights)(candidates)
 
 
@@ -57,7 +57,7 @@ def _leaders(merit: Floats, count: int) -> Ints:
     return np.argsort(-(merit / (np.abs(merit).max() or 1.0)).round(7), kind="stable")[:count]
 
 
-def _closing_in(points: Floats, tickets: Floats, merit: Floats, score: Callable[[Ints], Floats]) -> None:
+def _closing_in(points: Floats, uniforms: Floats, merit: Floats, score: Callable[[Ints], Floats]) -> None:
     """Fill in `merit` (m,) at candidates in ever smaller discs around the best so far."""
     pool, scored = np.arange(len(points)), np.flatnonzero(np.isfinite(merit))
     size = max(2 * len(points) // _SHORTLIST, _NEIGHBOURS)
@@ -70,7 +70,7 @@ def _closing_in(points: Floats, tickets: Floats, merit: Floats, score: Callable[
         pool = pool[distance <= reach.max() * (1 + 1e-6)]
         fresh = disc[np.isinf(merit[disc])]
         if size > _NEIGHBOURS:
-            fresh = fresh[np.argsort(tickets[fresh], kind="stable")[:_NEIGHBOURS]]
+            fresh = fresh[np.argsort(uniforms[fresh], kind="stable")[:_NEIGHBOURS]]
         if len(fresh):
             merit[fresh], scored = score(fresh), np.append(scored, fresh)
         if size <= _NEIGHBOURS:
@@ -78,51 +78,51 @@ def _closing_in(points: Floats, tickets: Floats, merit: Floats, score: Callable[
         size = max(size // 5, _NEIGHBOURS)
 
 
-def searched(loss: Loss, situation: Situation, candidates: Candidates) -> Floats:
+def searched(loss: Loss, state: DesignState, candidates: Candidates) -> Floats:
     """The fall (m,) in `loss` at the candidates that could be the best, and −∞ at the others."""
-    posterior = situation.posterior
+    posterior = state.posterior
     growth = min(max(len(posterior.sites) / _FEW_SITES, 1), _MOST_GROWTH)
-    effort = 1.0 if situation.average is None else 0.5  # each cell is weighed under several members
-    cell_tickets = _tickets(situation, situation.grid.points)
+    effort = 1.0 if state.average is None else 0.5  # each cell is weighed under several members
+    cell_uniforms = _uniforms(state, state.grid.points)
 
     def scorer(cells: int) -> Callable[[Ints], Floats]:
-        falls = loss.falls(*weighted_sample(loss.at_stake, cell_tickets, int(effort * cells)))
+        falls = loss.falls(*weighted_sample(loss.importance, cell_uniforms, int(effort * cells)))
         return lambda index: falls(candidates.take(index))
 
     fine = scorer(int(_FINE_CELLS * growth**0.5))
     if len(candidates) <= _SHORTLIST:
         return fine(np.arange(len(candidates)))
-    tickets = (
-        _tickets(situation, candidates.points) if candidates.cells is None else cell_tickets[candidates.cells]
+    uniforms = (
+        _uniforms(state, candidates.points) if candidates.cells is None else cell_uniforms[candidates.cells]
     )
-    # Other tickets than the cells', or every candidate would count itself for many.
-    shortlist = weighted_sample(loss.promise(candidates), 1 + 1e-12 - tickets, int(_SHORTLIST * growth**0.5))[
-        0
-    ]
+    # Other uniforms than the cells', or every candidate would count itself for many.
+    shortlist = weighted_sample(
+        loss.promise(candidates), 1 + 1e-12 - uniforms, int(_SHORTLIST * growth**0.5)
+    )[0]
     finalists = shortlist[_leaders(scorer(int(_ROUGH_CELLS * growth))(shortlist), _FINALISTS)]
     merit = np.full(len(candidates), -np.inf)
     merit[finalists] = fine(finalists)
-    _closing_in(candidates.points, tickets, merit, fine)
+    _closing_in(candidates.points, uniforms, merit, fine)
     return merit
 
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Criterion):
-    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
-        return searched(loss_of(situation), situation, candidates)
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        return searched(loss_of(state), state, candidates)
 
-    def scores(self, situation: Situation) -> Floats:
-        loss, grid = loss_of(situation), situation.grid
+    def scores(self, state: DesignState) -> Floats:
+        loss, grid = loss_of(state), state.grid
         most = max(_ROUGH_CELLS, _MAP_PAIRS // grid.size)
-        falls = loss.falls(*weighted_sample(loss.at_stake, _tickets(situation, grid.points), most))
-        cells, parts = Candidates.of_grid(grid), blocks(grid.size, len(situation.posterior.sites))
+        falls = loss.falls(*weighted_sample(loss.importance, _uniforms(state, grid.points), most))
+        cells, parts = Candidates.of_grid(grid), blocks(grid.size, len(state.posterior.sites))
         return loss.total() - np.concatenate([falls(cells.take(part)) for part in parts])
 
-    def surface(self, situation: Situation) -> Floats:
-        return loss_of(situation).risk * np.sqrt(situation.posterior.variance)
+    def surface(self, state: DesignState) -> Floats:
+        return loss_of(state).risk * np.sqrt(state.posterior.variance)
 
-    def value(self, situation: Situation) -> float:
-        return loss_of(situation).total()
+    def value(self, state: DesignState) -> float:
+        return loss_of(state).total()
 
 
 CRITERIA = [

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import WEIGHTS, Weight
 from gfdash.field.arrays import Floats
 
@@ -25,25 +25,25 @@ class Criterion(ABC):
     looks_ahead: bool = False  # the score is what is left after measuring, so a measured cell has none
 
     @abstractmethod
-    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
         """A number (m,) for each candidate. The largest is chosen; −∞ marks those that cannot be."""
 
-    def scores(self, situation: Situation) -> Floats:
+    def scores(self, state: DesignState) -> Floats:
         """The criterion's exact score (N,) at every cell, in its usual sign and units."""
-        return self.merit(situation, Candidates.of_grid(situation.grid))
+        return self.merit(state, Candidates.of_grid(state.grid))
 
-    def surface(self, situation: Situation) -> Floats:
+    def surface(self, state: DesignState) -> Floats:
         """The map c(x) (N,) of what the criterion is after: quick, and higher where it wants to go."""
-        return self.scores(situation)
+        return self.scores(state)
 
-    def value(self, situation: Situation) -> float:
-        """The criterion's value for the design in `situation.posterior`, its pending sites included."""
-        return float(self.scores(situation).max())
+    def value(self, state: DesignState) -> float:
+        """The criterion's value for the design in `state.posterior`, its pending sites included."""
+        return float(self.scores(state).max())
 
-    def acting(self, situation: Situation) -> "Criterion":
-        """The criterion that decides in this situation, for those that switch between others."""
+    def acting(self, state: DesignState) -> "Criterion":
+        """The criterion that decides in this state, for those that switch between others."""
         return self
 
-    def notes(self, situation: Situation) -> list[str]:
+    def notes(self, state: DesignState) -> list[str]:
         """Anything that the user should know about how the choice was made, such as an approximation."""
         return []

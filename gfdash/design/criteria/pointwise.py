@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gfdash.design.criteria.base import Criterion
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import WEIGHTS, deviation, normal_density
 from gfdash.field.arrays import Floats
 
@@ -42,14 +42,14 @@ class Pointwise(Criterion):
     of: Callable[[Floats, Floats], Floats]
     group: str = WEIGHTS["thres"].aim
 
-    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
-        mean, variance = candidates.moments(situation.measured)
-        if situation.posterior is not situation.measured:
-            variance = candidates.moments(situation.posterior)[1]
-        return self.of(np.abs(mean - situation.target.threshold), deviation(variance))
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        mean, variance = candidates.moments(state.measured)
+        if state.posterior is not state.measured:
+            variance = candidates.moments(state.posterior)[1]
+        return self.of(np.abs(mean - state.target.threshold), deviation(variance))
 
-    def surface(self, situation: Situation) -> Floats:
-        scores = self.scores(situation)
+    def surface(self, state: DesignState) -> Floats:
+        scores = self.scores(state)
         # Maps of c start at 0. Straddle is negative where a cell's side is settled, which may be everywhere.
         return np.maximum(scores, 0.0) if scores.max() > 0 else scores - scores.min()
 

@@ -10,7 +10,7 @@ from gfdash.design.robust import cautions
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.robust.loss import Area, Design
 from gfdash.design.robust.search import Search, require_few_enough
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.model import TREND_TERMS
 
@@ -20,25 +20,25 @@ _VALUE_ENTRIES = 4_000_000  # and this many cells times sites
 _STAND_INS = {"known": "the prior mean", "constant": "a constant"}
 
 
-def search_for(situation: Situation) -> Search:
+def search_for(state: DesignState) -> Search:
     """The search among designs with one more site, shared by the choice, the map and the notes."""
-    sites = len(situation.posterior.sites) + 1
-    if (Search, sites) not in situation.memo:
-        situation.memo[Search, sites] = Search(Assumptions.of(situation), sites)
-    return situation.memo[Search, sites]
+    sites = len(state.posterior.sites) + 1
+    if (Search, sites) not in state.memo:
+        state.memo[Search, sites] = Search(Assumptions.of(state), sites)
+    return state.memo[Search, sites]
 
 
 def _value_cells(sites: int) -> int:
     return min(_VALUE_CELLS, _VALUE_ENTRIES // max(sites, 1))
 
 
-def fine_area(situation: Situation, sites: int) -> Area:
+def fine_area(state: DesignState, sites: int) -> Area:
     """The cells over which one design of this many sites is judged."""
     require_few_enough(sites)
     most = _value_cells(sites)
-    if (Area, most) not in situation.memo:
-        situation.memo[Area, most] = Area(Assumptions.of(situation), most)
-    return situation.memo[Area, most]
+    if (Area, most) not in state.memo:
+        state.memo[Area, most] = Area(Assumptions.of(state), most)
+    return state.memo[Area, most]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,46 +48,46 @@ class Robust(Criterion):
     A survey under way carries on, with a note, where the value of a design would be refused.
     """
 
-    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
-        return -search_for(situation).losses(situation.posterior.sites, candidates.points)
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        return -search_for(state).losses(state.posterior.sites, candidates.points)
 
-    def scores(self, situation: Situation) -> Floats:
-        return search_for(situation).loss_map(situation.posterior.sites)
+    def scores(self, state: DesignState) -> Floats:
+        return search_for(state).loss_map(state.posterior.sites)
 
-    def surface(self, situation: Situation) -> Floats:
-        losses = self.scores(situation)
+    def surface(self, state: DesignState) -> Floats:
+        losses = self.scores(state)
         return losses.max() - losses
 
-    def value(self, situation: Situation) -> float:
-        sites = situation.posterior.sites
-        area = fine_area(situation, len(sites))
-        cautions.require_trend(situation.posterior.model, sites)
+    def value(self, state: DesignState) -> float:
+        sites = state.posterior.sites
+        area = fine_area(state, len(sites))
+        cautions.require_trend(state.posterior.model, sites)
         cautions.require_reachable(area)
         design = Design(area, sites)
         cautions.require_unmeasured(design)
         return design.worst_case().loss
 
-    def objective(self, situation: Situation) -> Callable[[Floats], float]:
+    def objective(self, state: DesignState) -> Callable[[Floats], float]:
         """The value on thinned cells, as a function of sites (k, 2) to add: quick enough for a plan's swaps.
 
         It is infinite for a design that cannot determine the trend.
         """
-        search, fixed = search_for(situation), situation.posterior.sites
+        search, fixed = search_for(state), state.posterior.sites
         cautions.require_reachable(search.area)
 
         def loss_with(sites: Floats) -> float:
             loss, terms = search.score(np.vstack([fixed, sites]))
-            return loss if terms == TREND_TERMS[situation.posterior.model.trend] else np.inf
+            return loss if terms == TREND_TERMS[state.posterior.model.trend] else np.inf
 
         return loss_with
 
-    def notes(self, situation: Situation) -> list[str]:
-        search, sites = search_for(situation), situation.posterior.sites
-        assumptions, model = search.assumptions, situation.posterior.model
+    def notes(self, state: DesignState) -> list[str]:
+        search, sites = search_for(state), state.posterior.sites
+        assumptions, model = search.assumptions, state.posterior.model
         notes = [cautions.remote_threshold(search.area), _thinning(search, len(sites))]
         if assumptions.trend != model.trend:
             notes.append(
-                f"{cautions.trend_shortfall(model, situation.measured.sites, 'measurement')} For now the "
+                f"{cautions.trend_shortfall(model, state.measured.sites, 'measurement')} For now the "
                 f"robust loss takes {_STAND_INS[assumptions.trend]} as the true trend; θ (robust.theta) "
                 "can state another."
             )

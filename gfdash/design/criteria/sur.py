@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.lookahead import LookAhead, require_rows
 from gfdash.design.misclassification import Doubt
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import WEIGHTS
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
@@ -22,7 +22,7 @@ _MOST_SUMMED = 6000  # cells, when choosing
 
 def _first_guess(doubt: Doubt, candidates: Candidates) -> Floats:
     """The fall (m,) if each cell's doubt shrank in step with its variance, which the FFT gives at once."""
-    posterior, grid = doubt.situation.posterior, doubt.situation.grid
+    posterior, grid = doubt.state.posterior, doubt.state.grid
     # The floor keeps all-but-measured cells from swamping the transform's precision.
     weight = doubt.left / np.maximum(posterior.variance, max(1e-4 * posterior.variance.max(), 1e-200))
     ahead = LookAhead.compute(posterior, weight, rough=True)
@@ -45,16 +45,16 @@ def _tile_leaders(points: Floats, guess: Floats, side: float) -> Ints:
 
 @dataclass(frozen=True, kw_only=True)
 class Sur(Criterion):
-    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
-        require_rows(situation.posterior)
-        doubt, grid = Doubt(situation), situation.grid
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        require_rows(state.posterior)
+        doubt, grid = Doubt(state), state.grid
         summed = doubt.sample(1e-3, _MOST_SUMMED)
         if not len(summed[0]):
             return np.zeros(len(candidates))
         merit = np.full(len(candidates), -np.inf)
 
         def score(index: Ints) -> None:
-            merit[index] = doubt.falls(candidates.take(index).prediction(situation.posterior), *summed)
+            merit[index] = doubt.falls(candidates.take(index).prediction(state.posterior), *summed)
 
         if len(candidates) <= _ALL_SCORED:
             score(np.arange(len(candidates)))
@@ -68,26 +68,26 @@ class Sur(Criterion):
                 score(near[:: len(near) // _NEIGHBOURS + 1])
         return merit
 
-    def scores(self, situation: Situation) -> Floats:
-        size = situation.grid.size
+    def scores(self, state: DesignState) -> Floats:
+        size = state.grid.size
         if size > MAX_EXACT_CELLS:
             raise InputError(
                 f"An exact map of sur is limited to {MAX_EXACT_CELLS:,} cells, and this area has {size:,}. "
                 "Use a coarser area, or map ic-thres. Choosing sites with sur has no such limit.",
                 "criterion",
             )
-        require_rows(situation.posterior)
-        doubt = Doubt(situation)
-        return doubt.left.sum() - doubt.falls(situation.posterior.cells, *doubt.sample(1e-11, size))
+        require_rows(state.posterior)
+        doubt = Doubt(state)
+        return doubt.left.sum() - doubt.falls(state.posterior.cells, *doubt.sample(1e-11, size))
 
-    def surface(self, situation: Situation) -> Floats:
-        return Doubt(situation).left
+    def surface(self, state: DesignState) -> Floats:
+        return Doubt(state).left
 
-    def value(self, situation: Situation) -> float:
-        return float(self.surface(situation).sum())
+    def value(self, state: DesignState) -> float:
+        return float(self.surface(state).sum())
 
-    def notes(self, situation: Situation) -> list[str]:
-        if situation.grid.size <= _ALL_SCORED:
+    def notes(self, state: DesignState) -> list[str]:
+        if state.grid.size <= _ALL_SCORED:
             return []
         return ["SUR chooses from a shortlist of promising places, so it may narrowly miss the best one."]
 

@@ -5,38 +5,38 @@ from typing import Any
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.lookahead import LookAhead, direct_gains, require_rows
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import WEIGHTS, Weight
 from gfdash.field.arrays import Floats
 
 
-def look_ahead(situation: Situation, weight: Weight, rough: bool = False) -> LookAhead:
+def look_ahead(state: DesignState, weight: Weight, rough: bool = False) -> LookAhead:
     """The look-ahead for this moment, carried on from the previous site of the round where possible."""
-    posterior = situation.posterior
+    posterior = state.posterior
     require_rows(posterior)
-    last: LookAhead | None = situation.memo.get((LookAhead, weight))
+    last: LookAhead | None = state.memo.get((LookAhead, weight))
     if last is not None and (rough or not last.rough):
         if last.posterior is posterior:
             return last
         if posterior.sites[:-1].tobytes() == last.posterior.sites.tobytes() and len(posterior.sites):
-            last = situation.memo[LookAhead, weight] = last.after(posterior)
+            last = state.memo[LookAhead, weight] = last.after(posterior)
             return last
-    last = situation.memo[LookAhead, weight] = LookAhead.compute(posterior, situation.weight(weight), rough)
+    last = state.memo[LookAhead, weight] = LookAhead.compute(posterior, state.weight(weight), rough)
     return last
 
 
 @dataclass(frozen=True, kw_only=True)
 class Weighted(Criterion):
-    def surface(self, situation: Situation) -> Floats:
-        return situation.weight(self.weight) * situation.posterior.variance
+    def surface(self, state: DesignState) -> Floats:
+        return state.weight(self.weight) * state.posterior.variance
 
 
 @dataclass(frozen=True, kw_only=True)
 class MaxCriterion(Weighted):
     """Takes the cell where c is largest."""
 
-    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
-        return situation.weight_at(self.weight, candidates) * candidates.moments(situation.posterior)[1]
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        return state.weight_at(self.weight, candidates) * candidates.moments(state.posterior)[1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,20 +45,20 @@ class SumCriterion(Weighted):
 
     looks_ahead: bool = True
 
-    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
-        posterior = situation.posterior
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        posterior = state.posterior
         if candidates.cells is None:
-            return direct_gains(posterior, situation.weight(self.weight), candidates.prediction(posterior))
-        ahead = look_ahead(situation, self.weight, rough=True).sharp_enough(candidates.cells)
-        situation.memo[LookAhead, self.weight] = ahead
+            return direct_gains(posterior, state.weight(self.weight), candidates.prediction(posterior))
+        ahead = look_ahead(state, self.weight, rough=True).sharp_enough(candidates.cells)
+        state.memo[LookAhead, self.weight] = ahead
         return ahead.best_gains(candidates.cells)
 
-    def scores(self, situation: Situation) -> Floats:
-        ahead = look_ahead(situation, self.weight)
+    def scores(self, state: DesignState) -> Floats:
+        ahead = look_ahead(state, self.weight)
         return ahead.total - ahead.gains()
 
-    def value(self, situation: Situation) -> float:
-        return float(self.surface(situation).sum())
+    def value(self, state: DesignState) -> float:
+        return float(self.surface(state).sum())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,21 +68,21 @@ class TwoPhase(Criterion):
     first: Criterion
     then: Criterion
 
-    def acting(self, situation: Situation) -> Criterion:
-        early = situation.budget is not None and 2 * len(situation.measured.sites) < situation.budget
+    def acting(self, state: DesignState) -> Criterion:
+        early = state.budget is not None and 2 * len(state.measured.sites) < state.budget
         return self.first if early else self.then
 
-    def merit(self, situation: Situation, candidates: Candidates) -> Floats:
-        return self.acting(situation).merit(situation, candidates)
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        return self.acting(state).merit(state, candidates)
 
-    def scores(self, situation: Situation) -> Floats:
-        return self.acting(situation).scores(situation)
+    def scores(self, state: DesignState) -> Floats:
+        return self.acting(state).scores(state)
 
-    def surface(self, situation: Situation) -> Floats:
-        return self.acting(situation).surface(situation)
+    def surface(self, state: DesignState) -> Floats:
+        return self.acting(state).surface(state)
 
-    def value(self, situation: Situation) -> float:
-        return self.acting(situation).value(situation)
+    def value(self, state: DesignState) -> float:
+        return self.acting(state).value(state)
 
 
 def _pair(key: str, rank: int, about: str, worst: dict[str, Any], total: dict[str, Any]) -> list[Criterion]:

@@ -10,8 +10,8 @@ from gfdash.design.fixed.evaluation import objective_for, with_sites
 from gfdash.design.fixed.planning import FixedDesign
 from gfdash.design.progress import Progress, unheard
 from gfdash.design.sequential.rounds import untaken
-from gfdash.design.situation import Candidates, Situation
 from gfdash.design.space_filling import DESIGNS, space_filling
+from gfdash.design.state import Candidates, DesignState
 from gfdash.field.arrays import Floats
 
 RANDOM_DESIGNS = 200
@@ -42,9 +42,9 @@ def _nearest_free(free: Candidates, wanted: Floats) -> Floats:
 
 
 def spread_sites(
-    name: str, situation: Situation, free: Candidates, count: int, rng: np.random.Generator
+    name: str, state: DesignState, free: Candidates, count: int, rng: np.random.Generator
 ) -> Floats:
-    grid, posterior = situation.grid, situation.posterior
+    grid, posterior = state.grid, state.posterior
     if free.cells is None:
         wanted = space_filling(
             name, grid, min(count, grid.size), rng, posterior.model.stationary, None, posterior.sites
@@ -56,7 +56,7 @@ def spread_sites(
 
 
 def compare_with_baselines(
-    situation: Situation,
+    state: DesignState,
     criterion: Criterion,
     design: FixedDesign,
     rng: np.random.Generator,
@@ -69,7 +69,7 @@ def compare_with_baselines(
     At least one site must be free to move. A design whose sites cannot determine the plan's trend
     is left out: its value is not comparable.
     """
-    criterion, base = criterion.acting(situation), with_sites(situation, design.sites[:pinned])
+    criterion, base = criterion.acting(state), with_sites(state, design.sites[:pinned])
     count = len(design.sites) - pinned
     offered = Candidates.of_grid(base.grid) if candidates is None else candidates
     free = untaken(base.grid, offered, base.taken)

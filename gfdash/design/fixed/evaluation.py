@@ -8,56 +8,56 @@ import numpy as np
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.criteria.weighted import MaxCriterion
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.field.arrays import Bools, Floats, Ints
 
 _MOST_CELLS, _FEWEST_CELLS = 12_000, 1_000
 _ENTRIES = 25_000_000  # designs times cells times sites that take a second or two
 
 
-def with_sites(situation: Situation, sites: Floats) -> Situation:
-    """The situation with `sites` (k, 2) chosen but not measured."""
-    posterior = situation.posterior
+def with_sites(state: DesignState, sites: Floats) -> DesignState:
+    """The state with `sites` (k, 2) chosen but not measured."""
+    posterior = state.posterior
     if not len(sites):
-        return situation
+        return state
     if 3 * len(sites) < len(posterior.sites) and posterior.keeps_rows:
         posterior.cells  # noqa: B018  (once it has its rows, each site only adds one)
         for site in sites:
             posterior = posterior.add(site)
     else:
         posterior = posterior.with_sites(sites)
-    return replace(situation, posterior=posterior)
+    return replace(state, posterior=posterior)
 
 
-def value_with(situation: Situation, criterion: Criterion, sites: Floats) -> float:
-    return criterion.value(with_sites(situation, sites))
+def value_with(state: DesignState, criterion: Criterion, sites: Floats) -> float:
+    return criterion.value(with_sites(state, sites))
 
 
-def _mattering(situation: Situation, criterion: Criterion, value: float) -> Bools:
+def _mattering(state: DesignState, criterion: Criterion, value: float) -> Bools:
     """The cells (N,) that can affect the criterion in designs that are about as good as `value`."""
-    surface, posterior = criterion.surface(situation), situation.posterior
+    surface, posterior = criterion.surface(state), state.posterior
     keep = surface > (0.5 * value if isinstance(criterion, MaxCriterion) else 1e-4 * surface.mean())
     # Sites only lower c, unless they bring a trend into use.
     return keep if keep.any() and posterior.trend == posterior.model.trend else np.ones_like(keep)
 
 
-def thinned(situation: Situation, criterion: Criterion, value: float, most: int) -> tuple[Situation, Ints]:
+def thinned(state: DesignState, criterion: Criterion, value: float, most: int) -> tuple[DesignState, Ints]:
     """The same moment on at most `most` of the cells that matter, and those cells' numbers."""
-    grid, fine = situation.grid, situation.measured
+    grid, fine = state.grid, state.measured
     if grid.size <= most:
-        return situation, np.arange(grid.size)
-    keep = _mattering(situation, criterion, value)
+        return state, np.arange(grid.size)
+    keep = _mattering(state, criterion, value)
     few, kept = replace(grid, mask=grid.to_image(keep, outside=0) > 0).thinned(most)
     measured = fine.with_model(replace(fine.model, grid=few))
-    coarse = replace(situation, measured=measured, posterior=measured, memo={})
-    return with_sites(coarse, situation.pending), np.flatnonzero(keep)[kept]
+    coarse = replace(state, measured=measured, posterior=measured, memo={})
+    return with_sites(coarse, state.pending), np.flatnonzero(keep)[kept]
 
 
 @runtime_checkable
 class _HasObjective(Protocol):
     """A criterion with its own quick way to value many designs."""
 
-    def objective(self, situation: Situation) -> Callable[[Floats], float]: ...
+    def objective(self, state: DesignState) -> Callable[[Floats], float]: ...
 
 
 @dataclass(frozen=True)
@@ -69,18 +69,18 @@ class Objective:
     affordable: int
 
 
-def search_size(situation: Situation, count: int) -> int:
+def search_size(state: DesignState, count: int) -> int:
     """The most cells on which designs of `count` sites are quick to compare."""
-    sites = len(situation.posterior.sites) + count
+    sites = len(state.posterior.sites) + count
     return max(_FEWEST_CELLS, min(_MOST_CELLS, 4_000_000 // sites))
 
 
-def objective_for(situation: Situation, criterion: Criterion, like: Floats, value: float) -> Objective:
+def objective_for(state: DesignState, criterion: Criterion, like: Floats, value: float) -> Objective:
     """For rivals of the design `like` (k, 2) with this `value`. Those that lose its trend are infinite."""
     if isinstance(criterion, _HasObjective):
-        sites = len(situation.posterior.sites) + len(like)
-        return Objective(criterion.objective(situation), situation.grid.size, _ENTRIES // (1000 * sites))
-    coarse, kept = thinned(situation, criterion, value, search_size(situation, len(like)))
+        sites = len(state.posterior.sites) + len(like)
+        return Objective(criterion.objective(state), state.grid.size, _ENTRIES // (1000 * sites))
+    coarse, kept = thinned(state, criterion, value, search_size(state, len(like)))
     trend = with_sites(coarse, like).posterior.trend
 
     def value_of(added: Floats) -> float:
@@ -89,7 +89,7 @@ def objective_for(situation: Situation, criterion: Criterion, like: Floats, valu
         return criterion.value(planned) if planned.posterior.trend == trend else np.inf
 
     # The rows of the sites already there are reused, so those cost far less.
-    effort = len(kept) * (len(like) + len(situation.posterior.sites) // 8)
+    effort = len(kept) * (len(like) + len(state.posterior.sites) // 8)
     return Objective(value_of, len(kept), _ENTRIES // effort)
 
 

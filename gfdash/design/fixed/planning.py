@@ -15,7 +15,7 @@ from gfdash.design.fixed.optimizers import MOST_SEARCHES, OPTIMIZERS, TRIES, Swa
 from gfdash.design.fixed.weighted_layouts import MaxLayout, SumLayout
 from gfdash.design.progress import Progress, between, choose_reporting, unheard
 from gfdash.design.sequential.rounds import Round, untaken
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 
@@ -40,7 +40,7 @@ class FixedDesign:
 
 
 def greedy_sites(
-    situation: Situation,
+    state: DesignState,
     criterion: Criterion,
     count: int,
     candidates: Candidates,
@@ -49,9 +49,9 @@ def greedy_sites(
     """D⁰ (count, 2): the cell of largest c each time, or the criterion's own choice if it has no weight."""
     if isinstance(criterion, SumCriterion):
         criterion = MaxCriterion(**{key.name: getattr(criterion, key.name) for key in fields(MaxCriterion)})
-    round_ = Round(situation, criterion, candidates, size=count)
+    round_ = Round(state, criterion, candidates, size=count)
     sites = choose_reporting(round_, count, progress)
-    model, others = situation.posterior.model, round_.situation.posterior.sites
+    model, others = state.posterior.model, round_.state.posterior.sites
     if (
         model.trend == "linear"
         and len(others) > 1
@@ -60,35 +60,35 @@ def greedy_sites(
         # Sites in a row cannot determine the trend, so the last one leaves the row if it can.
         normal = np.linalg.svd(others - others.mean(axis=0), full_matrices=False)[2][-1]
         aside = np.abs((candidates.points - others[0]) @ normal) > 1e-3 * model.grid.extent
-        free = untaken(situation.grid, candidates.take(aside), others)
+        free = untaken(state.grid, candidates.take(aside), others)
         if len(free):
-            sites[-1] = Round(round_.situation, criterion, free).choose()
+            sites[-1] = Round(round_.state, criterion, free).choose()
     return sites, round_.notes
 
 
 def weighted_layout(
-    situation: Situation,
+    state: DesignState,
     criterion: MaxCriterion | SumCriterion,
     start: Floats,
     value: float,
     free: Candidates,
 ) -> tuple[Layout, int]:
     """The sites `start` (k, 2) ready to move among the `free` places, and the number of cells that judge."""
-    most = min(search_size(situation, len(start)), _SWAP_ENTRIES // len(start) ** 2)
-    coarse, kept = thinned(situation, criterion, value, most)
-    if coarse is not situation and len(free) > _MOST_OFF_GRID:
+    most = min(search_size(state, len(start)), _SWAP_ENTRIES // len(start) ** 2)
+    coarse, kept = thinned(state, criterion, value, most)
+    if coarse is not state and len(free) > _MOST_OFF_GRID:
         on_coarse = (
             np.zeros(0, dtype=int) if free.cells is None else np.flatnonzero(np.isin(free.cells, kept))
         )
         spread = np.arange(0, len(free), len(free) // _MOST_OFF_GRID + 1)
         free = free.take(on_coarse if len(on_coarse) > _MOST_OFF_GRID // 4 else np.union1d(on_coarse, spread))
-    weight, lattice = situation.weight(criterion.weight)[kept], None if free.cells is None else situation.grid
+    weight, lattice = state.weight(criterion.weight)[kept], None if free.cells is None else state.grid
     kind = SumLayout if isinstance(criterion, SumCriterion) else MaxLayout
     return kind(coarse.posterior, weight, free.points, start, lattice), len(kept)
 
 
 def improved(
-    situation: Situation,
+    state: DesignState,
     criterion: Criterion,
     start: Floats,
     free: Candidates,
@@ -98,16 +98,16 @@ def improved(
 ) -> FixedDesign:
     """The best design that `optimizer` reaches from the sites `start` (k, 2), among the `free` places."""
     improve, count, tries, notes = OPTIMIZERS[optimizer].improve, len(start), TRIES, []
-    start_value = value_with(situation, criterion, start)
+    start_value = value_with(state, criterion, start)
     unchanged = FixedDesign(start, start_value, start, start_value)
     if improve is None:
         return unchanged
     if count > MAX_SWAPPED:
         return replace(unchanged, notes=(f"Swaps are limited to {MAX_SWAPPED} sites, so none were tried.",))
     if isinstance(criterion, MaxCriterion | SumCriterion):
-        layout, cells = weighted_layout(situation, criterion, start, start_value, free)
+        layout, cells = weighted_layout(state, criterion, start, start_value, free)
     else:
-        objective = objective_for(situation, criterion, start, start_value)
+        objective = objective_for(state, criterion, start, start_value)
         layout, cells = RecomputedLayout(objective.of, free.points, start), objective.cells
         tries = int(np.clip(objective.affordable, 20, _RECOMPUTED_TRIES))
         if len(free) * count > tries // 2:
@@ -116,8 +116,8 @@ def improved(
                 f"With {criterion.id} each design has to be worked out afresh, so the search was "
                 f"{tries:,} random swaps, most of them short."
             )
-    if cells < situation.grid.size:
-        notes.append(f"Swaps were judged on {cells:,} of the {situation.grid.size:,} cells.")
+    if cells < state.grid.size:
+        notes.append(f"Swaps were judged on {cells:,} of the {state.grid.size:,} cells.")
     sites, least, swaps = start, layout.value, []
     # The trace continues from the value on all the cells, even when swaps are judged on fewer.
     scale = start_value / least if 0 < least * start_value < np.inf else 1.0
@@ -130,7 +130,7 @@ def improved(
         if tries > MOST_SEARCHES:
             tries = MOST_SEARCHES
             notes.append(f"The search stopped after {tries:,} moves were weighed, while some still helped.")
-    value = start_value if sites is start else value_with(situation, criterion, sites)
+    value = start_value if sites is start else value_with(state, criterion, sites)
     if value > start_value:
         notes.append("The swaps did not hold up when checked in full, so the greedy design stands.")
         return replace(unchanged, steps=tries, notes=tuple(notes))
@@ -138,7 +138,7 @@ def improved(
 
 
 def plan_design(
-    situation: Situation,
+    state: DesignState,
     criterion: Criterion,
     count: int,
     rng: np.random.Generator,
@@ -156,12 +156,12 @@ def plan_design(
     if count < max(1, len(pinned)):
         raise InputError(f"Ask for at least {max(1, len(pinned))} sites; pinned sites count.", "count")
     require_at_most(count, MAX_MEASUREMENTS, "sites", "count")
-    criterion, base = criterion.acting(situation), with_sites(situation, pinned)
+    criterion, base = criterion.acting(state), with_sites(state, pinned)
     if count == len(pinned):
         value = criterion.value(base)
         return FixedDesign(pinned, value, pinned, value)
-    candidates = Candidates.of_grid(situation.grid) if candidates is None else candidates
-    free = untaken(situation.grid, candidates, base.taken)
+    candidates = Candidates.of_grid(state.grid) if candidates is None else candidates
+    free = untaken(state.grid, candidates, base.taken)
     if count > len(free) + len(pinned):
         raise InputError(f"There is room for only {len(free) + len(pinned):,} sites. Ask for fewer.", "count")
     start, notes = greedy_sites(base, criterion, count - len(pinned), free, between(progress, 0, 0.2))

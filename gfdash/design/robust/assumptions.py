@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
@@ -39,9 +39,9 @@ class Assumptions:
     errors: Mapping[bytes, float]  # what some measured sites add to the model's noise
 
     @classmethod
-    def of(cls, situation: Situation) -> Assumptions:
+    def of(cls, state: DesignState) -> Assumptions:
         """From the options under "robust". Without a θ there, the measurements give one by GLS."""
-        options, measured = situation.options.get("robust", {}), situation.measured
+        options, measured = state.options.get("robust", {}), state.measured
         suited = min(float(f"{TAU2_SHARE * measured.model.covariance.sill:.2g}"), MAX_TAU2)
         tau2, kappa = options.get("tau2", suited), options.get("kappa", 0.0)
         for key, value, most in (("tau2", tau2, MAX_TAU2), ("kappa", kappa, MAX_KAPPA)):
@@ -57,7 +57,7 @@ class Assumptions:
             for site, error in zip(measured.sites, measured.errors, strict=True)
             if error
         }
-        return cls(model, situation.target, trend, coefficients, tau2, kappa, errors)
+        return cls(model, state.target, trend, coefficients, tau2, kappa, errors)
 
     def posterior(self, sites: Floats) -> Posterior:
         """Kriging from `sites` (n, 2), whatever their values."""

@@ -20,8 +20,8 @@ from gfdash.design.progress import Progress, between, choose_reporting, unheard
 from gfdash.design.routes.coverage import Coverage
 from gfdash.design.routes.tour import detours, legs, short_tour
 from gfdash.design.sequential.rounds import Round, distance_to_nearest
-from gfdash.design.situation import Candidates
 from gfdash.design.spreading import evenly_among
+from gfdash.design.state import Candidates
 from gfdash.field.arrays import Floats, blocks
 
 _POOL, _NEIGHBOURS, _YARDSTICK = 400, 20, 30  # places
@@ -148,7 +148,7 @@ def _batch(choosing: Round, count: int, trip: _Trip, progress: Progress) -> Floa
         yardstick = evenly_among(pool, _YARDSTICK)  # such merits are losses, and 0 means nothing
         gains = _gains(choosing, pool, yardstick)
     progress(0.4)
-    coverage = Coverage(choosing.situation.posterior, pool, np.maximum(gains, 0.0))
+    coverage = Coverage(choosing.state.posterior, pool, np.maximum(gains, 0.0))
     design = _Search(pool, coverage, trip, choosing.spacing).best_from(list(range(count)))
     progress(0.7)
     reach = 1.01 * float(np.median(np.sort(cdist(spread, spread))[:, min(1, len(spread) - 1)]))
@@ -166,7 +166,7 @@ def choose_with_travel(
 ) -> Floats:
     """`count` more sites (count, 2) for the round trip through `stops` (n, 2), which begin with the start."""
     # Free sites would make any travel endlessly dear, so a site costs at least a step to the next cell.
-    price = distance_cost / max(site_cost, distance_cost * min(choosing.situation.grid.spacing))
+    price = distance_cost / max(site_cost, distance_cost * min(choosing.state.grid.spacing))
     choosing, trip, batches = copy(choosing), _Trip(stops, 0.0), [np.zeros((0, 2))]
     for part in blocks(count, 1, _BATCH):
         for site in batches[-1]:

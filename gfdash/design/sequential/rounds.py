@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.lookahead import TIE
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.grid import Grid
@@ -57,26 +57,26 @@ def best_of(merit: Floats, points: Floats, sites: Floats, grid: Grid) -> int:
     return int(tied[np.argmax(room >= room.max() - 1e-7 * grid.extent)])
 
 
-def _coarser(situation: Situation, size: int) -> tuple[Grid, Ints] | None:
+def _coarser(state: DesignState, size: int) -> tuple[Grid, Ints] | None:
     """A thinned grid and its cells' numbers, if `size` more sites would not fit in memory otherwise."""
-    sites = len(situation.posterior.sites) + size
-    if situation.average is not None:
+    sites = len(state.posterior.sites) + size
+    if state.average is not None:
         # Several members hold their rows, and even a few sites cost each a whole map.
-        sites = max(sites, _FEWEST_COUNTED) * len(situation.average.look_ahead_indices)
-    if sites * situation.grid.size <= MAX_CHOICE_ENTRIES:
+        sites = max(sites, _FEWEST_COUNTED) * len(state.average.look_ahead_indices)
+    if sites * state.grid.size <= MAX_CHOICE_ENTRIES:
         return None
     # Well below the limit, so that the grid changes rarely as sites arrive.
-    return situation.grid.thinned(MAX_CHOICE_ENTRIES // 2 ** int(np.ceil(np.log2(sites))))
+    return state.grid.thinned(MAX_CHOICE_ENTRIES // 2 ** int(np.ceil(np.log2(sites))))
 
 
 def _thinning_note(coarse: Grid, fine: Grid) -> str:
     return f"To stay within memory, sites are chosen among {coarse.size:,} of the {fine.size:,} cells."
 
 
-def round_notes(situation: Situation, size: int) -> list[str]:
+def round_notes(state: DesignState, size: int) -> list[str]:
     """What to say of a round of `size` sites."""
-    coarser = _coarser(situation, size)
-    return [_thinning_note(coarser[0], situation.grid)] if coarser else []
+    coarser = _coarser(state, size)
+    return [_thinning_note(coarser[0], state.grid)] if coarser else []
 
 
 class Round:
@@ -87,26 +87,26 @@ class Round:
 
     def __init__(
         self,
-        situation: Situation,
+        state: DesignState,
         criterion: Criterion,
         candidates: Candidates | None = None,
         spacing: float = 0.0,
         size: int = 1,
     ) -> None:
         self.criterion, self.spacing = criterion, spacing
-        self._grid = situation.grid
+        self._grid = state.grid
         self._all = self._offer = Candidates.of_grid(self._grid) if candidates is None else candidates
-        self.situation = situation
+        self.state = state
         self.notes: list[str] = []
-        if coarser := _coarser(situation, size):
+        if coarser := _coarser(state, size):
             self._coarsen(*coarser)
 
     def _coarsen(self, grid: Grid, kept: Ints) -> None:
-        fine = self.situation
+        fine = self.state
         self.notes.append(_thinning_note(grid, fine.grid))
         measured = fine.measured.with_model(replace(fine.measured.model, grid=grid))
         memo = {"chances": fine.memo["chances"][kept]} if "chances" in fine.memo else {}
-        self.situation = replace(fine, measured=measured, posterior=measured, memo=memo)
+        self.state = replace(fine, measured=measured, posterior=measured, memo=memo)
         for site in fine.pending:
             self.add(site)
         if self._all.cells is not None:
@@ -114,12 +114,12 @@ class Round:
 
     def add(self, site: Floats) -> None:
         """Count `site` as taken."""
-        self.situation = self.situation.with_pending(site)
+        self.state = self.state.with_pending(site)
 
     def free(self) -> Candidates:
         """The places that are still open."""
-        situation, sites = self.situation, self.situation.taken
-        free = untaken(situation.grid, self._offer, sites, self.spacing)
+        state, sites = self.state, self.state.taken
+        free = untaken(state.grid, self._offer, sites, self.spacing)
         if not len(free) and self._offer is not self._all:
             left = untaken(self._grid, self._all, sites, self.spacing).points
             free = Candidates(left[:: len(left) // 1000 + 1])
@@ -134,12 +134,12 @@ class Round:
         return free
 
     def merit(self, candidates: Candidates) -> Floats:
-        return self.criterion.merit(self.situation, candidates)
+        return self.criterion.merit(self.state, candidates)
 
     def choose(self, among: Candidates | None = None) -> Floats:
         """The best next site (2,), `among` some of the free places or all. It is not taken until added."""
-        free, situation = self.free() if among is None else among, self.situation
-        return free.points[best_of(self.merit(free), free.points, situation.taken, situation.grid)].copy()
+        free, state = self.free() if among is None else among, self.state
+        return free.points[best_of(self.merit(free), free.points, state.taken, state.grid)].copy()
 
     def choose_within(self, reach: float, origin: Floats) -> Floats:
         """The next site of a sensor at `origin`: the best of all, or the best on the way there."""
@@ -162,11 +162,11 @@ class Round:
 
 
 def choose_sites(
-    situation: Situation,
+    state: DesignState,
     criterion: Criterion,
     count: int,
     candidates: Candidates | None = None,
     spacing: float = 0.0,
 ) -> Floats:
     """The next `count` sites (count, 2)."""
-    return Round(situation, criterion, candidates, spacing, count).choose_several(count)
+    return Round(state, criterion, candidates, spacing, count).choose_several(count)

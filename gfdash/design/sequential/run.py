@@ -11,7 +11,7 @@ import numpy as np
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.sequential.rounds import Round
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
 from gfdash.field.covariance.kernels import Covariance
@@ -86,7 +86,7 @@ class Run:
     def _adopt(self, posterior: Posterior) -> None:
         experiment = self.experiment
         self.posterior = posterior
-        self.situation = Situation.of(
+        self.state = DesignState.of(
             posterior,
             experiment.target,
             budget=len(experiment.known_sites) + experiment.budget,
@@ -117,7 +117,7 @@ class Run:
     @property
     def line(self) -> LevelLine:
         """Where the estimate crosses the threshold."""
-        memo, experiment = self.situation.memo, self.experiment
+        memo, experiment = self.state.memo, self.experiment
         if LevelLine not in memo:
             memo[LevelLine] = LevelLine.trace(
                 experiment.model.grid, self.estimate, experiment.target.threshold
@@ -132,12 +132,12 @@ class Run:
     @property
     def prior_deviation(self) -> float | None:
         """Before any result, if the model states one on the experiment's scale."""
-        return None if self.situation.average else float(np.sqrt(self.posterior.model.covariance.sill))
+        return None if self.state.average else float(np.sqrt(self.posterior.model.covariance.sill))
 
     @property
     def stated_error(self) -> float:
         """The share of the area that the model itself expects on the wrong side."""
-        chances = self.situation.chances
+        chances = self.state.chances
         return float(np.minimum(chances, 1 - chances).mean())
 
     def measure(self, site: Floats) -> None:
@@ -167,7 +167,7 @@ class Run:
         if self.count < len(experiment.start):
             return experiment.start[self.count :]
         size = min(experiment.batch, experiment.budget - self.count)
-        round_ = Round(self.situation, self.criterion, experiment.candidates, size=size)
+        round_ = Round(self.state, self.criterion, experiment.candidates, size=size)
         sites: list[Floats] = []
         for place in range(self.count, self.count + size):
             if sites:
@@ -205,7 +205,7 @@ class AveragedRun(Run):
     def _move_to(self, sites: Floats) -> None:
         self._sites, self.count = sites, len(sites)
         self._values = np.array([self.experiment.measure(site, place) for place, site in enumerate(sites)])
-        for name in "_average", "_predictive", "situation", "estimate":
+        for name in "_average", "_predictive", "state", "estimate":
             self.__dict__.pop(name, None)
 
     @cached_property
@@ -217,15 +217,17 @@ class AveragedRun(Run):
         return self._average.predictive(self._average.grid.points)
 
     @cached_property
-    def situation(self) -> Situation:  # type: ignore[override]
+    def state(self) -> DesignState:  # type: ignore[override]
         experiment, target = self.experiment, self.experiment.target
         budget = len(experiment.known_sites) + experiment.budget
         memo = {"chances": target.beyond_from(self._predictive.above(target.threshold))}
-        return Situation.of_field(self._average, target, budget=budget, options=experiment.options, memo=memo)
+        return DesignState.of_field(
+            self._average, target, budget=budget, options=experiment.options, memo=memo
+        )
 
     @property
     def posterior(self) -> Posterior:  # type: ignore[override]
-        return self.situation.measured
+        return self.state.measured
 
     @property
     def sites(self) -> Floats:

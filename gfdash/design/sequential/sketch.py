@@ -15,13 +15,13 @@ class _Field:
     """
 
     def __init__(
-        self, posterior: Posterior, pool: Floats, targets: Floats, stakes: Floats, count: int
+        self, posterior: Posterior, pool: Floats, targets: Floats, importances: Floats, count: int
     ) -> None:
         at, there = posterior.at(pool), posterior.at(targets)
         floor = 1e-9 * posterior.model.covariance.sill
         self._among, self._noise = posterior.covariance(at, at), at.noise + floor
         self._cross = posterior.covariance(at, there) * np.sqrt(
-            stakes / (there.variance + there.noise + floor)
+            importances / (there.variance + there.noise + floor)
         )
         self._variance, self._squares = at.variance, (self._cross**2).sum(axis=1)
         self._pool_rows, self._target_rows = np.zeros((count, len(pool))), np.zeros((count, len(targets)))
@@ -40,13 +40,20 @@ class _Field:
 
 
 def sketch_sites(
-    posteriors: Sequence[Posterior], stakes: Floats, targets: Floats, pool: Floats, count: int, first: int = 0
+    posteriors: Sequence[Posterior],
+    importances: Floats,
+    targets: Floats,
+    pool: Floats,
+    count: int,
+    first: int = 0,
 ) -> Floats:
     """Up to `count` sites of `pool` (p, 2), each explaining the most of the fields' variances at `targets`.
 
-    `stakes` (f, m) weighs each field's share of variance at each target. So many of the pool come `first`.
+    `importances` (f, m) weighs each field at each target. So many of the pool come `first`.
     """
-    fields = [_Field(one, pool, targets, own, count) for one, own in zip(posteriors, stakes, strict=True)]
+    fields = [
+        _Field(one, pool, targets, own, count) for one, own in zip(posteriors, importances, strict=True)
+    ]
     chosen: list[int] = []
     while len(chosen) < min(count, len(pool)):
         gains = np.sum([field.gains() for field in fields], axis=0)

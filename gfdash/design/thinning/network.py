@@ -49,7 +49,7 @@ class Network:
 
     @property
     def watched(self) -> Floats:
-        """The stations (n, 2) whose own series is at stake beside the map. On one date there are none."""
+        """The stations (n, 2) whose own series counts beside the map. On one date there are none."""
         return self.posterior.sites[: None if len(self.scales) > 1 else 0]
 
     def on_cells(self, most: int) -> Network:

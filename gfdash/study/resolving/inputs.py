@@ -10,7 +10,7 @@ import numpy as np
 
 from gfdash import geo
 from gfdash.design.sequential.rounds import untaken
-from gfdash.design.situation import Candidates
+from gfdash.design.state import Candidates
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats

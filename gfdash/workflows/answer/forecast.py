@@ -101,13 +101,13 @@ def _sketch(answer: Answer, planned: Floats, count: int) -> Floats:
         return planned
     doubt = np.minimum(beyond, 1 - beyond)
     promise = np.ones(len(free)) if free.cells is None else np.sqrt(doubt[free.cells])
-    tickets = 1 - seeded(scenario.study.seed, _STREAM + 2).random(len(free))
-    pool = free.points[weighted_sample(promise, tickets, max(_POOL, 2 * count))[0]]
+    uniforms = 1 - seeded(scenario.study.seed, _STREAM + 2).random(len(free))
+    pool = free.points[weighted_sample(promise, uniforms, max(_POOL, 2 * count))[0]]
     # Squared, since news moves the side of a cell mostly where that side is nearly a toss-up.
-    stakes = np.array([influence for _, influence in fields]) * doubt[cells] ** 2 * counts
+    importances = np.array([influence for _, influence in fields]) * doubt[cells] ** 2 * counts
     posteriors = [one.field.members[0].posterior for one, _ in fields]
     return sketch_sites(
-        posteriors, stakes, grid.points[cells], np.vstack([planned, pool]), count, len(planned)
+        posteriors, importances, grid.points[cells], np.vstack([planned, pool]), count, len(planned)
     )
 
 

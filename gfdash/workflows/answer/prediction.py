@@ -8,7 +8,7 @@ from gfdash import files
 from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.design.criteria import criterion_named
 from gfdash.design.criteria.base import Criterion
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES
@@ -32,8 +32,8 @@ def size_notes(scenario: Scenario) -> list[str]:
     return [f"{cells:,} cells with {sites:,} measurements are worked out in blocks, which can take minutes."]
 
 
-def likeliest_member_notes(situation: Situation, criterion: Criterion) -> list[str]:
-    if situation.average is None or criterion.id == "auto":
+def likeliest_member_notes(state: DesignState, criterion: Criterion) -> list[str]:
+    if state.average is None or criterion.id == "auto":
         return []
     return [f"{criterion.name} needs a single covariance, so it uses the averaged model's likeliest member."]
 
@@ -64,9 +64,9 @@ def _columns(scenario: Scenario, points: Floats | None) -> dict[str, Floats]:
     return columns | {"estimate": found.median, "low": found.quantile(0.05), "high": found.quantile(0.95)}
 
 
-def _scores(situation: Situation, criterion: Criterion) -> Floats:
-    score, grid, sites = np.array(criterion.scores(situation), dtype=float), situation.grid, situation.taken
-    if criterion.acting(situation).looks_ahead:
+def _scores(state: DesignState, criterion: Criterion) -> Floats:
+    score, grid, sites = np.array(criterion.scores(state), dtype=float), state.grid, state.taken
+    if criterion.acting(state).looks_ahead:
         cells = grid.cell_of(sites)
         offsets = np.abs(grid.points[cells] - sites) / grid.spacing
         score[cells[(cells >= 0) & (offsets < 1e-6).all(axis=1)]] = np.nan
@@ -87,8 +87,8 @@ def map_table(scenario: Scenario, criterion: str | None = None, at: Floats | Non
     if points is not None and (outside := np.count_nonzero(scenario.grid.cell_of(points) < 0)):
         notes.append(f"Outside the area: {outside:,} of the {counted(len(points), 'site')} asked for.")
     if rule is not None:
-        situation = scenario.situation()
-        columns["score"] = _scores(situation, rule)
-        notes += rule.notes(situation) + likeliest_member_notes(situation, rule)
+        state = scenario.state()
+        columns["score"] = _scores(state, rule)
+        notes += rule.notes(state) + likeliest_member_notes(state, rule)
         notes += [f"Score: {note}" for note in limit_notes(scenario.study)]
     return Result(columns, notes)

@@ -101,9 +101,9 @@ def _outcome(simulation: Simulation, run: Run, before: Quality, report: Report) 
     try:
         while len(sites := run.next_sites()):
             if run.count in noted and run.count not in run.placed:
-                notes += run.criterion.notes(run.situation)
-                notes += round_notes(run.situation, len(sites))
-                notes += likeliest_member_notes(run.situation, run.criterion)
+                notes += run.criterion.notes(run.state)
+                notes += round_notes(run.state, len(sites))
+                notes += likeliest_member_notes(run.state, run.criterion)
             for site in sites:
                 run.measure(site)
                 records.append(simulation.record(run))

@@ -128,13 +128,13 @@ class Playback:
         step = max(0, min(step, bisect_right(self.ends, len(self.records)) - 1))
         count, following = self.ends[step], self.ends[min(step + 1, len(self.ends) - 1)]
         run, known = self._run_at(count), len(self.records) >= following
-        scenario, scorer, situation = self.simulation.scenario, self.simulation.scorer, run.situation
+        scenario, scorer, state = self.simulation.scenario, self.simulation.scorer, run.state
         at, mean = Moment(scenario, run, scorer.truth), run.estimate
         sites, notes, problem = np.zeros((0, 2)), posterior_notes(run.posterior), ""
         try:
             sites = self.records[count:following, :2] if known else run.next_sites()
-            notes += run.criterion.notes(situation) + round_notes(situation, len(sites))
-            notes += likeliest_member_notes(situation, run.criterion)
+            notes += run.criterion.notes(state) + round_notes(state, len(sites))
+            notes += likeliest_member_notes(state, run.criterion)
         except Exception as error:
             self._fail(error)
             problem = self.problem
@@ -179,15 +179,15 @@ class Playback:
             after = counted(run.count, "site")
             return f"The budget is spent. After {after}, {wrong:.1%} of the area is misclassified."
         if run.count in run.placed:
-            return f"You placed site {number} here: {site_facts(scenario, run.situation, sites[0])}."
+            return f"You placed site {number} here: {site_facts(scenario, run.state, sites[0])}."
         if (reach := scenario.study.explore.reach) and run.count:
             way, unit = np.hypot(*np.diff(run.sites, axis=0).T).sum(), scenario.study.units.distance
-            facts = site_facts(scenario, run.situation, sites[0])
+            facts = site_facts(scenario, run.state, sites[0])
             so_far = (
                 f"The sensor has travelled {quantity(way, unit)}, at most {quantity(reach, unit)} a step."
             )
             return f"{so_far} Site {number} is at or towards the criterion's choice: {facts}."
-        reason = site_reason(scenario, run.situation, run.criterion, sites[0])
+        reason = site_reason(scenario, run.state, run.criterion, sites[0])
         if len(sites) == 1:
             return f"Site {number} goes here: {reason}."
         return f"Sites {number} to {run.count + len(sites)} go here. The first: {reason}."

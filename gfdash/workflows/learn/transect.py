@@ -8,7 +8,7 @@ import numpy as np
 from gfdash.design.criteria import criterion_named
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.sequential.rounds import choose_sites
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
@@ -75,9 +75,9 @@ def with_next_site(sites: Sequence[float], criterion: str) -> list[float]:
 def transect(sites: Sequence[float], criterion: str) -> Transect:
     rule, at, x = criterion_named(criterion), np.array(sites[:MOST_SITES], dtype=float), _GRID.x
     posterior = Posterior(_MODEL, np.column_stack([at, np.zeros_like(at)]), truth_at(at))
-    situation, target = Situation.of(posterior, Target(THRESHOLD), budget=12), Target(THRESHOLD)
+    state, target = DesignState.of(posterior, Target(THRESHOLD), budget=12), Target(THRESHOLD)
     mean, sigma = posterior.mean, np.sqrt(posterior.variance)
-    next_site = float(choose_sites(situation, rule, 1)[0, 0])
+    next_site = float(choose_sites(state, rule, 1)[0, 0])
     wrong = np.mean(target.beyond(mean) != target.beyond(truth_at(x)))
     return Transect(
         x=x,
@@ -86,13 +86,13 @@ def transect(sites: Sequence[float], criterion: str) -> Transect:
         low=mean - 1.96 * sigma,
         high=mean + 1.96 * sigma,
         sigma=sigma,
-        surface=rule.surface(situation),
+        surface=rule.surface(state),
         sites=at,
         values=posterior.values,
         next_site=next_site,
         criterion=rule,
         sentence=(
             f"With {counted(len(at), 'measurement')}, {wrong:.0%} of the length is on the wrong side of T. "
-            f"The next would go at {next_site:.2f}: {rule.acting(situation).reason}."
+            f"The next would go at {next_site:.2f}: {rule.acting(state).reason}."
         ),
     )

@@ -13,7 +13,7 @@ from gfdash.design.criteria.base import Criterion
 from gfdash.design.fixed.evaluation import with_sites
 from gfdash.design.fixed.planning import FixedDesign, plan_design
 from gfdash.design.progress import Progress, unheard
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.seeds import seeded
@@ -37,9 +37,9 @@ def plan_criterion(scenario: Scenario) -> Criterion:
     return criterion_named(scenario.study.criterion)
 
 
-def plan_situation(scenario: Scenario) -> Situation:
+def plan_state(scenario: Scenario) -> DesignState:
     """Swaps need one covariance, so of the averaged model only its likeliest member is kept."""
-    return replace(scenario.situation(), average=None, memo={})
+    return replace(scenario.state(), average=None, memo={})
 
 
 def pinned_points(scenario: Scenario) -> Floats:
@@ -50,10 +50,10 @@ def search(scenario: Scenario, pinned: Floats, progress: Progress = unheard) -> 
     """The optimiser's design around `pinned` (j, 2)."""
     check_field(scenario)
     plan = scenario.study.plan
-    situation, criterion, rng = plan_situation(scenario), plan_criterion(scenario), plan_rng(scenario)
+    state, criterion, rng = plan_state(scenario), plan_criterion(scenario), plan_rng(scenario)
     try:
         return plan_design(
-            situation, criterion, plan.count, rng, plan.optimizer, pinned, scenario.candidates, progress
+            state, criterion, plan.count, rng, plan.optimizer, pinned, scenario.candidates, progress
         )
     except InputError as error:
         raise InputError(str(error), "plan.count" if error.key == "count" else error.key) from None
@@ -61,9 +61,9 @@ def search(scenario: Scenario, pinned: Floats, progress: Progress = unheard) -> 
 
 def design_notes(scenario: Scenario, criterion: Criterion, sites: Floats) -> list[str]:
     """What to know about the study with these `sites` (k, 2) added."""
-    situation = plan_situation(scenario)
-    planned, acting = with_sites(situation, sites), criterion.acting(situation)
-    own = [LIKELIEST_MEMBER] if situation.average else posterior_notes(planned.posterior)
+    state = plan_state(scenario)
+    planned, acting = with_sites(state, sites), criterion.acting(state)
+    own = [LIKELIEST_MEMBER] if scenario.state().average else posterior_notes(planned.posterior)
     notes = scenario.notes() + own + criterion.notes(planned)
     if acting is not criterion:
         notes.append(f"All the sites are chosen at once, so {criterion.id} acts as {acting.id}.")
@@ -106,7 +106,7 @@ def evaluate_sites(
             "both use the same coordinates, and that x and y are not swapped.",
             "sites",
         )
-    return rule.value(with_sites(plan_situation(scenario), sites)), design_notes(scenario, rule, sites)
+    return rule.value(with_sites(plan_state(scenario), sites)), design_notes(scenario, rule, sites)
 
 
 def evaluate_file(

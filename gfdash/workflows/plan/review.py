@@ -29,7 +29,7 @@ from gfdash.workflows.plan.design import (
     pinned_points,
     plan_criterion,
     plan_rng,
-    plan_situation,
+    plan_state,
     search,
 )
 from gfdash.workflows.work import Work
@@ -67,9 +67,9 @@ def _held(scenario: Scenario) -> Floats:
 def _find(scenario: Scenario, progress: Progress) -> Found:
     held, optimizer = _held(scenario), scenario.study.plan.optimizer
     design = search(scenario, held, between(progress, 0, 0.75))
-    situation, criterion = plan_situation(scenario), plan_criterion(scenario)
+    state, criterion = plan_state(scenario), plan_criterion(scenario)
     others = compare_with_baselines(
-        situation,
+        state,
         criterion,
         design,
         plan_rng(scenario),
@@ -132,13 +132,13 @@ class Sketch:
 
 
 def sketch_of(scenario: Scenario, sites: tuple[PlannedSite, ...]) -> Sketch:
-    situation = plan_situation(scenario)
-    criterion, planned = plan_criterion(scenario).acting(situation), with_sites(situation, site_points(sites))
+    state = plan_state(scenario)
+    criterion, planned = plan_criterion(scenario).acting(state), with_sites(state, site_points(sites))
     return Sketch(
         sites=sites,
-        before=amount_layer("Before the plan, c(x)", criterion.surface(situation)),
+        before=amount_layer("Before the plan, c(x)", criterion.surface(state)),
         after=amount_layer("After the plan, c(x)", criterion.surface(planned)),
-        line=LevelLine.trace(scenario.grid, situation.measured.mean, situation.target.threshold),
+        line=LevelLine.trace(scenario.grid, state.measured.mean, state.target.threshold),
     )
 
 
@@ -166,16 +166,16 @@ def _shifts(start: Floats, sites: Floats) -> Floats:
 
 def review_plan(scenario: Scenario, cache: Cache) -> Review:
     plan, found, sites = scenario.study.plan, found_for(scenario, cache), shown_sites(scenario, cache)
-    situation, points = plan_situation(scenario), site_points(sites)
-    criterion = plan_criterion(scenario).acting(situation)
+    state, points = plan_state(scenario), site_points(sites)
+    criterion = plan_criterion(scenario).acting(state)
     name, values = OPTIMIZERS[plan.optimizer].name, dict(found.rivals)
     if plan.by_hand:
         name = "Your plan"
-        values[name] = objective_for(situation, criterion, np.array(found.sites), found.value).of(points)
+        values[name] = objective_for(state, criterion, np.array(found.sites), found.value).of(points)
     best = min(*values.values(), *found.random)
     rivals = {key: efficiency(values[key], best) for key in sorted(values, key=values.__getitem__)}
     random = [efficiency(value, best) for value in found.random]
-    value = value_with(situation, criterion, points) if plan.by_hand else found.value
+    value = value_with(state, criterion, points) if plan.by_hand else found.value
     return Review(
         **vars(sketch_of(scenario, sites)),
         by_hand=bool(plan.by_hand),

@@ -156,9 +156,7 @@ def network_of(scenario: Scenario, stations: Stations, progress: Progress) -> tu
     values = _by_occasion(scenario, stations, results) if results else np.zeros((0, 0))
     if values.shape[1] < 2:
         exact = scenario.field.members[0].exact
-        network = Network.on_one_date(
-            exact, scenario.situation().target, places, stations.nearest(exact.sites)
-        )
+        network = Network.on_one_date(exact, scenario.state().target, places, stations.nearest(exact.sites))
         return network, scenario.notes() + [LIKELIEST_MEMBER] * averaged
     dates = sorted({site.date for site in results})
     rounds = f", taken as {values.shape[1]:,} rounds of sampling" if values.shape[1] < len(dates) else ""

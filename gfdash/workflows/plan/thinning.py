@@ -10,12 +10,12 @@ from gfdash.design.criteria import criterion_named
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.progress import Progress, between, unheard
 from gfdash.design.sequential.rounds import untaken
-from gfdash.design.situation import Situation
 from gfdash.design.spreading import evenly_among
+from gfdash.design.state import DesignState
 from gfdash.design.thinning.closure import Closure
 from gfdash.design.thinning.network import Network
+from gfdash.design.thinning.objective import Objective, can_thin
 from gfdash.design.thinning.search import close_in_turn, sites_to_open, stations_to_close
-from gfdash.design.thinning.stakes import Stakes, can_thin
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import Posterior
@@ -68,7 +68,7 @@ class Thinned(Part):
 
 def _criterion(scenario: Scenario, network: Network) -> tuple[Criterion, list[str]]:
     asked = plan_criterion(scenario)
-    acting = asked.acting(Situation.of(network.posterior, network.target))
+    acting = asked.acting(DesignState.of(network.posterior, network.target))
     if not can_thin(acting):
         acting = criterion_named("ic-var")
     note = f"{asked.id} cannot rank stations, so {acting.id} stands in for it."
@@ -76,7 +76,7 @@ def _criterion(scenario: Scenario, network: Network) -> tuple[Criterion, list[st
 
 
 def _opened(
-    scenario: Scenario, network: Network, closure: Closure, stakes: Stakes, progress: Progress
+    scenario: Scenario, network: Network, closure: Closure, objective: Objective, progress: Progress
 ) -> tuple[Floats, Floats]:
     every, count = network.posterior, scenario.study.plan.thinning.open
     if not count:
@@ -88,7 +88,7 @@ def _opened(
         )
     kept = np.setdiff1d(np.arange(len(every.sites)), closure.closed)
     left = Posterior(every.model, every.sites[kept], errors=every.errors[kept])
-    return sites_to_open(left, closure.rise, stakes, offer, count, progress)
+    return sites_to_open(left, closure.rise, objective, offer, count, progress)
 
 
 def _change(before: float, after: float) -> str:
@@ -117,19 +117,19 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
     network, notes = network_of(scenario, stations, between(progress, 0, 0.25))
     most_cells = int(np.clip(_ENTRIES // max(network.values.shape), _FEWEST_CELLS, _MOST_CELLS))
     network = network.on_cells(most_cells)
-    criterion, standing_in = _criterion(scenario, network)
-    stakes, whole = Stakes(network, criterion, scenario.grid.size), Closure.none(network)
-    closure, values = stations_to_close(whole, stakes, among, count, between(progress, 0.3, 0.7))
+    criterion, substitution = _criterion(scenario, network)
+    objective, whole = Objective(network, criterion, scenario.grid.size), Closure.none(network)
+    closure, values = stations_to_close(whole, objective, among, count, between(progress, 0.3, 0.7))
     if len(values) < count:
         raise InputError(
             f"Only {len(values):,} stations can close: the trend needs the others.", "plan.thinning.close"
         )
     further = min(ranked, most) - count
-    last, later = close_in_turn(closure, stakes, among, further, between(progress, 0.7, 0.9))
-    opened, rise = _opened(scenario, network, closure, stakes, between(progress, 0.9, 1))
+    last, later = close_in_turn(closure, objective, among, further, between(progress, 0.7, 0.9))
+    opened, rise = _opened(scenario, network, closure, objective, between(progress, 0.9, 1))
     if (cells := len(variance := network.posterior.variance)) < scenario.grid.size:
         notes.append(f"Losses were judged on {cells:,} of the {scenario.grid.size:,} cells.")
-    before, after = (float(stakes.value(one)) for one in (whole.rise, rise))
+    before, after = (float(objective.value(one)) for one in (whole.rise, rise))
     errors = np.sqrt([variance.mean(), max((variance + rise[:cells]).mean(), 0.0)])
     new = f" and {len(opened):,} opened" if len(opened) else ""
     return Thinned(
@@ -139,13 +139,13 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
         values=(*values, *later),
         opened=opened.tolist(),
         after=after,
-        surface=(stakes.surface(rise) - stakes.surface(whole.rise))[:cells].tolist(),
+        surface=(objective.surface(rise) - objective.surface(whole.rise))[:cells].tolist(),
         most_cells=most_cells,
         sentence=(
             f"With {count:,} of the {total:,} stations closed{new}, the criterion ({criterion.id}) "
             f"{_change(before, after)}, and the map's standard error {_change(*errors)}."
         ),
-        notes=(*notes, *standing_in),
+        notes=(*notes, *substitution),
     )
 
 

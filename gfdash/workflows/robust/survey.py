@@ -18,8 +18,8 @@ from gfdash.design.robust.loss import Design
 from gfdash.design.robust.search import MAX_SITES
 from gfdash.design.sequential.rounds import untaken
 from gfdash.design.sequential.run import Experiment, Run, start_run
-from gfdash.design.situation import Candidates, Situation
 from gfdash.design.space_filling import DESIGNS
+from gfdash.design.state import Candidates, DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import Posterior
@@ -65,7 +65,7 @@ def finished_run(experiment: Experiment, name: str, rng: np.random.Generator) ->
     elif more := experiment.budget - run.count:
         grid = experiment.model.grid
         offer = Candidates.of_grid(grid) if experiment.candidates is None else experiment.candidates
-        spread = spread_sites(name, run.situation, untaken(grid, offer, run.situation.taken), more, rng)
+        spread = spread_sites(name, run.state, untaken(grid, offer, run.state.taken), more, rng)
         run.resume(np.vstack([experiment.start, spread]))
     return run
 
@@ -135,12 +135,12 @@ class Survey:
         playback, scenario = self._playbacks[ROBUST], self.scenario
         ends = playback.ends
         run = self._run(ROBUST, ends[int(np.clip(step, 0, self.last_step))])
-        situation, posterior, grid = run.situation, run.posterior, scenario.grid
+        state, posterior, grid = run.state, run.posterior, scenario.grid
         if chance == "trend":
-            chances = Assumptions.of(situation).probability(grid.points)
+            chances = Assumptions.of(state).probability(grid.points)
         else:
-            chances = situation.target.probability(posterior.mean, posterior.variance)
-        losses = run.criterion.scores(situation)
+            chances = state.target.probability(posterior.mean, posterior.variance)
+        losses = run.criterion.scores(state)
         least, most, taken = float(losses.min()), float(losses.max()), grid.cell_of(posterior.sites)
         losses[taken[taken >= 0]] = np.nan
 
@@ -148,13 +148,13 @@ class Survey:
         known = len(playback.records) >= following
         next_sites = playback.records[run.count : following, :2] if known else run.next_sites()
         sites = np.vstack([posterior.sites, next_sites])
-        design = Design(fine_area(situation, len(sites)), sites)
+        design = Design(fine_area(state, len(sites)), sites)
         errors, cells = design.trend_error(design.worst_case().psi), grid.cell_of(sites)
         at_sites = np.where(cells >= 0, errors[cells], 0.0)
         # On a fine grid the sites' own cells hold spikes, which would bleach the rest.
         spikes = cells[(cells >= 0) & (grid.size > 10 * len(sites))]
         reach = float(np.abs(np.delete(errors, spikes)).max()) or 1.0
-        unit = "" if situation.average else scenario.model_unit
+        unit = "" if state.average else scenario.model_unit
         return Snapshot(
             sites=run.sites,
             next_sites=next_sites,
@@ -163,7 +163,7 @@ class Survey:
             trend_error=MapLayer("Error in the trend", errors, -reach, reach, "diverging", 0.0, unit),
             raised=sites[at_sites > 0],
             lowered=sites[at_sites < 0],
-            notes=likeliest_member_notes(situation, run.criterion) + run.criterion.notes(situation),
+            notes=likeliest_member_notes(state, run.criterion) + run.criterion.notes(state),
         )
 
     def curves(self) -> Curves:
@@ -181,15 +181,15 @@ class Survey:
             raise InputError(curves.sentence)
         return Result({"tau2": curves.tau2, **curves.losses}, curves.notes)
 
-    def _judge(self, runs: dict[str, Run]) -> Situation:
+    def _judge(self, runs: dict[str, Run]) -> DesignState:
         """One trend for all designs. It is estimated from the robust and maximin sites, to favour neither."""
         robust, rest = runs[ROBUST].posterior, slice(len(self.simulation.experiment.start), None)
         sites, values = runs[MAXIMIN].sites[rest], runs[MAXIMIN].values[rest]
-        if average := runs[ROBUST].situation.average:
+        if average := runs[ROBUST].state.average:
             values = average.members[0].warp(values)
         every = np.vstack([robust.sites, sites]), np.append(robust.values, values)
         pooled = Posterior(robust.model, *every, np.pad(robust.errors, (0, len(sites))))
-        return replace(runs[ROBUST].situation, measured=pooled, posterior=pooled, memo={})
+        return replace(runs[ROBUST].state, measured=pooled, posterior=pooled, memo={})
 
     def _curves(self) -> Curves:
         runs = {name: self._run(name) for name in self.names}

@@ -70,10 +70,10 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
     and keep their sites, but take the simulated field's values, since z is that field's chance beyond T.
     Under the averaged model, all of this is for its likeliest member.
     """
-    simulation, situation = Simulation(scenario, replicate), scenario.situation()
-    model, target, sites = situation.measured.model, situation.target, situation.measured.sites
+    simulation, state = Simulation(scenario, replicate), scenario.state()
+    model, target, sites = state.measured.model, state.target, state.measured.sites
     grid, nominal, known = scenario.grid, model.stationary, len(sites)
-    assumed = model.prior_mean + Assumptions.of(situation).departure(grid.points)
+    assumed = model.prior_mean + Assumptions.of(state).departure(grid.points)
     all_worlds = worlds(scenario.study)
     scores = np.zeros((len(all_worlds), len(names), 2))
     for world, world_scores in zip(all_worlds, scores, strict=True):
@@ -119,7 +119,7 @@ def check_trials(scenario: Scenario) -> None:
     """Refuse at once what every trial would fail on, or give no meaning to."""
     Simulation(scenario)
     require_few_enough(len(scenario.sites) + scenario.budget)
-    cautions.require_reachable(Area(Assumptions.of(scenario.situation()), _CHECKED_CELLS))
+    cautions.require_reachable(Area(Assumptions.of(scenario.state()), _CHECKED_CELLS))
 
 
 @task("robust-trials")

@@ -10,7 +10,7 @@ from gfdash.design.criteria import REGISTRY
 from gfdash.design.sequential.rounds import choose_sites
 from gfdash.design.sequential.run import Experiment, Run
 from gfdash.design.sequential.scores import Scorer
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import Target
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
@@ -33,7 +33,7 @@ def waves(points):
 
 def surveyed(seed, count=12, model=FLAT):
     sites = np.random.default_rng(seed).random((count, 2))
-    return Situation.of(Posterior(model, sites, waves(sites)), Target(T))
+    return DesignState.of(Posterior(model, sites, waves(sites)), Target(T))
 
 
 def loss_by_quadrature(model, sites, values, added):
@@ -49,10 +49,10 @@ def loss_by_quadrature(model, sites, values, added):
 @pytest.mark.parametrize("pending", [0, 2])
 def test_scores_and_value_are_the_expected_loss(pending):
     model, sites, values = awkward_case(3, noise=0.2)
-    situation, added = Situation.of(Posterior(model, sites, values), Target(T)), sites[:pending] + 70
+    state, added = DesignState.of(Posterior(model, sites, values), Target(T)), sites[:pending] + 70
     for site in added:
-        situation = situation.with_pending(site)
-    value, scores = AUTO.value(situation), AUTO.scores(situation)
+        state = state.with_pending(site)
+    value, scores = AUTO.value(state), AUTO.scores(state)
     assert value == pytest.approx(loss_by_quadrature(model, sites, values, added), rel=1e-4)
     for cell in (0, 50, scores.argmin()):
         expected = loss_by_quadrature(model, sites, values, np.vstack([added, model.grid.points[cell]]))
@@ -62,9 +62,9 @@ def test_scores_and_value_are_the_expected_loss(pending):
 def test_the_shortlist_loses_little_against_scoring_every_cell():
     shares = []
     for seed in range(4):
-        situation = surveyed(seed, count=6 + 8 * seed)
-        falls = AUTO.value(situation) - AUTO.scores(situation)
-        shares.append(falls[SQUARE.cell_of(choose_sites(situation, AUTO, 1))[0]] / falls.max())
+        state = surveyed(seed, count=6 + 8 * seed)
+        falls = AUTO.value(state) - AUTO.scores(state)
+        shares.append(falls[SQUARE.cell_of(choose_sites(state, AUTO, 1))[0]] / falls.max())
     assert min(shares) > 0.9 and np.mean(shares) > 0.97
 
 
@@ -94,31 +94,31 @@ def test_units_origin_and_side_do_not_change_the_sites(fitted, start):
 
 @pytest.mark.parametrize("trend", ["known", "constant", "linear"])
 def test_a_first_batch_spreads_over_the_area(trend):
-    sites = choose_sites(Situation.of(Posterior(replace(FLAT, trend=trend)), Target(T)), AUTO, 9)
+    sites = choose_sites(DesignState.of(Posterior(replace(FLAT, trend=trend)), Target(T)), AUTO, 9)
     gaps = np.linalg.norm(SQUARE.points[:, None] - sites, axis=2).min(axis=1)
     assert gaps.max() < 0.42  # a 3 x 3 lattice leaves 0.24
 
 
 def test_a_threshold_out_of_reach_still_spreads_the_sites():
-    situation = replace(surveyed(0), target=Target(1e6))
-    sites = choose_sites(situation, AUTO, 4)
-    assert np.linalg.norm(sites[:, None] - situation.measured.sites, axis=2).min() > 0.12
+    state = replace(surveyed(0), target=Target(1e6))
+    sites = choose_sites(state, AUTO, 4)
+    assert np.linalg.norm(sites[:, None] - state.measured.sites, axis=2).min() > 0.12
 
 
 def test_among_many_wells_it_takes_nearly_the_best():
     model, sites, values = awkward_case(1, noise=0.1)
     wells = np.random.default_rng(0).random((300, 2)) * [600, 400] + [650_000, 6_860_000]
-    situation = Situation.of(Posterior(model, sites, values), Target(T))
-    falls = np.concatenate([AUTO.merit(situation, Candidates(half)) for half in (wells[:150], wells[150:])])
-    chosen = (wells == choose_sites(situation, AUTO, 1, Candidates(wells))).all(axis=1)
+    state = DesignState.of(Posterior(model, sites, values), Target(T))
+    falls = np.concatenate([AUTO.merit(state, Candidates(half)) for half in (wells[:150], wells[150:])])
+    chosen = (wells == choose_sites(state, AUTO, 1, Candidates(wells))).all(axis=1)
     assert falls[chosen].item() > 0.97 * falls.max()
 
 
 def test_scores_need_no_room_for_the_rows(monkeypatch):
     model, sites, values = awkward_case(2)
-    expected = AUTO.scores(Situation.of(Posterior(model, sites, values), Target(T)))
+    expected = AUTO.scores(DesignState.of(Posterior(model, sites, values), Target(T)))
     monkeypatch.setattr(posterior_module, "MAX_ROW_ENTRIES", 10)
-    assert_allclose(AUTO.scores(Situation.of(Posterior(model, sites, values), Target(T))), expected)
+    assert_allclose(AUTO.scores(DesignState.of(Posterior(model, sites, values), Target(T))), expected)
 
 
 def test_the_surprise_finds_a_hot_spot_sooner(monkeypatch):

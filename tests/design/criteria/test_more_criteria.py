@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from gfdash.design.criteria import REGISTRY, sur
 from gfdash.design.sequential.rounds import choose_sites
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.covariance.kernels import Covariance
@@ -25,7 +25,7 @@ def test_scores_match_kriginv(shared, name):
     table = np.genfromtxt(shared / "reference/square_constant.expected.csv", delimiter=",", names=True)
     data = np.loadtxt(shared / "reference/square_sites.csv", delimiter=",", skiprows=1)
     model = Model(Grid.regular((0, 1), (0, 1), 41, 41), Covariance("gaussian", 0.49, 0.18), 0.85, "constant")
-    scores = REGISTRY[name].scores(Situation.of(Posterior(model, data[:, :2], data[:, 2]), Target(0.85)))
+    scores = REGISTRY[name].scores(DesignState.of(Posterior(model, data[:, :2], data[:, 2]), Target(0.85)))
     given = np.isfinite(table[name])
     cells = model.grid.cell_of(np.column_stack([table["x"], table["y"]]))
     assert_allclose(scores[cells][given], table[name][given], rtol=0, atol=1e-8 * table[name][given].max())
@@ -37,8 +37,8 @@ def test_pointwise_scores_match_their_integrals_off_the_grid_and_in_a_batch(thre
     pending, points = sites[7:8], sites[8:]
     mean = krige(model, sites[:7], values[:7], points)[0]
     sigma = np.sqrt(krige(model, sites[:8], values[:8], points)[1].diagonal())
-    situation = Situation.of(Posterior(model, sites[:7], values[:7]), Target(threshold, "below"))
-    situation = situation.with_pending(pending)
+    state = DesignState.of(Posterior(model, sites[:7], values[:7]), Target(threshold, "below"))
+    state = state.with_pending(pending)
 
     def expectation(power, mu, s):
         def integrand(gap):
@@ -51,7 +51,7 @@ def test_pointwise_scores_match_their_integrals_off_the_grid_and_in_a_batch(thre
         "bichon": [expectation(1, *pair) for pair in zip(mean, sigma, strict=True)],
         "straddle": 1.96 * sigma - abs(mean - threshold),
     }.items():
-        assert_allclose(REGISTRY[name].merit(situation, Candidates(points)), expected, rtol=1e-7)
+        assert_allclose(REGISTRY[name].merit(state, Candidates(points)), expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -70,11 +70,11 @@ def test_sur_matches_owens_t_on_dense_matrices(noise, trend, threshold, pending)
             -1
         )
 
-    situation = Situation.of(Posterior(model, sites[:7], values[:7]), Target(threshold))
+    state = DesignState.of(Posterior(model, sites[:7], values[:7]), Target(threshold))
     for site in sites[7:]:
-        situation = situation.with_pending(site)
-    assert_allclose(SUR.value(situation), doubt(now.diagonal()), rtol=1e-8)
-    assert_allclose(SUR.scores(situation), doubt(after), rtol=1e-6)
+        state = state.with_pending(site)
+    assert_allclose(SUR.value(state), doubt(now.diagonal()), rtol=1e-8)
+    assert_allclose(SUR.scores(state), doubt(after), rtol=1e-6)
 
 
 def test_the_value_of_sur_is_the_mean_doubt_over_simulated_results():
@@ -84,8 +84,8 @@ def test_the_value_of_sur_is_the_mean_doubt_over_simulated_results():
     base, *units = (krige(model, sites, np.append(values[:7], unit))[0] for unit in ([0, 0], [1, 0], [0, 1]))
     p = norm.cdf(base + results @ (units - base), 0.2, np.sqrt(krige(model, sites, values)[1].diagonal()))
     totals = (p * (1 - p)).sum(axis=1)
-    situation = Situation.of(Posterior(model, sites[:7], values[:7]), Target(0.2))
-    value = SUR.value(situation.with_pending(sites[7]).with_pending(sites[8]))
+    state = DesignState.of(Posterior(model, sites[:7], values[:7]), Target(0.2))
+    value = SUR.value(state.with_pending(sites[7]).with_pending(sites[8]))
     assert abs(value - totals.mean()) < 4 * totals.std() / len(totals) ** 0.5
 
 
@@ -96,9 +96,9 @@ def test_the_shortlist_of_sur_keeps_nearly_all_of_the_best_gain(off_grid, monkey
     for seed, kernel in enumerate(["exponential", "matern32", "matern52", "gaussian"]):
         rng = np.random.default_rng(seed)
         model = Model(grid, Covariance(kernel, 1.0, 0.2), trend="constant")
-        situation = Situation.of(Posterior(model, rng.random((10, 2)), rng.normal(size=10)), Target(0.5))
-        gains = SUR.value(situation) - SUR.scores(situation)
-        site = choose_sites(situation, SUR, 1, Candidates(grid.points) if off_grid else None)
+        state = DesignState.of(Posterior(model, rng.random((10, 2)), rng.normal(size=10)), Target(0.5))
+        gains = SUR.value(state) - SUR.scores(state)
+        site = choose_sites(state, SUR, 1, Candidates(grid.points) if off_grid else None)
         shares.append(gains[grid.cell_of(site)[0]] / gains.max())
     assert np.mean(shares) > 0.98
 
@@ -107,17 +107,17 @@ def test_the_shortlist_of_sur_keeps_nearly_all_of_the_best_gain(off_grid, monkey
 @pytest.mark.parametrize(("count", "threshold"), [(0, 0.0), (7, 0.2), (7, 1e6)])
 def test_a_batch_is_distinct_and_maps_are_finite_however_little_doubt_there_is(name, count, threshold):
     model, sites, values = awkward_case(5, "gaussian", "linear")
-    situation = Situation.of(
+    state = DesignState.of(
         Posterior(model, model.grid.points[::20][:count], values[:count]), Target(threshold)
     )
     criterion = REGISTRY[name]
-    sites = choose_sites(situation, criterion, 4)
-    assert len(set(model.grid.cell_of(np.vstack([sites, situation.measured.sites])))) == 4 + count
-    assert criterion.surface(situation).min() >= 0
-    assert np.isfinite([*criterion.scores(situation), criterion.value(situation)]).all()
+    sites = choose_sites(state, criterion, 4)
+    assert len(set(model.grid.cell_of(np.vstack([sites, state.measured.sites])))) == 4 + count
+    assert criterion.surface(state).min() >= 0
+    assert np.isfinite([*criterion.scores(state), criterion.value(state)]).all()
 
 
 def test_an_exact_map_of_sur_names_its_limit():
     model = Model(Grid.regular((0, 1), (0, 1), 201, 200), Covariance("matern32", 1.0, 0.2))
     with pytest.raises(InputError, match="40,000 cells"):
-        SUR.scores(Situation.of(Posterior(model), Target(0.0)))
+        SUR.scores(DesignState.of(Posterior(model), Target(0.0)))

@@ -9,7 +9,7 @@ from gfdash.design.criteria import REGISTRY
 from gfdash.design.lookahead import LookAhead, direct_gains
 from gfdash.design.sequential import rounds
 from gfdash.design.sequential.rounds import Round, choose_sites
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.covariance.kernels import KERNELS, Covariance
@@ -51,9 +51,9 @@ def test_scores_match_a_dense_calculation(worst, total, side, trend, noise):
     model, sites, values = awkward_case(7, trend=trend, noise=noise)
     mean, covariance = krige(model, sites, values)
     weight = dense_weight(worst, mean, covariance.diagonal(), side, model.covariance.variance)
-    situation = Situation.of(Posterior(model, sites, values), Target(T, side))
-    assert_allclose(REGISTRY[worst].scores(situation), weight * covariance.diagonal(), atol=1e-9)
-    assert_allclose(REGISTRY[total].scores(situation), dense_sums(weight, covariance, noise), rtol=1e-8)
+    state = DesignState.of(Posterior(model, sites, values), Target(T, side))
+    assert_allclose(REGISTRY[worst].scores(state), weight * covariance.diagonal(), atol=1e-9)
+    assert_allclose(REGISTRY[total].scores(state), dense_sums(weight, covariance, noise), rtol=1e-8)
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -62,7 +62,7 @@ def test_a_batch_holds_the_weight_and_updates_the_variance(kernel, name):
     model, sites, values = awkward_case(8, kernel, noise=0.05)
     mean, covariance = krige(model, sites, values)
     weight = dense_weight("mc-thres", mean, covariance.diagonal(), "above", 2.5)
-    chosen = choose_sites(Situation.of(Posterior(model, sites, values), Target(T)), REGISTRY[name], 5)
+    chosen = choose_sites(DesignState.of(Posterior(model, sites, values), Target(T)), REGISTRY[name], 5)
     for site in chosen:
         covariance = krige(model, sites, np.zeros(len(sites)))[1]
         merit = (
@@ -91,7 +91,7 @@ def test_the_choice_is_exact_when_little_variance_is_left():
     grid = Grid.regular((0, 1), (0, 1), 25, 25)
     posterior = Posterior(Model(grid, Covariance("gaussian", 1.0, 0.5), trend="constant"))
     for _ in range(45):
-        site = choose_sites(Situation.of(posterior, Target(0.0)), REGISTRY["ic-var"], 1)[0]
+        site = choose_sites(DesignState.of(posterior, Target(0.0)), REGISTRY["ic-var"], 1)[0]
         gains = direct_gains(posterior, np.ones(grid.size), posterior.cells)
         gains[grid.cell_of(posterior.sites)] = 0
         assert gains[grid.cell_of(site[None])[0]] >= gains.max() * (1 - 1e-5)
@@ -102,11 +102,9 @@ def test_the_choice_is_exact_when_little_variance_is_left():
 def test_listed_sites_off_the_grid_are_scored_where_they_are():
     model, sites, values = awkward_case(10, count=12)
     wells = sites[6:]
-    situation = Situation.of(Posterior(model, sites[:6], values[:6]), Target(T))
+    state = DesignState.of(Posterior(model, sites[:6], values[:6]), Target(T))
     left = [krige(model, np.vstack([sites[:6], well]), values[:7])[1].trace() for well in wells]
-    assert (
-        choose_sites(situation, REGISTRY["ic-var"], 1, Candidates(wells))[0] == wells[np.argmin(left)]
-    ).all()
+    assert (choose_sites(state, REGISTRY["ic-var"], 1, Candidates(wells))[0] == wells[np.argmin(left)]).all()
 
 
 def test_wells_within_one_cell_can_each_be_chosen():
@@ -116,7 +114,7 @@ def test_wells_within_one_cell_can_each_be_chosen():
 
 def flat_square(cells=5, threshold=0.0):
     model = Model(Grid.regular((0, 4), (0, 4), cells, cells), Covariance("spherical", 1.0, 0.5))
-    return Situation.of(Posterior(model), Target(threshold), budget=cells**2)
+    return DesignState.of(Posterior(model), Target(threshold), budget=cells**2)
 
 
 @pytest.mark.parametrize("name", ["mc-thres", "ic-thres"])
@@ -133,8 +131,8 @@ def test_ties_go_to_the_centre_then_far_away_and_no_cell_is_taken_twice(name, th
 def test_mc_then_ic_switches_at_half_the_budget():
     model, sites, values = awkward_case(11)
     for budget, acting in (15, "mc-thres"), (14, "ic-thres"):
-        situation = Situation.of(Posterior(model, sites, values), Target(T), budget=budget)
-        assert (REGISTRY["mc-then-ic"].scores(situation) == REGISTRY[acting].scores(situation)).all()
+        state = DesignState.of(Posterior(model, sites, values), Target(T), budget=budget)
+        assert (REGISTRY["mc-then-ic"].scores(state) == REGISTRY[acting].scores(state)).all()
 
 
 @pytest.mark.parametrize("factor", [1e-12, 1e12])
@@ -143,15 +141,15 @@ def test_units_do_not_change_the_sites(factor):
     model = replace(model, prior=0.0)
     scaled = model.with_covariance(replace(model.covariance, variance=2.5 * factor**2))
     for name in "ic-thres", "timse", "mc-high":
-        plain = choose_sites(Situation.of(Posterior(model, sites, values), Target(T)), REGISTRY[name], 3)
-        other = Situation.of(Posterior(scaled, sites, values * factor), Target(T * factor))
+        plain = choose_sites(DesignState.of(Posterior(model, sites, values), Target(T)), REGISTRY[name], 3)
+        other = DesignState.of(Posterior(scaled, sites, values * factor), Target(T * factor))
         assert (choose_sites(other, REGISTRY[name], 3) == plain).all()
 
 
 def test_a_problem_too_large_for_memory_is_solved_on_a_coarser_grid_with_a_note(monkeypatch):
     monkeypatch.setattr(rounds, "MAX_CHOICE_ENTRIES", 500)
     model, sites, values = awkward_case(13)
-    round_ = Round(Situation.of(Posterior(model, sites, values), Target(T)), REGISTRY["ic-thres"])
-    assert round_.situation.grid.size * 8 <= 500
+    round_ = Round(DesignState.of(Posterior(model, sites, values), Target(T)), REGISTRY["ic-thres"])
+    assert round_.state.grid.size * 8 <= 500
     assert "among" in round_.notes[0]
     assert model.grid.cell_of(round_.choose()[None])[0] >= 0

@@ -10,7 +10,7 @@ from gfdash.design.fixed.baselines import compare_with_baselines
 from gfdash.design.fixed.evaluation import value_with
 from gfdash.design.fixed.planning import plan_design, weighted_layout
 from gfdash.design.sequential.rounds import untaken
-from gfdash.design.situation import Candidates, Situation
+from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.covariance.kernels import Covariance
@@ -31,32 +31,30 @@ def _fewer_tries(monkeypatch):
 
 def case(measured=5, **settings):
     model, sites, values = awkward_case(11, **settings)
-    return Situation.of(Posterior(model, sites[:measured], values[:measured]), Target(0.2))
+    return DesignState.of(Posterior(model, sites[:measured], values[:measured]), Target(0.2))
 
 
-def dense_surface(situation, name, sites):
-    sites = np.vstack([situation.measured.sites, sites])
-    variance = krige(situation.measured.model, sites, np.zeros(len(sites)))[1].diagonal()
-    return situation.weight(REGISTRY[name].weight) * variance
+def dense_surface(state, name, sites):
+    sites = np.vstack([state.measured.sites, sites])
+    variance = krige(state.measured.model, sites, np.zeros(len(sites)))[1].diagonal()
+    return state.weight(REGISTRY[name].weight) * variance
 
 
-def dense_value(situation, name, sites):
-    surface = dense_surface(situation, name, sites)
+def dense_value(state, name, sites):
+    surface = dense_surface(state, name, sites)
     return surface.max() if name.startswith("mc") else surface.sum()
 
 
-def plan(situation, name, count, optimizer, **more):
-    return plan_design(situation, REGISTRY[name], count, np.random.default_rng(0), optimizer, **more)
+def plan(state, name, count, optimizer, **more):
+    return plan_design(state, REGISTRY[name], count, np.random.default_rng(0), optimizer, **more)
 
 
 @pytest.mark.parametrize("name", PAIR)
 def test_the_greedy_start_takes_the_largest_c_for_the_sum_too(name):
-    situation = case()
-    sites = plan(situation, name, 4, "greedy").sites
+    state = case()
+    sites = plan(state, name, 4, "greedy").sites
     for place, site in enumerate(sites):
-        assert_array_equal(
-            site, situation.grid.points[dense_surface(situation, name, sites[:place]).argmax()]
-        )
+        assert_array_equal(site, state.grid.points[dense_surface(state, name, sites[:place]).argmax()])
 
 
 @pytest.mark.parametrize("name", PAIR)
@@ -72,16 +70,16 @@ def test_the_greedy_start_takes_the_largest_c_for_the_sum_too(name):
     ],
 )
 def test_every_swap_has_the_value_of_dense_kriging(name, optimizer, measured, count, trend, noise):
-    situation = case(measured, trend=trend, noise=noise)
-    design = plan(situation, name, count, optimizer)
+    state = case(measured, trend=trend, noise=noise)
+    design = plan(state, name, count, optimizer)
     sites = design.start.copy()
     for number, swap in enumerate(design.swaps):
         assert_array_equal(sites[swap.slot], swap.old)
         sites[swap.slot] = swap.new
         if number % (len(design.swaps) // 3 + 1) == 0:
-            assert_allclose(swap.value, dense_value(situation, name, sites), rtol=1e-7)
+            assert_allclose(swap.value, dense_value(state, name, sites), rtol=1e-7)
     values = [design.start_value] + [swap.value for swap in design.swaps]
-    assert_allclose([design.value, min(values)], dense_value(situation, name, design.sites), rtol=1e-7)
+    assert_allclose([design.value, min(values)], dense_value(state, name, design.sites), rtol=1e-7)
     assert optimizer == "anneal" or (np.diff(values) < 0).all()
     assert count == 1 or design.value < design.start_value
 
@@ -89,9 +87,9 @@ def test_every_swap_has_the_value_of_dense_kriging(name, optimizer, measured, co
 @pytest.mark.parametrize("name", PAIR)
 @pytest.mark.parametrize(("measured", "kernel"), [(0, "exponential"), (6, "gaussian")])
 def test_best_swap_finds_what_trying_every_cell_finds(name, measured, kernel):
-    situation, criterion = case(measured, kernel=kernel, trend="linear"), REGISTRY[name]
-    free = untaken(situation.grid, Candidates.of_grid(situation.grid), situation.measured.sites)
-    layout, _ = weighted_layout(situation, criterion, free.points[[3, 70, 150]], 0.0, free)
+    state, criterion = case(measured, kernel=kernel, trend="linear"), REGISTRY[name]
+    free = untaken(state.grid, Candidates.of_grid(state.grid), state.measured.sites)
+    layout, _ = weighted_layout(state, criterion, free.points[[3, 70, 150]], 0.0, free)
     for slot in range(3):
         values = layout.values(np.full(len(layout.offer), slot), layout.offer)
         assert_allclose(
@@ -101,11 +99,11 @@ def test_best_swap_finds_what_trying_every_cell_finds(name, measured, kernel):
 
 @pytest.mark.parametrize("name", PAIR)
 def test_annealing_finds_the_best_of_all_designs_among_a_few_places_off_the_grid(name):
-    situation = case(noise=0.05)
+    state = case(noise=0.05)
     places = awkward_case(12, count=10)[1]
     pinned, places = places[:1], places[1:]
-    best = min(dense_value(situation, name, np.vstack([pinned, *three])) for three in combinations(places, 3))
-    design = plan(situation, name, 4, "anneal", pinned=pinned, candidates=Candidates(places))
+    best = min(dense_value(state, name, np.vstack([pinned, *three])) for three in combinations(places, 3))
+    design = plan(state, name, 4, "anneal", pinned=pinned, candidates=Candidates(places))
     assert_array_equal(design.sites[:1], pinned)
     assert_allclose(design.value, best, rtol=1e-8)
     assert all(swap.slot > 0 for swap in design.swaps)
@@ -117,13 +115,13 @@ def test_plans_keep_to_allowed_free_cells_and_report_their_value_on_the_whole_ar
     monkeypatch.setattr(evaluation, "_FEWEST_CELLS", most)
     monkeypatch.setattr(evaluation, "_MOST_CELLS", most)
     monkeypatch.setattr(planning, "_MOST_OFF_GRID", 20)
-    situation = case()
-    allowed = situation.grid.points[:, 0] > situation.grid.x[4]
-    design = plan(situation, name, 5, "best-swap", candidates=Candidates.of_grid(situation.grid, allowed))
-    cells = situation.grid.cell_of(design.sites)
+    state = case()
+    allowed = state.grid.points[:, 0] > state.grid.x[4]
+    design = plan(state, name, 5, "best-swap", candidates=Candidates.of_grid(state.grid, allowed))
+    cells = state.grid.cell_of(design.sites)
     assert allowed[cells].all()
-    assert len(set(cells) - set(situation.grid.cell_of(situation.measured.sites))) == 5
-    assert design.value == value_with(situation, REGISTRY[name], design.sites) <= design.start_value
+    assert len(set(cells) - set(state.grid.cell_of(state.measured.sites))) == 5
+    assert design.value == value_with(state, REGISTRY[name], design.sites) <= design.start_value
     assert any("judged on" in note for note in design.notes) == (most == 60 and name != "robust")
     assert any("afresh" in note for note in design.notes) == (name in ("sur", "straddle", "robust"))
 
@@ -131,7 +129,7 @@ def test_plans_keep_to_allowed_free_cells_and_report_their_value_on_the_whole_ar
 @pytest.mark.parametrize("optimizer", ["greedy", "exchange", "best-swap"])
 def test_sites_never_line_up_to_escape_a_linear_trend(optimizer):
     model = Model(Grid.regular((0, 1), (0, 1), 9, 9), Covariance("matern32", 1.0, 0.3), trend="linear")
-    design = plan(Situation.of(Posterior(model), Target(0.0)), "ic-var", 3, optimizer)
+    design = plan(DesignState.of(Posterior(model), Target(0.0)), "ic-var", 3, optimizer)
     assert model.trend_for(design.sites) == "linear"
 
 
@@ -142,7 +140,7 @@ def test_a_plan_is_the_same_in_any_units_and_survives_a_very_smooth_field(name, 
         grid = Grid.regular((7e6, 7e6 + length), (0, 0.8 * length), 14, 11)
         model = Model(grid, Covariance("gaussian", unit**2, reach * length), trend="constant")
         measured = Posterior(model, grid.points[[17, 60]], unit * np.array([0.5, -1]))
-        design = plan(Situation.of(measured, Target(0.0)), name, 6 if reach < 1 else 25, optimizer)
+        design = plan(DesignState.of(measured, Target(0.0)), name, 6 if reach < 1 else 25, optimizer)
         assert 0 <= design.value <= design.start_value
         return grid.cell_of(design.sites)
 
@@ -154,23 +152,23 @@ def test_a_plan_is_the_same_in_any_units_and_survives_a_very_smooth_field(name, 
 def test_thinning_keeps_a_narrow_band_of_weight(name, monkeypatch):
     grid = Grid.regular((0, 1), (0, 1), 60, 60)
     steep = Raster.on_grid(grid, 120 * (grid.points[:, 0] - grid.x[31]))
-    situation = Situation.of(Posterior(Model(grid, Covariance("matern32", 1.0, 0.2), steep)), Target(0.0))
+    state = DesignState.of(Posterior(Model(grid, Covariance("matern32", 1.0, 0.2), steep)), Target(0.0))
     monkeypatch.setattr(evaluation, "_FEWEST_CELLS", 400)
     monkeypatch.setattr(evaluation, "_MOST_CELLS", 400)
-    design = plan(situation, name, 4, "best-swap")
-    found = compare_with_baselines(situation, REGISTRY[name], design, np.random.default_rng(0))
+    design = plan(state, name, 4, "best-swap")
+    found = compare_with_baselines(state, REGISTRY[name], design, np.random.default_rng(0))
     assert found.cells <= 400
     assert_allclose([found.plan, found.start], [design.value, design.start_value], rtol=1e-3)
     assert design.value < 0.9 * design.start_value
 
 
 def test_baselines_are_scored_around_the_pinned_sites_and_lose_to_the_plan():
-    situation, criterion = case(), REGISTRY["ic-thres"]
-    design = plan(situation, "ic-thres", 5, "best-swap", pinned=situation.grid.points[:2])
-    found = compare_with_baselines(situation, criterion, design, np.random.default_rng(0), pinned=2)
+    state, criterion = case(), REGISTRY["ic-thres"]
+    design = plan(state, "ic-thres", 5, "best-swap", pinned=state.grid.points[:2])
+    found = compare_with_baselines(state, criterion, design, np.random.default_rng(0), pinned=2)
     assert (len(found.space_filling), len(found.random)) == (11, 200)
     assert_allclose([found.best, found.start], [design.value, design.start_value])
-    assert found.random.max() < dense_value(situation, "ic-thres", design.sites[:2])
+    assert found.random.max() < dense_value(state, "ic-thres", design.sites[:2])
 
 
 @pytest.mark.parametrize(

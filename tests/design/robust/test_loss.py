@@ -13,14 +13,14 @@ from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
 from gfdash.field.kriging.model import Model
 from tests.dense import awkward_case, prior_covariance
-from tests.dense_robust import AT_ONE, SEVEN, SQUARE, DenseLoss, situation_of
+from tests.dense_robust import AT_ONE, SEVEN, SQUARE, DenseLoss, state_of
 
 ROBUST = criterion_named("robust")
 THETAS = {"known": [], "constant": [0.4], "linear": [0.4 - 650_300 * 2e-3 + 6_860_200 * 1e-3, 2e-3, -1e-3]}
 
 
-def design_of(situation, most=10_000):
-    return Design(Area(Assumptions.of(situation), most), situation.posterior.sites)
+def design_of(state, most=10_000):
+    return Design(Area(Assumptions.of(state), most), state.posterior.sites)
 
 
 def awkward(trend, side="above", kappa=0.0, threshold=0.5):
@@ -33,7 +33,7 @@ def awkward(trend, side="above", kappa=0.0, threshold=0.5):
     def departure(points):
         return np.column_stack([np.ones(len(points)), points])[:, : len(theta)] @ np.array(theta)
 
-    design = design_of(situation_of(model, sites, target=target, theta=theta, kappa=kappa, tau2=2.0))
+    design = design_of(state_of(model, sites, target=target, theta=theta, kappa=kappa, tau2=2.0))
     psi = 0.5 * rng.normal(size=len(design.constraints))
     return design, psi, DenseLoss(model, target, sites, departure, kappa)
 
@@ -90,7 +90,7 @@ def test_the_worst_case_matches_direct_maximisation_of_the_integrated_loss():
     space = null_space(dense.basis.T)
     ball = {"type": "ineq", "fun": lambda x: 0.25 - x @ x}
     found = minimize(lambda x: -dense.integrated(space @ x), np.zeros(22), constraints=ball, tol=1e-10)
-    design = design_of(situation_of(SQUARE, SEVEN, theta=[1, 1, 1], tau2=0.25))
+    design = design_of(state_of(SQUARE, SEVEN, theta=[1, 1, 1], tau2=0.25))
     assert design.worst_case().loss == pytest.approx(-found.fun, rel=1e-3)
     assert by_cell(design, design.worst_case().psi) == pytest.approx(space @ found.x, abs=0.01)
 
@@ -100,7 +100,7 @@ def test_the_worst_case_matches_direct_maximisation_of_the_integrated_loss():
 )
 def test_the_reference_table(kappa, losses):
     found = [
-        ROBUST.value(situation_of(SQUARE, SEVEN, theta=[1, 1, 1], kappa=kappa, tau2=t)) for t in (0, 0.25, 1)
+        ROBUST.value(state_of(SQUARE, SEVEN, theta=[1, 1, 1], kappa=kappa, tau2=t)) for t in (0, 0.25, 1)
     ]
     assert found[0] == pytest.approx(losses[0], abs=1e-6)
     assert found == pytest.approx(losses, rel=1e-3)
@@ -111,8 +111,8 @@ def test_units_and_origin_do_not_matter():
     grid = Grid.regular((650_000, 650_400), (6_860_000, 6_860_400), 5, 5)
     model = Model(grid, Covariance("gaussian", 1e-8, 400.0, 1e-10), 0.0, "linear")
     theta = 1e-4 * np.array([1 - origin.sum() / 400, 1 / 400, 1 / 400])
-    moved = situation_of(model, origin + 400 * SEVEN, target=Target(1e-4), theta=theta, tau2=0.25e-8)
-    plain = situation_of(SQUARE, SEVEN, theta=[1, 1, 1], tau2=0.25)
+    moved = state_of(model, origin + 400 * SEVEN, target=Target(1e-4), theta=theta, tau2=0.25e-8)
+    plain = state_of(SQUARE, SEVEN, theta=[1, 1, 1], tau2=0.25)
     assert ROBUST.value(moved) == pytest.approx(ROBUST.value(plain))
 
 
@@ -121,22 +121,22 @@ def test_theta_is_estimated_by_generalised_least_squares():
     basis = np.column_stack([np.ones(7), SEVEN])
     precision = np.linalg.inv(prior_covariance(SQUARE.covariance, SEVEN, SEVEN) + 0.01 * np.eye(7))
     theta = np.linalg.solve(basis.T @ precision @ basis, basis.T @ precision @ values)
-    estimated = situation_of(SQUARE, SEVEN, values)
+    estimated = state_of(SQUARE, SEVEN, values)
     assert Assumptions.of(estimated).theta == pytest.approx(theta)
     site = np.array([0.3, 0.8])
-    given = situation_of(SQUARE, np.vstack([SEVEN, site]), theta=theta)
+    given = state_of(SQUARE, np.vstack([SEVEN, site]), theta=theta)
     assert ROBUST.value(estimated.with_pending(site)) == pytest.approx(ROBUST.value(given))
 
 
 def test_a_noise_free_repeat_counts_once():
     model = replace(SQUARE, covariance=Covariance("matern32", 1.0, 0.5))
-    once, twice = (situation_of(model, s, theta=[1, 1, 1]) for s in (SEVEN, np.vstack([SEVEN, SEVEN[:2]])))
+    once, twice = (state_of(model, s, theta=[1, 1, 1]) for s in (SEVEN, np.vstack([SEVEN, SEVEN[:2]])))
     assert ROBUST.value(twice) == pytest.approx(ROBUST.value(once))
 
 
 def test_a_site_outside_the_area_helps_the_prediction_and_takes_no_cell():
     sites = np.vstack([SEVEN, [[1.5, 0.1], [1.5, 0.1], [-1, 0]]])
-    design = design_of(situation_of(SQUARE, sites, theta=[1, 1, 1]))
+    design = design_of(state_of(SQUARE, sites, theta=[1, 1, 1]))
     dense = DenseLoss(SQUARE, AT_ONE, sites, lambda points: points.sum(axis=1))
     assert (design.unmeasured, len(design.constraints)) == (18, 27)
     assert design.worst_case(0).loss == pytest.approx(dense.integrated(np.zeros(25)))
@@ -145,8 +145,8 @@ def test_a_site_outside_the_area_helps_the_prediction_and_takes_no_cell():
 
 def test_thinned_cells_give_nearly_the_same_loss():
     model = Model(Grid.regular((0, 1), (0, 1), 70, 61), Covariance("matern32", 1, 0.3, 0.01), 1.0, "linear")
-    situation = situation_of(model, np.random.default_rng(0).random((12, 2)), theta=[0.5, 1, 1], tau2=4)
-    exact, thinned = design_of(situation), design_of(situation, 400)
+    state = state_of(model, np.random.default_rng(0).random((12, 2)), theta=[0.5, 1, 1], tau2=4)
+    exact, thinned = design_of(state), design_of(state, 400)
     assert thinned.unmeasured == exact.unmeasured == 70 * 61 - 12
     assert thinned.worst_case().loss == pytest.approx(exact.worst_case().loss, rel=0.005)
     errors = [design.trend_error(design.worst_case().psi) for design in (exact, thinned)]

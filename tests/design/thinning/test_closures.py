@@ -9,8 +9,8 @@ from gfdash.design.criteria import REGISTRY
 from gfdash.design.target import Target
 from gfdash.design.thinning.closure import Closure
 from gfdash.design.thinning.network import Network, fitted_to_all, occasions_of, on_many_dates
+from gfdash.design.thinning.objective import Objective
 from gfdash.design.thinning.search import close_in_turn, sites_to_open, stations_to_close
-from gfdash.design.thinning.stakes import Stakes
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.grid import Grid
 from gfdash.field.kriging.model import Model
@@ -49,8 +49,8 @@ def test_each_closure_has_the_value_of_dense_kriging(name, trend, noise):
         "sur": lambda v: norm.sf(gap / v**0.5) @ norm.cdf(gap / v**0.5),
         "straddle": lambda v: np.max(1.96 * v**0.5 - gap),
     }[name]
-    stakes = Stakes(network, REGISTRY[name])
-    closure, found = stations_to_close(Closure.none(network), stakes, np.arange(11), 5)
+    objective = Objective(network, REGISTRY[name])
+    closure, found = stations_to_close(Closure.none(network), objective, np.arange(11), 5)
     dense = [value_of(variance_of(model, np.delete(sites, closure.closed[:k], axis=0))) for k in range(1, 6)]
     assert_allclose(found, dense, rtol=1e-7)
 
@@ -60,7 +60,7 @@ def test_exchanges_reach_the_best_set_where_closing_in_turn_does_not():
     for seed in range(4):
         model, sites, values = awkward_case(seed, count=9)
         network = network_of(model, sites, values)
-        search = Closure.none(network), Stakes(network, REGISTRY["ic-var"]), np.arange(9), 6
+        search = Closure.none(network), Objective(network, REGISTRY["ic-var"]), np.arange(9), 6
         best = min(variance_of(model, sites[list(kept)]).sum() for kept in combinations(range(9), 3))
         assert stations_to_close(*search)[1][-1] <= 1.005 * best
         behind += close_in_turn(*search)[1][-1] > 1.005 * best
@@ -71,7 +71,7 @@ def test_the_trend_keeps_the_stations_that_it_needs():
     model, sites, values = awkward_case(1, trend="linear", count=6)
     sites[1:, 1] = sites[1, 1]
     network = network_of(model, sites, values)
-    closure, _ = close_in_turn(Closure.none(network), Stakes(network, REGISTRY["ic-var"]), np.arange(6), 6)
+    closure, _ = close_in_turn(Closure.none(network), Objective(network, REGISTRY["ic-var"]), np.arange(6), 6)
     assert len(closure.closed) == 3 and 0 not in closure.closed
 
 
@@ -117,11 +117,11 @@ def test_the_criterion_is_averaged_over_the_dates(name):
     model, sites, _ = awkward_case(6, count=8)
     values = drawn(model, sites, 5, np.random.default_rng(0))
     rise = variance_of(model, sites[2:]) - variance_of(model, sites)
-    days = [Stakes(network_of(model, sites, day), REGISTRY[name]) for day in values.T]
-    stakes = Stakes(on_many_dates(model, TARGET, sites, values, rescaled=False), REGISTRY[name])
+    days = [Objective(network_of(model, sites, day), REGISTRY[name]) for day in values.T]
+    objective = Objective(on_many_dates(model, TARGET, sites, values, rescaled=False), REGISTRY[name])
     loss = np.mean([day.value(rise) - day.value(0 * rise) for day in days])
     rise = np.pad(rise, (0, 8))
-    assert stakes.value(rise) - stakes.value(0 * rise) == pytest.approx(loss, rel=0.02)
+    assert objective.value(rise) - objective.value(0 * rise) == pytest.approx(loss, rel=0.02)
 
 
 def test_one_correlation_is_found_through_gaps_and_changing_levels_and_spreads():
@@ -146,8 +146,8 @@ def test_a_station_that_is_sampled_more_often_makes_no_occasions_of_its_own():
 def test_a_new_station_goes_where_dense_kriging_gains_most():
     model, sites, values = awkward_case(7, noise=0.1, count=8)
     network, offer = network_of(model, sites, values), model.grid.points[::9]
-    stakes, rise = Stakes(network, REGISTRY["ic-var"]), Closure.none(network).closing(0).rise
-    opened, rise = sites_to_open(Posterior(model, sites[1:]), rise, stakes, offer, 2)
+    objective, rise = Objective(network, REGISTRY["ic-var"]), Closure.none(network).closing(0).rise
+    opened, rise = sites_to_open(Posterior(model, sites[1:]), rise, objective, offer, 2)
     sums = [variance_of(model, np.vstack([sites[1:], opened[0], place])).sum() for place in offer]
     assert opened[1].tolist() == offer[np.argmin(sums)].tolist()
-    assert stakes.value(rise) == pytest.approx(min(sums))
+    assert objective.value(rise) == pytest.approx(min(sums))

@@ -12,6 +12,7 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.importing.loading import load_study, study_from_upload
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.limit import has_limit
+from gfdash.workflows.answer.sizes import area_unit
 from gfdash.workflows.campaign.sampling.next_sites import next_table
 from gfdash.workflows.campaign.site import location
 from gfdash.workflows.campaign.start import with_limit
@@ -39,7 +40,7 @@ DEGREES = lab_file(convert(SITES), "lon,lat,lead")
 
 def hectares(study):
     scenario = Scenario(study)
-    cell, unit = location.area_unit(scenario)
+    cell, unit = area_unit(scenario)
     return cell * scenario.grid.size * {"ha": 1, "acres": 0.404686}[unit]
 
 

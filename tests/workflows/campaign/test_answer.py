@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import rasterio
 from click.testing import CliRunner
-from gfdash.workflows.answer.shares import extent_beyond, history
 from scipy.stats import norm
 
 from gfdash import files
@@ -21,10 +20,10 @@ from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer import model_check
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign import exports, model_plots
+from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.sampling.exports import sites_csv, sites_geojson, sites_gpx
 from gfdash.workflows.campaign.start import with_limit
-from gfdash.workflows.campaign.stopping import progress
 from tests.memory import Memory
 from tests.workflows.campaign.support import RD, SITES, add, convert, field, lab_file, places, planned, survey
 
@@ -54,7 +53,7 @@ def test_the_area_and_its_interval_match_plain_simulation(side):
     fields = np.random.default_rng(0).multivariate_normal(mean, covariance, 8000, method="eigh")
     shares = ((fields > 20) == (side == "above")).mean(axis=1)
     answer = Answer.of(scenario)
-    extent = extent_beyond(answer)
+    extent = Finding(answer).extent.area
     assert extent.expected == pytest.approx(shares.mean(), abs=4 * shares.std() / np.sqrt(8000))
     # The 5% point of 400 draws has a standard error near 0.11 standard deviations, or more in a long tail.
     assert [extent.low, extent.high] == pytest.approx(
@@ -62,15 +61,18 @@ def test_the_area_and_its_interval_match_plain_simulation(side):
     )
     assert answer.misclassified == pytest.approx(((fields > 20) != (mean > 20)).mean(), rel=0.02)
     z = (mean - 20) / np.sqrt(np.diag(covariance))
-    assert answer.zones.tolist() == (np.sign(z) * (np.abs(z) > norm.ppf(0.9))).tolist()
+    assert (
+        answer.zones.tolist()
+        == (np.sign(z if side == "above" else -z) * (np.abs(z) > norm.ppf(0.9))).tolist()
+    )
 
 
 def test_the_history_and_the_forecast_match_plain_simulation():
     study = survey(**{"area.nx": 25, "area.ny": 20})
     more = SITES[:3] + 40
     scenario = Scenario(planned(add(study, "measurements", lab_file(more, values=field(more)))))
-    stages, forecast = history(Answer.of(scenario))
-    assert [stage.sites for stage in (*stages, forecast)] == [30, 33, 37]
+    stages, forecast = Finding.of(scenario).stages, Finding.of(scenario).outlook
+    assert [stage.sites for stage in stages] == [30, 33] and forecast.planned == 4
     assert stages[0].misclassified == pytest.approx(Answer.of(Scenario(study)).misclassified)
 
     rng, cells, waiting = (
@@ -84,7 +86,7 @@ def test_the_history_and_the_forecast_match_plain_simulation():
     ).T
     seen = np.vstack([np.tile(field(known)[:, None], 4000), fields[-4:] + rng.normal(0, 0.5**0.5, (4, 4000))])
     later, _ = ordinary_kriging(cells, np.vstack([known, waiting]), seen)
-    assert forecast.misclassified == pytest.approx(((fields[:-4] > 20) != (later > 20)).mean(), rel=0.02)
+    assert forecast.after_planned == pytest.approx(((fields[:-4] > 20) != (later > 20)).mean(), rel=0.02)
 
 
 def test_exports_lie_where_they_should():
@@ -171,14 +173,14 @@ def test_skewed_values_get_the_log_suggested():
 
 def test_only_a_change_of_the_data_refits_and_remaps(monkeypatch):
     study, cache = survey(covariance={"fit": True}), Memory()
-    first = Answer.of(Scenario(study, cache))
-    Answer.of(Scenario(add(study, "measurements", "150100,450100,12"), cache))
+    first = Answer.of(Scenario(study, cache)).chosen.estimate
+    Scenario(add(study, "measurements", "150100,450100,12"), cache).predictive()
     assert len(cache) == 4
     edited = with_changes(planned(study), {"threshold": 25, "name": "Other", "units.value": "ppm"})
-    assert Answer.of(Scenario(edited)).mean == pytest.approx(first.mean)
+    assert Answer.of(Scenario(edited)).chosen.estimate == pytest.approx(first)
     monkeypatch.setattr(fits, "fit_covariance", None)
     monkeypatch.setattr(Posterior, "mean", None)
-    assert Answer.of(Scenario(edited, cache)).mean.tolist() == first.mean.tolist()
+    assert Answer.of(Scenario(edited, cache)).chosen.estimate.tolist() == first.tolist()
 
 
 def run(*arguments):
@@ -254,7 +256,7 @@ def test_a_round_that_is_partly_in_is_not_said_to_add_little():
     def advice(count):
         points = places(study.campaign.pending)[:count]
         scenario = Scenario(add(study, "measurements", lab_file(points, values=field(points))))
-        return progress.stopping_advice(scenario, *history(Answer.of(scenario)))
+        return Finding.of(scenario).error
 
     study = planned(survey())
     assert "last round" in advice(4) and "last round" not in advice(1)

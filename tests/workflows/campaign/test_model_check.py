@@ -10,6 +10,7 @@ from gfdash.study.document.parsing import parse_study
 from gfdash.study.importing.loading import load_study, study_text
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer import cautions, model_check
+from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign import model_plots, upgrade
 from gfdash.workflows.campaign.start import with_automatic_fit
@@ -60,15 +61,18 @@ def test_bounds_that_straddle_the_limit_are_said_to_decide_nothing(model, bound)
     found = model_check.judge(scenario)
     assert found.unsafe and found.headline.startswith("6 of 8 results cannot decide the side")
     beyond = 80 if "detection_limit" in bound else 20
-    assert not cautions.result_notes(scenario_of([[0, 0]], [90], beyond, rows, model="averaged"))
+    assert not cautions.indecisive_notes(scenario_of([[0, 0]], [90], beyond, rows, model="averaged"))
 
 
 def test_a_negative_estimate_of_amounts_is_noted_with_its_share():
     sites, values = [[400, 500], [500, 500], [600, 500]], np.array([1, 90, 1])
     smooth = {"covariance": {"kernel": "gaussian", "variance": 1000, "range": 200}}
     scenario = scenario_of(sites, values, 50, **smooth)
-    assert f"negative on {np.mean(Answer.of(scenario).mean < 0):.0%} " in cautions.result_notes(scenario)[0]
-    assert not cautions.result_notes(scenario_of(sites, values - 2, 50, **smooth))
+    assert (
+        f"negative on {np.mean(Answer.of(scenario).chosen.estimate < 0):.0%} "
+        in account_of(scenario).notes()[0]
+    )
+    assert not account_of(scenario_of(sites, values - 2, 50, **smooth)).notes()
 
 
 def test_only_a_fixed_covariance_is_told_to_fit():
@@ -76,7 +80,7 @@ def test_only_a_fixed_covariance_is_told_to_fit():
     fixed = scenario_of(sites, values, 0, covariance={"variance": 0.01, "range": 200})
     assert "Fit the covariance" in model_check.judge(fixed).headline
     for model in "single", "averaged":
-        assert "fit" not in cautions.remedy(scenario_of(sites, values, 0, model=model)).lower()
+        assert "fit" not in account_of(scenario_of(sites, values, 0, model=model)).remedy.lower()
 
 
 def test_a_check_within_one_cluster_does_not_vouch_for_the_whole_area():

@@ -9,11 +9,12 @@ from gfdash.cli import cli
 from gfdash.field.diagnostics.validation import Verdict
 from gfdash.study.importing.loading import study_text
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.forecast import Outlook
 from gfdash.workflows.answer.plots import Plot, Series
 from gfdash.workflows.campaign.deliveries import measurements
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.report.figures import plot_picture
-from gfdash.workflows.campaign.stopping import progress
+from gfdash.workflows.campaign.stopping.advice import recommendation
 from tests.workflows.campaign.support import add, planned, survey
 
 
@@ -45,7 +46,8 @@ def test_areas_are_shares_until_their_unit_is_known():
     ],
 )
 def test_stopping_needs_a_settled_map_that_passed_its_check(undecided, verdict, advice):
-    assert progress.recommendation(Scenario(survey()), undecided, verdict).startswith(advice)
+    halving = Outlook(np.array([0, 100]), np.array([0.1, 0.05]), None)
+    assert recommendation(Scenario(survey()), halving, undecided, verdict).startswith(advice)
 
 
 def test_long_ticks_push_the_axis_title_aside_and_keep_apart():

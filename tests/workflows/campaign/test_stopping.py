@@ -33,21 +33,25 @@ def plain():
 def test_the_sketch_is_the_dense_greedy_choice(plain):
     scenario, rng = Scenario(plain), np.random.default_rng(0)
     posterior, targets, pool = scenario.field.members[0].posterior, *rng.uniform(0, 140, (2, 40, 2))
-    stakes, chosen = rng.random(40), []
-    weights = stakes / (posterior.at(targets).variance + 4)
+    importances, chosen = rng.random(40), []
+    weights = importances / (posterior.at(targets).variance + 4)
     for _ in range(6):
         left = [
             posterior.with_sites(pool[[*chosen, one]]).at(targets).variance @ weights for one in range(40)
         ]
         chosen.append(next(one for one in np.argsort(left) if one not in chosen))
-    assert (sketch_sites([posterior], stakes[None], targets, pool, 6) == pool[chosen]).all()
+    assert (sketch_sites([posterior], importances[None], targets, pool, 6) == pool[chosen]).all()
 
 
 @pytest.mark.parametrize(("limits", "within"), [([LEAD], 0.03), ([LEAD, ZINC], 0.1)])
 def test_the_forecast_matches_simulated_rounds(limits, within):
     """Draw the truth from the model, measure it, decide again, and pay for the mistakes."""
     joint, rng = priced(site_study(limits), 10), np.random.default_rng(0)
-    found, sites, grid = stopping.outlook(joint), stopping._sketch(joint, 100)[:10], joint.scenario.grid
+    found, sites, grid = (
+        stopping.outlook(joint),
+        stopping._sketch(joint, np.zeros((0, 2)), 100)[:10],
+        joint.scenario.grid,
+    )
     posteriors, mixing = (
         [one.scenario.field.members[0].posterior for one in joint.limits],
         np.linalg.cholesky(joint.copula.correlation),
@@ -74,10 +78,11 @@ def test_dearer_samples_are_fewer_until_none_pays(plain):
     counts = [int(one.counts[one.best]) for one in found]
     assert counts[0] > counts[1] > counts[2] == 0
     assert [one.counts[-1] > 100 for one in found] == [True, False, False]
-    advice = [stopping_advice.cost_recommendation(one, GOOD) for one in found]
+    advice = [stopping_advice.recommendation(Scenario(plain), one, 0.3, GOOD) for one in found]
     assert advice[1] == f"About {counts[1]} more samples should pay for themselves."
     assert advice[2].startswith("Stop")
-    assert not stopping_advice.cost_recommendation(found[2], Verdict("poor", "", unsafe=True))
+    unsafe = Verdict("poor", "", unsafe=True)
+    assert stopping_advice.recommendation(Scenario(plain), found[2], 0.3, unsafe).startswith("Do not stop")
     assert advice[1] in report_html(priced(plain, 40).scenario)
 
 
@@ -103,10 +108,12 @@ def test_without_costs_the_curve_is_in_area_and_ends_with_the_allowed_sites(plai
         (100, 0.97, 0.25, Verdict("caution", ""), False),
     ],
 )
-def test_sampling_is_not_advised_where_a_large_round_settles_nothing(count, left, undecided, verdict, told):
+def test_sampling_is_not_advised_where_a_large_round_settles_nothing(
+    plain, count, left, undecided, verdict, told
+):
     found = stopping.Outlook(np.array([0, count]), 0.08 * np.array([1, left]), None)
-    advice = stopping_advice.forecast_recommendation(found, undecided, verdict)
-    assert advice.startswith("More sampling would add little: 25%") if told else not advice
+    advice = stopping_advice.recommendation(Scenario(plain), found, undecided, verdict)
+    assert advice.startswith("More sampling would add little: 25%") == told
 
 
 def test_an_error_that_stays_is_not_said_to_fall(plain):

@@ -5,7 +5,7 @@ import numpy as np
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.sequential.joint_round import JointRound
 from gfdash.design.sequential.rounds import Round, untaken
-from gfdash.design.situation import Candidates
+from gfdash.design.state import Candidates
 from gfdash.field.arrays import Floats
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words, percent
@@ -18,17 +18,17 @@ def round_of(
     """With only one limit in doubt, it is that limit's ordinary round."""
     answer = Answer.of(scenario)
     if not answer.several:
-        return Round(answer.chosen.scenario.situation(), criterion, candidates, spacing, size)
+        return Round(answer.chosen.scenario.state(), criterion, candidates, spacing, size)
     offer = untaken(
         scenario.grid, scenario.offer if candidates is None else candidates, answer.sampled, spacing
     )
     # The limit in most doubt goes first, since routes are planned on its correlations.
     doubts = np.minimum(answer.chances, 1 - answer.chances).sum(axis=1)
     limits = answer.open[np.argsort(-doubts[answer.open], kind="stable")]
-    situations = [answer.limits[place].scenario.situation() for place in limits]
-    if len(situations) == 1:
-        return Round(situations[0], criterion, offer, spacing, size)
-    choosing = JointRound(situations, answer.copula.take(limits), offer, spacing, size)
+    states = [answer.limits[place].scenario.state() for place in limits]
+    if len(states) == 1:
+        return Round(states[0], criterion, offer, spacing, size)
+    choosing = JointRound(states, answer.copula.take(limits), offer, spacing, size)
     if criterion.id != choosing.criterion.id:
         choosing.notes.append(f"{criterion.name} serves one limit only, so the sites are chosen by auto.")
     return choosing

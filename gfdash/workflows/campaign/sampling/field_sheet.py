@@ -34,7 +34,9 @@ def field_sheet(scenario: Scenario, tiles: Tiles | None = None) -> str:
         legs = route.legs[:-1] / frame.stretch(scenario.grid.centre)
         columns["Leg"] = [distance_in_words(study, leg) for leg in legs]
     # The estimate stays off the sheet: it would only sway those who take the readings.
-    plain = MapLayer("Sites to visit", np.zeros(scenario.grid.size), -1.5, 1.5, "zones")
+    plain = MapLayer(
+        "Sites to visit", np.zeros(scenario.grid.size), -1.5, 1.5, "zones", classes=(("", "#f3efe0"),)
+    )
     picture = area_picture(scenario, plain, (680, 380), with_pending=True, line=None)
     picture["key"] = {"classes": []}
     picture["ground"] = replace(picture["ground"], opacity=0.2)

@@ -10,7 +10,7 @@ from gfdash.design.criteria import criterion_named
 from gfdash.design.progress import choose_reporting, unheard
 from gfdash.design.routes.selection import choose_with_travel
 from gfdash.design.sequential.rounds import distance_to_nearest, untaken
-from gfdash.design.situation import Candidates
+from gfdash.design.state import Candidates
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.study.document.defaults import round_to
@@ -105,15 +105,15 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     rules = criterion, _candidates(scenario), campaign.spacing, len(waiting) + count
     choosing = round_of(scenario, *rules)
     criterion = choosing.criterion
-    notes = field_notes(scenario) + likeliest_member_notes(choosing.situation, criterion)
+    notes = field_notes(scenario) + likeliest_member_notes(choosing.state, criterion)
     for point in waiting:
         choosing.add(point)
-    notes += choosing.notes + criterion.notes(choosing.situation)
+    notes += choosing.notes + criterion.notes(choosing.state)
     if study.no_sampling and scenario.candidates and len(scenario.candidates) == scenario.grid.size:
         notes.append("The no-sampling zones hold no cell. Check that they are in the area's coordinates.")
     if len(waiting):
         notes.append(f"Sites that await results count as taken ({len(waiting):,}).")
-    aim, start = criterion.acting(choosing.situation).reason, start_of(scenario)
+    aim, start = criterion.acting(choosing.state).reason, start_of(scenario)
     progress = scenario.progress or unheard
     if start is not None and study.travel and study.travel.distance_cost:
         stops, costs = np.vstack([start, waiting]), (study.travel.site_cost, study.travel.distance_cost)

@@ -15,7 +15,7 @@ from gfdash.design.criteria.pointwise import Pointwise
 from gfdash.design.criteria.sur import Sur
 from gfdash.design.criteria.weighted import MaxCriterion, Weighted
 from gfdash.design.misclassification import WrongSide
-from gfdash.design.situation import Situation
+from gfdash.design.state import DesignState
 from gfdash.design.target import WeightContext, deviation
 from gfdash.design.thinning.network import Network
 from gfdash.field.arrays import Floats
@@ -36,7 +36,7 @@ def _at_a_cell(criterion: Criterion, network: Network) -> Callable[[Floats, Floa
         return criterion.of
     if isinstance(criterion, Sur):
         return lambda gap, sigma: (p := ndtr(-gap / sigma)) * (1 - p)
-    loss = WrongSide(Situation.of(network.posterior, network.target))
+    loss = WrongSide(DesignState.of(network.posterior, network.target))
     return lambda gap, sigma: loss.risk_of(np.minimum(gap / sigma, 1e9))
 
 
@@ -53,7 +53,7 @@ def _tabulated(surface: Callable[[Floats], Floats], variance: float) -> Callable
     return interpolated
 
 
-class Stakes:
+class Objective:
     """`surface` gives each place's term (..., N) for a rise (..., N) in the error variance.
 
     The places are those of `Closure`. In a sum, the cells stand for an area of `cells` cells.
