@@ -104,6 +104,7 @@ class Study(Part):
     degrees: bool = False  # sites come in and go out as longitude and latitude
     source_crs: Annotated[str, Field(max_length=20_000)] | None = None  # the data's, if too skewed to use
     area: Area | None = None
+    assumed_area: Literal["box", "outline"] = "box"
     no_sampling: tuple[Polygon, ...] = ()
     allowed_sites: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
     prior_mean: NumberOrLayer | None = None

@@ -52,14 +52,22 @@ def _check_lattice(x: tuple[float, float], y: tuple[float, float], nx: int, ny: 
 
 
 class Area(Part):
-    """First and last cell centres. `mask` has a bit for each cell, south first; `outline` is for display."""
+    """A regular grid of cells."""
 
     x: Point
+    """The x of the first and the last cell centre."""
     y: Point
+    """The same for y."""
     nx: Count
+    """The number of cells along x."""
     ny: Count
+    """The same along y."""
     mask: str | None = None
+    """Written by gfdash: a bit for each cell, south first, compressed with zlib, in base 64."""
     outline: tuple[Polygon, ...] = ()
+    """The boundary that the mask was made from. It is only drawn."""
+    assumed: bool = False
+    """Whether gfdash took the area from the sites. Every answer then says so."""
 
     @model_validator(mode="after")
     def _is_a_lattice(self) -> Self:
