@@ -32,6 +32,15 @@ def all_sent(page):
     page.wait_for_function("!Object.keys(localStorage).some((key) => key.startsWith('gfdash-entry/'))")
 
 
+def stand_still(page):
+    """Wait until the browser has no fresh fix to give, as on a phone that has not moved."""
+    page.evaluate("""async () => {
+        const isFresh = () => new Promise((tell) => navigator.geolocation.getCurrentPosition(
+            () => tell(true), () => tell(false), {maximumAge: 3000, timeout: 0}));
+        while (await isFresh()) await new Promise(requestAnimationFrame);
+    }""")
+
+
 def enter(page, button, reading="", note=""):
     crew = page.get_by_role("region", name="Next site")
     crew.get_by_role("textbox").first.fill(reading)
@@ -64,7 +73,7 @@ def test_a_crew_is_led_to_a_site_and_its_entries_arrive_once_whatever_the_signal
     server.stop()  # Chromium's emulation alone can let a request through just after a reload
     page.context.set_geolocation(here := position(90, 7))
     expect(crew).to_contain_text("7 m W 270°")
-    page.wait_for_timeout(3100)  # standing still, so that the last fix is no longer fresh
+    stand_still(page)
     enter(page, "Sampled here", "<0.5", "Wet clay")
     expect(crew.get_by_label("Site")).to_have_value(f"1/{second.name}")
     enter(page, "Cannot reach", note="Locked gate")

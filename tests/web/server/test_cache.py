@@ -31,6 +31,30 @@ def _short_rest(monkeypatch):
     monkeypatch.setattr(module, "REST_SECONDS", 0.05)
 
 
+@pytest.fixture
+def refusals(monkeypatch):
+    """Grows each time that a worker finds a key claimed by another."""
+    refused = []
+
+    def watch(claim):
+        return lambda cache, *arguments: claim(cache, *arguments) or refused.append((cache, time.monotonic()))
+
+    for name in ("_claim_on_disk", "_claim_in_redis"):
+        monkeypatch.setattr(ByteCache, name, watch(getattr(ByteCache, name)))
+    return refused
+
+
+def next_file_time(folder):
+    """File times are coarse, so wait until the next one differs from the last."""
+
+    def now():
+        (clock := folder / "clock").touch()
+        return clock.stat().st_mtime_ns
+
+    last = now()
+    until(lambda: now() > last)
+
+
 def cache_of(config, **changes):
     return ByteCache(Flask(__name__), dataclasses.replace(config, **changes))
 
@@ -44,25 +68,27 @@ def test_workers_share_values(either_cache, key, value):
     assert other.healthy
 
 
-def test_the_cap_holds_across_workers_and_keeps_what_is_used(embedded):
+def test_the_cap_holds_across_workers_and_keeps_what_is_used(embedded, tmp_path):
     caches = [cache_of(embedded, cache_bytes=200_000) for _ in range(3)]
     caches[0].set("favourite", b"f" * 10_000)
     for number in range(60):
         caches[number % 3].set(str(number), b"x" * 10_000)
         assert caches[0].get("favourite")
         assert sum(path.stat().st_size for path in embedded.cache_dir.rglob("*")) <= 200_000
-        time.sleep(0.002)  # file times are coarse
+        next_file_time(tmp_path)
     caches[0].set("huge", b"x" * 300_000)
     assert [caches[0].get(key) is not None for key in ("0", "59", "huge")] == [False, True, False]
 
 
-def test_forty_visitors_on_four_workers_compute_once(either_cache, key, monkeypatch):
+def test_forty_visitors_on_four_workers_compute_once(either_cache, key, monkeypatch, refusals):
     monkeypatch.setattr(module, "REDIS_CLAIM_SECONDS", 0.6)
     caches, calls = [cache_of(either_cache) for _ in range(4)], []
 
     def compute():
         calls.append(1)
-        time.sleep(0.9 if either_cache.redis_url else 0.2)  # longer than a claim that is not renewed
+        # The three other workers must be kept out for longer than a claim that is not renewed would last.
+        lapsed = time.monotonic() + (module.REDIS_CLAIM_SECONDS if either_cache.redis_url else 0)
+        until(lambda: len(calls) > 1 or len({cache for cache, at in list(refusals) if at > lapsed}) == 3)
         return caches[0].get_or_compute(key + "inner", lambda: b"run")
 
     with ThreadPoolExecutor(40) as pool:
@@ -70,21 +96,21 @@ def test_forty_visitors_on_four_workers_compute_once(either_cache, key, monkeypa
     assert (values, calls) == ([b"run"] * 40, [1])
 
 
-def test_a_waiter_takes_over_when_the_holder_dies(either_cache, key, monkeypatch):
+def test_a_waiter_takes_over_when_the_holder_dies(either_cache, key, monkeypatch, refusals):
     monkeypatch.setattr(module, "PATIENCE_SECONDS", 600)
     program = f"""
-        import flask, time
+        import flask, threading
         from gfdash.web.server import cache
         cache.REDIS_CLAIM_SECONDS = 1
         def compute():
             print("computing")
-            time.sleep(600)
+            threading.Event().wait()
         cache.ByteCache(flask.Flask("x"), config).get_or_compute({key!r}, compute)
     """
     with ThreadPoolExecutor() as pool, python_process(either_cache, program) as holder:
         holder.stdout.readline()
         waiter = pool.submit(cache_of(either_cache).get_or_compute, key, lambda: b"mine")
-        time.sleep(0.2)
+        until(lambda: len(refusals) > 1 or waiter.done())
         assert not waiter.done()
         holder.kill()
         assert waiter.result(60) == b"mine"
