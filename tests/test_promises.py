@@ -48,6 +48,7 @@ ARGUMENTS = {
 }
 FLAGS = {
     "answer": "",
+    "backup": "",
     "evaluate": "sites criterion x y decimal sheet encoding",
     "fit": "",
     "invert": "example method replicates runs observations inputs conditions outputs noise seed "
@@ -58,6 +59,7 @@ FLAGS = {
     "read": "as x y value decimal sheet encoding layout band non-detect nodata "
     "substance locations dates since until depth negative date-order roles",
     "report": "",
+    "restore": "",
     "run": "criterion budget replicates seed",
     "serve": "host port",
     "thin": "drop criterion protect",
@@ -277,7 +279,7 @@ def test_a_database_of_layout_2_opens_whole_with_its_undo_and_redo(tmp_path):
 
     assert step(redo=True).costs.sample == 80
     first = [step(redo=False) for _ in range(11)][-1]
-    assert (len(first.measurements.sites), first.no_sampling, store.history(link)[0]) == (14, [], "")
+    assert (len(first.measurements.sites), len(first.no_sampling), store.history(link)[0]) == (14, 0, "")
     client = create_app(Config(data_dir=tmp_path)).server.test_client()
     assert client.get(f"/campaign?study={link}").status_code == 200
 

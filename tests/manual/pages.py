@@ -23,9 +23,9 @@ _INLINE = re.compile(
 _KINDS = {
     "benchmark": r"python -m benchmarks\.",
     "server": r"gfdash$|gfdash \[?serve\b|gunicorn |make run\b",
+    "backup": r"gfdash (backup|restore)\b",  # never on the data folder of whoever runs the tests
     "gfdash": r"gfdash ",
     "worker": r"celery ",
-    "backup": r"python -c .*\.backup\(",
     "password": r"echo .* > \.env$",
 }
 

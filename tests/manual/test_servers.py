@@ -4,7 +4,6 @@ import dataclasses
 import os
 import re
 import shlex
-import shutil
 import signal
 import socket
 import subprocess
@@ -104,16 +103,22 @@ def test_gfdash_alone_is_gfdash_serve(monkeypatch):
     assert served == [(None, "127.0.0.1", 8050)] * 2
 
 
-def test_a_backup_of_a_running_server_holds_its_studies(tmp_path):
-    (command,) = commands("backup")
+def test_a_running_server_is_backed_up_and_only_a_stopped_one_restored(tmp_path):
+    backup, restore = (command for command in commands("backup", [PAGE]) if ".sqlite" in command)
     settings = environment(tmp_path)
+
+    def run(command):
+        return subprocess.run(command.split(), cwd=tmp_path, env=settings, capture_output=True, text=True)
+
     with serving(SERVE, settings):
         (database,) = tmp_path.rglob("studies.sqlite")
-        link = Store(Config(data_dir=database.parent)).create(STUDY).link
-        subprocess.run(["sh", "-ec", command], cwd=tmp_path, env=settings, check=True)
-    (tmp_path / "restored").mkdir()
-    shutil.move(tmp_path / "studies-backup.sqlite", tmp_path / "restored/studies.sqlite")
-    assert Store(Config(data_dir=tmp_path / "restored")).load(link).document == STUDY
+        store = Store(Config(data_dir=database.parent))
+        link = store.create(STUDY).link
+        assert run(backup).returncode == 0
+        store.delete(link)
+        assert "A server is running" in run(restore).stderr
+    assert run(restore).returncode == 0  # the server was killed
+    assert store.load(link).document == STUDY
 
 
 @pytest.mark.cluster

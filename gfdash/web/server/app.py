@@ -11,6 +11,7 @@ from gfdash.config import Config
 from gfdash.errors import InputError
 from gfdash.jobs import Jobs
 from gfdash.storage.cache import code_fingerprint
+from gfdash.storage.database import mark_as_served
 from gfdash.storage.store import Store
 from gfdash.study.document.examples import example
 from gfdash.study.document.schema import Study
@@ -55,6 +56,7 @@ def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
     cache = ByteCache(server, config)
     workspace = Workspace(Store(config), cache)
     server.extensions["gfdash"] = Services(config, workspace, cache, Jobs(config), first_study or example())
+    mark_as_served(config, server)
     http.configure(server, config)
     bundles = serve_bundles(server, config.url_prefix)
     app = LeanDash(
