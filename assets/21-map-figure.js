@@ -78,7 +78,7 @@
     };
   }
 
-  function points(spec, side) {
+  function points(spec, side, view) {
     const crowding = Math.min(1, Math.sqrt(30 / spec.x.length));
     const size = Math.round(Math.min(22, Math.max(15, side / 22) * (0.5 + 0.5 * crowding)));
     const numbered = spec.text && spec.x.length <= MOST_LABELS && side ** 2 >= 1200 * spec.x.length;
@@ -96,6 +96,7 @@
       hoverinfo: spec.hover ? "text" : "skip",
       cliponaxis: false,
       meta: spec.look,
+      ...(spec.looks && gfdash.results.look(spec, side, view)),
     };
   }
 
@@ -103,13 +104,13 @@
   function thinned(spec, view) {
     if (crowd.packed !== spec.packed)
       crowd = { packed: spec.packed, rows: gfdash.unpack(spec.packed, Float32Array) };
-    const signature = JSON.stringify([view, spec.origin, spec.unit]);
+    const signature = JSON.stringify([view, spec.origin, spec.unit, spec.name]);
     if (crowd.signature === signature) return crowd.shown;
     const { rows } = crowd;
     const [left, foot] = [view.x[0] - spec.origin[0], view.y[0] - spec.origin[1]];
     const [width, height] = [view.x[1] - view.x[0], view.y[1] - view.y[0]];
     let kept = [];
-    for (let at = 0; at < rows.length; at += 3) {
+    for (let at = 0; at < rows.length; at += 4) {
       const [x, y] = [rows[at] - left, rows[at + 1] - foot];
       if (x >= 0 && x <= width && y >= 0 && y <= height) kept.push(at);
     }
@@ -121,8 +122,10 @@
       });
     }
     const [x, y] = [0, 1].map((axis) => kept.map((at) => rows[at + axis] + spec.origin[axis]));
-    const hover = kept.map((at) => `${Number(rows[at + 2].toPrecision(6))} ${spec.unit}`);
-    const shown = { kind: spec.kind, look: kept.length > 300 ? "crowd" : spec.kind, x, y, hover };
+    const sign = (at) => ["", "<", ">"][Math.floor(rows[at + 3] / 3)];
+    const lines = kept.map((at) => [`${spec.name} ${sign(at)}${Number(rows[at + 2].toPrecision(6))} ${spec.unit}`.trim()]);
+    const looks = kept.map((at) => rows[at + 3] % 6);
+    const shown = { kind: spec.kind, look: kept.length > 300 ? "crowd" : spec.kind, x, y, lines, looks };
     Object.assign(crowd, { signature, shown });
     return shown;
   }
@@ -133,7 +136,7 @@
       heatmap(grid, layer),
       ...(shade ? [shading(grid, shade)] : []),
       ...lines.map((spec) => line(spec, layer.palette)),
-      ...sets.map((spec) => points(spec.packed ? thinned(spec, view) : spec, side)),
+      ...sets.map((spec) => points(spec.packed ? thinned(spec, view) : spec, side, view)),
     ];
   }
 

@@ -161,7 +161,7 @@
     keyItems() {
       return [...this.spec.lines, ...this.spec.points].filter(
         (item) => item.label && (item.xy ?? item.packed ?? item.x).length,
-      );
+      ).flatMap((item) => item.key?.map((one) => ({ ...one, x: [], colour: "" })) ?? item);
     }
 
     drawKey(visible) {

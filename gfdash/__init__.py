@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         read,
         report,
         run,
+        summary,
         thin,
     )
 
@@ -43,6 +44,7 @@ __all__ = [
     "read",
     "report",
     "run",
+    "summary",
     "thin",
 ]
 

@@ -195,7 +195,7 @@ def predict(
         return map_table(scenario, criterion, None if at is None else _points_in(at))
 
 
-def answer(study: StudyLike) -> dict[str, float]:
+def answer(study: StudyLike) -> dict[str, Any]:
     """How much of the area lies beyond the limit, and how sure that is.
 
     Parameters
@@ -208,7 +208,8 @@ def answer(study: StudyLike) -> dict[str, float]:
     dict
         Shares of the area: `share` is expected beyond the limit, `low` and `high` are its 90% interval, and
         `wrong` is expected on the wrong side of the line. With `limits`, they are about breaking any.
-        Notes come as warnings.
+        `missed_radius` is that of a round hot spot which the sites would miss one time in twenty, or None
+        without sites. Notes come as warnings.
 
     Raises
     ------
@@ -226,6 +227,38 @@ def answer(study: StudyLike) -> dict[str, float]:
         summary, notes = answer_summary(scenario)
     _warn(notes)
     return summary
+
+
+def summary(study: StudyLike) -> Result:
+    """What was measured, against each limit. It uses no model.
+
+    Parameters
+    ----------
+    study
+        A path, JSON data or a `Study`.
+
+    Returns
+    -------
+    Result
+        substance, threshold, n, detects, beyond, max, mean and t_ucl: a row for each limit. `max` is the
+        highest detect, and `t_ucl` is Student's 95% upper confidence limit of the mean. With non-detects the
+        last two are by Kaplan-Meier.
+
+    Raises
+    ------
+    InputError
+        If the study is not valid, or has no measurements.
+
+    Examples
+    --------
+    >>> sites = [{"x": x, "y": 0, "value": value} for x, value in enumerate([1, 2, 6])]
+    >>> print(summary({"format": 2, "threshold": 5, "measurements": {"sites": sites}})["beyond"])
+    [1]
+    """
+    from gfdash.workflows.answer.measured import summary_table
+
+    with _working_on(study) as scenario:
+        return summary_table(scenario)
 
 
 def run(

@@ -206,13 +206,17 @@ function paintOverlays(pen, view, overlays) {
   }
 }
 
-/** Squares, since thousands of circles are slow. @param {Pen} pen @param {View} view @param {{x: number[], y: number[]}} dots */
-function paintDots(pen, view, { x, y }) {
-  const places = x.map((_, i) => toPixel(view, x[i], y[i]).map(Math.round));
+/** Squares, since thousands of circles are slow. @param {Pen} pen @param {View} view @param {Untyped} dots */
+function paintDots(pen, view, { x, y, marker }) {
+  /** @type {number[][]} */
+  const places = x.map((/** @type {number} */ _, /** @type {number} */ i) => toPixel(view, x[i], y[i]).map(Math.round));
   pen.fillStyle = "rgba(28,35,48,0.55)";
   for (const [u, v] of places) pen.fillRect(u - 1, v - 1, 3, 3);
-  pen.fillStyle = "#ffffff";
-  for (const [u, v] of places) pen.fillRect(u, v, 1, 1);
+  for (const [i, [u, v]] of places.entries()) {
+    pen.fillStyle = marker.color[i];
+    if (marker.color[i] === "#ffffff") pen.fillRect(u, v, 1, 1);
+    else pen.fillRect(u - 1, v - 1, 3, 3);
+  }
 }
 
 /** @param {Pen} pen @param {View} view @param {Untyped} ground @param {number} foot */

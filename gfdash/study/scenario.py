@@ -74,7 +74,7 @@ class Scenario(Inputs):
         """An ordinary scenario for each of `limits`, on this area. Those of one substance share its fit."""
         scenarios = tuple(Scenario(one, self.cache, self.progress) for one in self._limit_studies)
         for one in scenarios:
-            one.grid = self.grid
+            one.grid, one.boundary = self.grid, self.boundary
         return scenarios
 
     def likelihood(self, observations: Observations) -> MarginalLikelihood:

@@ -258,7 +258,7 @@ def test_files_as_people_save_them(page, server, shared):
         expect(dialog).to_contain_text(f"{path.name}: An area of {len(expected)} cells")
     page.keyboard.press("Escape")
 
-    user.unfold(page, "Helpful maps")
+    user.unfold(page, "Covariates and prior map")
     press(page, "Upload the prior mean")
     for path, expected in cases("map_*"):
         user.give_file(dialog, path.name, path.read_bytes())

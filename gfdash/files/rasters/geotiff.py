@@ -1,7 +1,7 @@
 """GeoTIFF in and out. GDAL works in memory, and through one named driver."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -140,8 +140,13 @@ def _north_up(pixels: Raster, matrix: Floats, origin: Floats, nearest: bool) -> 
     )
 
 
-def write_geotiff(bands: Raster | Mapping[str, Raster], crs: str | None = None) -> bytes:
-    """One raster, or named rasters on one grid, as north-up doubles with NaN for no data."""
+def write_geotiff(
+    bands: Raster | Mapping[str, Raster], crs: str | None = None, meanings: Sequence[str] = ()
+) -> bytes:
+    """One raster, or named rasters on one grid, as north-up doubles with NaN for no data.
+
+    `meanings` has a sentence for each band's metadata.
+    """
     from rasterio.crs import CRS
     from rasterio.transform import Affine
 
@@ -170,6 +175,8 @@ def write_geotiff(bands: Raster | Mapping[str, Raster], crs: str | None = None) 
                 for number, (name, band) in enumerate(named.items(), 1):
                     dataset.write(np.asarray(band.values[::-1], dtype=float), number)
                     dataset.set_band_description(number, name)
+                for number, meaning in enumerate(meanings, 1):
+                    dataset.update_tags(number, meaning=meaning)
             data = memory.read()
         with memory_file(data) as memory, memory.open(driver="GTiff") as dataset:
             if dataset.crs or not crs:

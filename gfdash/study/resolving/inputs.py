@@ -21,11 +21,12 @@ from gfdash.field.kriging.model import Model, Scale
 from gfdash.field.observations import Observations
 from gfdash.field.raster import Raster
 from gfdash.field.single.field import with_drift
-from gfdash.study.document.defaults import grid_around, round_to, spread_of, suggest_range
+from gfdash.study.document.defaults import round_to, spread_of, suggest_range
 from gfdash.study.document.presets import PRESETS, unit_coordinates
 from gfdash.study.document.schema import CovarianceSettings, Study
 from gfdash.study.document.schema.maps import Area, Layer
 from gfdash.study.document.schema.sites import Site
+from gfdash.study.resolving.assumed_area import assumed_area
 from gfdash.study.resolving.covariates import covariates_of
 from gfdash.study.resolving.frame import Frame, frame_of, inline_rasters, site_points
 from gfdash.study.resolving.limit_studies import limit_studies
@@ -63,13 +64,19 @@ class Inputs:
         return inline_rasters(self.study)
 
     @cached_property
+    def boundary(self) -> Area | None:
+        """The study's area, or else one assumed from its sites. None if a map or nothing gives the grid."""
+        if self.study.area is not None or self._rasters:
+            return self.study.area
+        known = np.vstack([self._every_site[:, :2], self.points_of(self.study.allowed_sites)])
+        return assumed_area(known, self.study.assumed_area) if len(known) else None
+
+    @cached_property
     def grid(self) -> Grid:
-        if self.study.area is not None:
-            grid = self.study.area.grid()
+        if self.boundary is not None:
+            grid = self.boundary.grid()
         elif self._rasters:
             grid = next(iter(self._rasters.values())).grid
-        elif len(known := np.vstack([self._every_site, self.points_of(self.study.allowed_sites)])):
-            grid = grid_around(known)
         else:
             grid = Grid.regular((0, 1), (0, 1), 50, 50)
         if grid.size < 2:
@@ -89,7 +96,7 @@ class Inputs:
     @property
     def area(self) -> Area:
         """The grid as a study key. An edit stores it, so that the grid stays when its source changes."""
-        return self.study.area or Area.of(self.grid)
+        return self.boundary or Area.of(self.grid)
 
     @property
     def model_unit(self) -> str:

@@ -33,7 +33,8 @@ def backdrop_key(scenario: Scenario) -> str | None:
 def ground_spec(scenario: Scenario) -> dict[str, Any] | None:
     """None for a made-up area. `stretch` is a length on the map over that on the ground."""
     study, frame, key = scenario.study, scenario.frame, backdrop_key(scenario)
-    if not (key or frame.crs or (study.area and study.area.outline) or len(scenario.sites) > MOST_MARKERS):
+    outlined = scenario.boundary and scenario.boundary.outline
+    if not (key or frame.crs or outlined or len(scenario.sites) > MOST_MARKERS):
         return None
     return {
         "unit": frame.unit or study.units.distance,

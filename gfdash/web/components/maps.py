@@ -13,6 +13,9 @@ from gfdash.field.grid import Grid
 from gfdash.study.scenario import Scenario
 from gfdash.web.components.controls import attributes, on_change
 from gfdash.web.components.ground import MOST_MARKERS, ground_spec
+from gfdash.workflows.answer.limit import LimitAnswer
+from gfdash.workflows.answer.markers import Markers
+from gfdash.workflows.answer.measured import BEYOND, Measured
 from gfdash.workflows.map_layers import MapLayer
 
 Spec = dict[str, Any]
@@ -98,40 +101,55 @@ def points_spec(kind: str, points: Floats, label: str = "", **more: Any) -> Spec
     return {"kind": kind, "label": label, "x": points[:, 0].tolist(), "y": points[:, 1].tolist(), **more}
 
 
-def _crowd_spec(scenario: Scenario) -> Spec:
-    """Too many measurements for a marker each. The page draws those that its zoom can tell apart."""
-    values = [site.value for site in scenario.study.measurements.sites]
-    origin = scenario.sites[0]
-    rows = packed(np.column_stack([scenario.sites - origin, values]), "<f4")
-    more = {"packed": rows, "origin": origin.tolist(), "unit": scenario.study.units.value}
-    return points_spec("measured", np.zeros((0, 2)), "Measured (zoom in to see all)", **more)
+def _crowd_spec(measured: Measured) -> Spec:
+    """Too many results for a marker each. The page draws those that its zoom can tell apart, worst first."""
+    origin, looks = measured.points[0], measured.sides + 3 * measured.non_detects
+    rows = np.column_stack([measured.points - origin, measured.values, looks + 6 * measured.over_range])
+    more = {"packed": packed(rows[measured.ranking], "<f4"), "origin": origin.tolist()}
+    more |= {"name": measured.limit.name, "unit": measured.limit.scenario.study.units.value}
+    key = [{"kind": "beyond", "label": "Beyond the limit"}] * bool((measured.sides == BEYOND).any())
+    key.append({"kind": "within", "label": "Measured (zoom in to see all)"})
+    return points_spec("measured", np.zeros((0, 2)), "Measured", key=key, **more)
 
 
-def base_map(scenario: Scenario) -> Spec:
-    """What every map of a study shows: its grid, outline, no-sampling zones, wells and measurements."""
-    study, lines, points = scenario.study, [], []
-    if study.area and study.area.outline:
-        lines.append(rings_spec("outline", study.area.outline))
+def _measured_specs(limits: Sequence[LimitAnswer]) -> list[Spec]:
+    """For assets/modules/results.js."""
+    if not (measured := [Measured(one) for one in limits if one.results]):
+        return []
+    if len((most := max(measured, key=lambda one: len(one.results))).worst) > MOST_MARKERS:
+        return [_crowd_spec(most)]
+    markers = Markers(measured)
+    more = {"looks": markers.looks.tolist(), "lines": markers.hovers, "labels": markers.labels}
+    key = [{"kind": look, "label": label} for look, label in markers.key]
+    return [points_spec("measured", markers.points, "Measured", key=key, **more)]
+
+
+def base_map(scenario: Scenario, about: Sequence[LimitAnswer] = ()) -> Spec:
+    """What every map of a study shows: its grid, outline, no-sampling zones, wells and measurements.
+
+    Those are of the limits that the map is `about`: by default the study's own threshold.
+    """
+    study, area, lines, points = scenario.study, scenario.boundary, [], []
+    if area and area.outline:
+        lines.append(rings_spec("outline", area.outline, "Assumed boundary" * area.assumed))
     if study.no_sampling:
         lines.append(rings_spec("zone", study.no_sampling, "No sampling"))
     if study.allowed_sites:
         names = [site.name for site in study.allowed_sites]
         points.append(points_spec("allowed", scenario.points_of(study.allowed_sites), "Allowed", hover=names))
-    if len(scenario.sites) > MOST_MARKERS:
-        points.append(_crowd_spec(scenario))
-    elif len(scenario.sites):
-        hover = [
-            f"{site.name} {site.value:g} {study.units.value}".strip() for site in study.measurements.sites
-        ]
-        points.append(points_spec("measured", scenario.sites, "Measured", hover=hover))
+    points += _measured_specs(about or [LimitAnswer(scenario, study.limit)])
     return {"grid": study_grid(scenario), "lines": lines, "points": points}
 
 
 def map_spec(
-    scenario: Scenario, layer: MapLayer, lines: Sequence[Spec] = (), points: Sequence[Spec] = ()
+    scenario: Scenario,
+    layer: MapLayer,
+    lines: Sequence[Spec] = (),
+    points: Sequence[Spec] = (),
+    about: Sequence[LimitAnswer] = (),
 ) -> Spec:
     """A whole map for a `map_panel`."""
-    base = base_map(scenario)
+    base = base_map(scenario, about)
     return {
         "grid": base["grid"],
         "layer": layer_spec(scenario.grid, layer),

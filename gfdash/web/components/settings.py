@@ -45,7 +45,7 @@ def truth_controls() -> Component:
 
 
 def threshold_controls() -> Component:
-    side = ui.select_setting("side", "Concern", ui.choices({"above": "Above T", "below": "Below T"}))
+    side = ui.select_setting("side", "Looking for", ui.choices({"above": "Above T", "below": "Below T"}))
     fields = ui.columns(ui.number_setting("threshold", "Threshold T"), side)
     limit = ui.select_setting("chosen_limit", "Limit that this page works on")
     return ui.stack(limit, fields, ui.slider_setting("threshold", "Threshold slider"), tight=True)

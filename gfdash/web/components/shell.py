@@ -17,6 +17,7 @@ from gfdash.web.components.controls import on_change
 from gfdash.web.pages import Page, all_pages, game
 from gfdash.web.server.services import new_tab, reference, services, tries_out
 
+_MAIN_PAGES = ("explore", "compare", "plan", "campaign")
 _SMALL = {"size": "xs"}
 _DROPDOWN = _SMALL | {
     "checkIconPosition": "right",
@@ -78,16 +79,32 @@ def _game_header(opened: Opened) -> Component:
     return html.Header([_brand(), html.H1(game.TITLE), name, buttons], className="gf-header")
 
 
-def _header(current: Page, opened: Opened) -> Component:
-    links = [
+def _links(current: Page, link: str) -> list[Component]:
+    main: list[Component] = [
         dcc.Link(
             page.title,
-            href=_address(page, opened.saved.link),
+            href=_address(page, link),
             title=page.question,
             className="gf-current" if page is current else "",
         )
         for page in all_pages()
+        if page.path in _MAIN_PAGES
     ]
+    others = [
+        dmc.MenuItem([page.title, ui.hint(page.question)], href=_address(page, link))
+        for page in all_pages()
+        if page.path not in _MAIN_PAGES
+    ]
+    inside = current.path not in _MAIN_PAGES
+    wrapper: Any = {"component": "button", "type": "button", "className": "gf-more" + " gf-current" * inside}
+    target = dmc.MenuTarget(
+        html.Span(f"More: {current.title}" if inside else "More"), boxWrapperProps=wrapper
+    )
+    return [*main, dmc.Menu([target, dmc.MenuDropdown(others)], position="bottom-start", width=300)]
+
+
+def _header(current: Page, opened: Opened) -> Component:
+    links = _links(current, opened.saved.link)
     name = ui.text_setting("name", None, placeholder="Untitled study", **{"aria-label": "Name of the study"})
     present = html.Button(
         ui.icon("present"),

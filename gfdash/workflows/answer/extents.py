@@ -11,8 +11,10 @@ from gfdash.field.simulation.draws import Support, broken_draws
 from gfdash.storage.cache import key_of, remembered
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.answer.hot_spots import radius_missed
 from gfdash.workflows.answer.limit import LimitAnswer
 from gfdash.workflows.answer.prediction import field_notes
+from gfdash.workflows.answer.sizes import assumed_in_words
 
 _CELLS = 200
 _STREAM = 17
@@ -25,6 +27,11 @@ class Extent:
     expected: float
     low: float
     high: float
+
+    def __post_init__(self) -> None:
+        # A rare large change can pull the expectation outside the quantiles.
+        object.__setattr__(self, "low", min(self.low, self.expected))
+        object.__setattr__(self, "high", max(self.high, self.expected))
 
 
 @dataclass(frozen=True)
@@ -138,9 +145,10 @@ def joint_extent(answer: Answer) -> JointExtent:
     return JointExtent(_agreeing(area, rows), each, others[-1] if slabs else None)
 
 
-def answer_summary(scenario: Scenario) -> tuple[dict[str, float], list[str]]:
+def answer_summary(scenario: Scenario) -> tuple[dict[str, float | None], list[str]]:
     """What `gfdash answer` prints, and notes. With `limits` it is about breaking any."""
     answer = Answer.of(scenario)
     area = joint_extent(answer).area
     summary = {"share": area.expected, "low": area.low, "high": area.high, "wrong": answer.misclassified}
-    return summary, field_notes(scenario)
+    notes = [*field_notes(scenario), *filter(None, [assumed_in_words(scenario, with_key=True)])]
+    return {**summary, "missed_radius": radius_missed(scenario)}, notes

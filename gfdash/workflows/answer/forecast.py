@@ -51,6 +51,12 @@ class Outlook:
         return int(np.argmax(savings >= _NEARLY * savings.max()))
 
     @property
+    def planned_pay(self) -> bool:
+        """Whether all the planned sites cost no more in all than the `best` number of them."""
+        at = np.searchsorted(self.counts, self.planned)
+        return self.total is not None and bool(self.total[at] <= self.total[self.best])
+
+    @property
     def is_falling(self) -> bool:
         """Whether more samples than were foreseen might cost less still."""
         return self.total is not None and bool(self.counts[self.total.argmin()] >= 0.8 * self.counts[-1] > 0)

@@ -1,5 +1,6 @@
 """The maps of the answer, and the outline of the ground to clean."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -87,6 +88,11 @@ def answer_map(answer: Answer, name: str) -> tuple[MapLayer, LevelLine | None, s
     else:
         layer = estimate_layer(one)
     return layer, one.line if limited else None, "Estimate = limit"
+
+
+def about_map(answer: Answer, name: str) -> Sequence[LimitAnswer]:
+    """The limits whose results a map of `MAPS` marks."""
+    return answer.limits if name in ("chance", "zones") else [answer.chosen]
 
 
 def drivers_layer(answer: Answer) -> MapLayer:

@@ -7,8 +7,22 @@ from gfdash.field.raster import Raster
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import has_limit
-from gfdash.workflows.campaign.limit_exports import limit_bands
+from gfdash.workflows.campaign.limit_exports import limit_bands, value_bands
 from gfdash.workflows.campaign.start import is_simulation
+
+_MEANINGS = {
+    "estimate": "The median. Its average over a parcel is too low on skewed ground: use the mean.",
+    "mean": "The expectation. Its average over a parcel is the parcel's expected mean.",
+    "low": "The 5% quantile of the value in this cell.",
+    "high": "The 95% quantile of the value in this cell.",
+    "p_exceed": "The chance of lying above the limit.",
+    "p_any": "The chance of breaking any limit.",
+    "p_": "The chance of breaking this limit.",
+    "zone": "1 above the limit (or beyond any), 0 undecided, -1 below it (or within all).",
+    "driver": "The number of the limit most likely to be broken, or 0 within all.",
+    "sd_log": "The standard deviation of the logarithm.",
+    "sd": "The standard deviation.",
+}
 
 
 def final_answer(scenario: Scenario) -> Answer:
@@ -28,16 +42,18 @@ def _bands(answer: Answer) -> dict[str, Floats]:
         "zone": answer.zones * (1 if scenario.study.side == "above" else -1) + 0.0,
         "sd_log" if scenario.scale.log else "sd": one.deviation,
     }
-    if not scenario.field.is_gaussian:  # its values are skewed, so a deviation does not give their interval
-        bands |= {"low": one.predictive.quantile(0.05), "high": one.predictive.quantile(0.95)}
-    return bands
+    value = value_bands(one)
+    if not scenario.field.is_gaussian:  # these two have their places already, before the mean
+        bands |= {name: value[name] for name in ("low", "high")}
+    return bands | value
 
 
 def maps_geotiff(scenario: Scenario) -> bytes:
     answer = final_answer(scenario)
     bands = limit_bands(scenario) if scenario.study.limits else _bands(answer)
     rasters = {name: Raster.on_grid(scenario.grid, values) for name, values in bands.items()}
-    return files.write_geotiff(rasters, scenario.frame.crs)
+    meanings = [next(text for start, text in _MEANINGS.items() if name.startswith(start)) for name in bands]
+    return files.write_geotiff(rasters, scenario.frame.crs, meanings)
 
 
 def line_geojson(scenario: Scenario) -> str:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from gfdash.field.diagnostics.validation import Verdict
 from gfdash.messages import joined
 from gfdash.study.scenario import Scenario
@@ -12,8 +14,17 @@ from gfdash.workflows.answer.exceedance import LAYERS_APART, Answer
 from gfdash.workflows.answer.extents import Extent, JointExtent, joint_extent, own_extent
 from gfdash.workflows.answer.forecast import Outlook, Stage, history, outlook
 from gfdash.workflows.answer.limit import layer_in_words
+from gfdash.workflows.answer.markers import Markers
+from gfdash.workflows.answer.measured import BEYOND, Measured, headline
 from gfdash.workflows.answer.plots import Plot
-from gfdash.workflows.answer.sizes import area_and_share, ground_area, has_size, share_in_words
+from gfdash.workflows.answer.sizes import (
+    area_and_share,
+    ground_area,
+    has_size,
+    is_assumed,
+    share_in_words,
+    share_percent,
+)
 from gfdash.workflows.campaign.stopping import advice
 
 Table = tuple[list[str], list[list[str]]]
@@ -34,6 +45,14 @@ class Finding:
     @property
     def scenario(self) -> Scenario:
         return self.answer.scenario
+
+    @cached_property
+    def measured(self) -> list[Measured]:
+        return list(map(Measured, self.answer.limits))
+
+    @property
+    def headline(self) -> str:
+        return headline(self.measured)
 
     @cached_property
     def extent(self) -> JointExtent:
@@ -59,25 +78,25 @@ class Finding:
             low, high = (share_in_words(scenario, share) for share in (extent.low, extent.high))
             low = low.split()[0]
         else:
-            low, high = (
-                f"{quantity(round(100 * share, 1), digits=2)}%" for share in (extent.low, extent.high)
-            )
+            low, high = _interval_percents(extent)
         lead = f"About {amount}" if amount[0].isdigit() else amount[0].upper() + amount[1:]
         does = (
             "breaks at least one limit"
             if self.answer.several
             else f"lies {one.study.side} {limit_in_words(one)}"
         )
+        if low == high.split()[0]:
+            return f"{lead} {does}, with no doubt to speak of in the model."
         return f"{lead} {does}. The 90% interval is {low} to {high}."
 
     @property
     def zone_table(self) -> Table:
         sized = has_size(self.scenario)
         rows = [
-            [name, *[share_in_words(self.scenario, share)] * sized, f"{share:.0%}"]
+            [name, *[share_in_words(self.scenario, share)] * sized, share_percent(share)]
             for name, share in self.answer.zone_shares.items()
         ]
-        return ["Zone", *["Area"] * sized, "Share"], rows
+        return ["Zone", *[_area_heading(self.scenario)] * sized, "Share"], rows
 
     @property
     def about_zones(self) -> str:
@@ -90,7 +109,20 @@ class Finding:
         )
         return (
             f"A place is undecided until it is {confidence:g}% certain to {sides}. The figure for the area "
-            "counts every place by its chance, undecided ones too."
+            f"counts every place by its chance, undecided ones too.{self._outside_the_zone}"
+        )
+
+    @property
+    def _outside_the_zone(self) -> str:
+        """Says so if results beyond the limit lie where the map does not."""
+        markers = Markers(self.measured)
+        cells = self.scenario.grid.cell_of(markers.points[markers.looks % 3 == BEYOND])
+        if not (count := int(np.sum(self.answer.zones[cells[cells >= 0]] < 1))):
+            return ""
+        which = "One measured exceedance lies" if count == 1 else f"{count:,} measured exceedances lie"
+        return (
+            f" {which} outside the zone “{self.answer.zone_names[1]}”: a result is certain for its own spot, "
+            "not for the ground around it."
         )
 
     @property
@@ -107,13 +139,25 @@ class Finding:
         return advice.history_plot(self.scenario, self.stages, self.outlook)
 
 
+def _area_heading(scenario: Scenario) -> str:
+    return "Area (assumed)" if is_assumed(scenario) else "Area"
+
+
+def _interval_percents(extent: Extent) -> list[str]:
+    """Rounded outwards where a share is too near to none or all to be written."""
+    low, high = share_percent(extent.low), share_percent(extent.high)
+    return [
+        {"under 0.1%": "0%", "over 99.9%": "99.9%"}.get(low, low),
+        {"under 0.1%": "0.1%", "over 99.9%": "100%"}.get(high, high),
+    ]
+
+
 def _with_interval(scenario: Scenario, extent: Extent) -> list[str]:
     shares = (extent.expected, extent.low, extent.high)
     if has_size(scenario):
         middle, low, high = (share_in_words(scenario, min(share, 1 - 1e-12)) for share in shares)
         return [middle, f"{low.split()[0]} to {high.split()[0]}"]
-    middle, low, high = (quantity(round(100 * share, 1), digits=2) for share in shares)
-    return [f"{middle}%", f"{low} to {high}"]
+    return [share_percent(extent.expected), " to ".join(_interval_percents(extent))]
 
 
 def limits_table(answer: Answer) -> Table:
@@ -121,7 +165,7 @@ def limits_table(answer: Answer) -> Table:
         [one.title, *([one.remark, ""] if one.remark else _with_interval(answer.scenario, own_extent(one)))]
         for one in answer.limits
     ]
-    return ["Limit", "Area", "90% interval"], rows
+    return ["Limit", _area_heading(answer.scenario), "90% interval"], rows
 
 
 def _column_volume(answer: Answer) -> tuple[float, str] | None:
@@ -154,7 +198,8 @@ def layers_table(answer: Answer, extent: JointExtent) -> Table:
     if column and extent.volume and len(extent.slabs) > 1:
         whole = column[0] * sum(slab.thickness for slab in extent.slabs)
         rows.append(["All layers", *_volumes(extent.volume, whole, column[1])])
-    return ["Layer", "Area and volume" if column else "Area", "90% interval"], rows
+    heading = "Area" + " and volume" * bool(column) + " (assumed)" * is_assumed(answer.scenario)
+    return ["Layer", heading, "90% interval"], rows
 
 
 def layers_sentence(answer: Answer) -> str:

@@ -8,9 +8,14 @@ from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import slabs_of
 from gfdash.workflows.answer.forecast import cleaning_chance
-from gfdash.workflows.answer.limit import layer_in_words
+from gfdash.workflows.answer.limit import LimitAnswer, layer_in_words
 from gfdash.workflows.answer.maps import outline_of
 from gfdash.workflows.answer.sizes import ground_area
+
+
+def value_bands(one: LimitAnswer) -> dict[str, Floats]:
+    found = one.predictive
+    return {"mean": found.mean, "low": found.quantile(0.05), "high": found.quantile(0.95)}
 
 
 def limit_bands(scenario: Scenario) -> dict[str, Floats]:
@@ -26,6 +31,12 @@ def limit_bands(scenario: Scenario) -> dict[str, Floats]:
             f"estimate_{number} ({one.name})": one.estimate
             for number, one in numbered
             if not one.never_detected
+        },
+        **{
+            f"{name}_{number} ({one.name})": values
+            for number, one in numbered
+            if not one.never_detected
+            for name, values in value_bands(one).items()
         },
     }
 

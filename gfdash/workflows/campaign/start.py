@@ -27,7 +27,7 @@ def is_simulation(study: Study) -> bool:
 
 
 def empty_campaign() -> Study:
-    blank = {"threshold": 1, "campaign": {"assumed_threshold": 1}}
+    blank = {"threshold": 1, "assumed_area": "outline", "campaign": {"assumed_threshold": 1}}
     return parse_study({"format": FORMAT, "name": "Field campaign", **blank})
 
 

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from gfdash.caps import MAX_MEASUREMENTS, MAX_TABLE_ROWS
 from gfdash.design.criteria import criterion_named
-from gfdash.study.document.schema.base import Label, NonNegative, Number, Part, Whole
+from gfdash.study.document.schema.base import Label, NonNegative, Number, Part, Positive, Whole
 from gfdash.study.document.schema.field_log import FieldLog
 from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site
@@ -36,6 +36,8 @@ class Campaign(Part):
     spacing: NonNegative = 0.0
     confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.9
     reject_radius: NonNegative | None = None
+    hot_spot: Positive | None = None
+    """The radius of a hot spot that must be found, in the area's unit. Next sites fill the gaps first."""
     assumed_threshold: Number | None = None
     pending: Annotated[tuple[Pending, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
     rejected: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()

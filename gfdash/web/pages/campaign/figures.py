@@ -1,5 +1,7 @@
 """The campaign's map."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gfdash.field.level_lines import LevelLine
@@ -7,6 +9,8 @@ from gfdash.study.resolving.visits import visit_of, visits_of
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import coordinate_digits
 from gfdash.web.components.maps import Spec, line_spec, map_spec, points_spec, rings_spec
+from gfdash.workflows.answer.exceedance import limit_answers
+from gfdash.workflows.answer.limit import LimitAnswer
 from gfdash.workflows.campaign.sampling.next_sites import rejected_rings
 from gfdash.workflows.campaign.sampling.site_names import marks_of
 from gfdash.workflows.map_layers import MapLayer
@@ -34,8 +38,11 @@ def bare_map(scenario: Scenario) -> Spec:
     return map_spec(scenario, blank, *_plans(scenario)) | {"compact": True, "blank": True}
 
 
-def layer_map(scenario: Scenario, layer: MapLayer, line: LevelLine | None, label: str) -> Spec:
+def layer_map(
+    scenario: Scenario, layer: MapLayer, line: LevelLine | None, label: str, about: Sequence[LimitAnswer] = ()
+) -> Spec:
+    """It marks the results of the limits that it is `about`: by default all."""
     lines, points = _plans(scenario)
     if line is not None:
         lines.append(line_spec("estimate", line.vertices, label))
-    return map_spec(scenario, layer, lines, points)
+    return map_spec(scenario, layer, lines, points, about or limit_answers(scenario))

@@ -8,8 +8,10 @@ from gfdash.web.components import settings
 from gfdash.web.pages.campaign import model_step
 from gfdash.web.pages.campaign.features import controls_at
 from gfdash.web.pages.campaign.parts import (
+    boundary_buttons,
     command,
     crs_opener,
+    drawer,
     editing,
     fold,
     folds,
@@ -23,7 +25,7 @@ _UNITS = {"m": "Metres", "km": "Kilometres", "ft": "Feet"}
 
 
 def _data() -> list[Component]:
-    side = ui.select_setting("side", "Concern", ui.choices({"above": "Above it", "below": "Below it"}))
+    side = ui.select_setting("side", "Fails when", ui.choices({"above": "Above it", "below": "Below it"}))
     measurements = group(
         "Measurements",
         slot("count"),
@@ -40,11 +42,11 @@ def _data() -> list[Component]:
     area = group(
         "Area",
         slot("area"),
-        ui.columns(opener("Boundary", "area"), _draw("Draw", "area", "Draw the boundary")),
+        boundary_buttons(),
         *controls_at("data.area"),
     )
     reshape = ui.columns(
-        command("Data's extent", "extent", id="campaign-extent"),
+        command("Follow the sites", "extent", id="campaign-extent"),
         ui.button(
             "Paint",
             "brush",
@@ -59,7 +61,7 @@ def _data() -> list[Component]:
     )
     closed = [
         ui.hint("Zones, such as buildings, stay in the map, but get no site."),
-        ui.columns(opener("Add zones", "zones"), _draw("Draw", "zone", "Draw a zone")),
+        ui.columns(opener("Add zones", "zones"), drawer("zone", "Draw a zone")),
         slot("zones"),
     ]
     allowed = [
@@ -87,7 +89,7 @@ def _data() -> list[Component]:
             fold(
                 "Area and coordinates", reshape, slot("place"), crs_opener("Set the coordinate system"), unit
             ),
-            fold("Helpful maps", *controls_at("data.prior"), *prior),
+            fold("Covariates and prior map", *controls_at("data.prior"), *prior),
             *controls_at("data.folds"),
             fold(
                 "Start afresh",
@@ -99,19 +101,20 @@ def _data() -> list[Component]:
     ]
 
 
-def _draw(label: str, kind: str, name: str) -> Component:
-    return ui.button(label, "brush", **ui.action("campaignDraw", kind), **{"aria-label": name})
-
-
 def _answer() -> list[Component]:
     levels = ui.choices({str(level): f"{level:.0%}" for level in (0.8, 0.9, 0.95, 0.99)})
     confidence = ui.select_setting("campaign.confidence", "Confidence needed to decide", levels)
     return [
         group("What is known", slot("finding", meanwhile="Working it out…")),
+        slot("assumed"),
         slot("zone-table"),
         slot("ask-unit"),
         *controls_at("answer"),
-        folds(*controls_at("answer.folds"), fold("Confidence", confidence)),
+        folds(
+            fold("Exceedances and statistics", slot("exceedances")),
+            *controls_at("answer.folds"),
+            fold("Confidence", confidence),
+        ),
     ]
 
 
@@ -173,6 +176,7 @@ def _handover() -> list[Component]:
         group(
             "For a GIS or a spreadsheet",
             saver("Maps (GeoTIFF)", "maps.tif"),
+            ui.hint("Its band “estimate” is a median. To average over a parcel, use “mean”."),
             saver("Level line (GeoJSON)", "level-line.geojson"),
             saver("Measurements (CSV)", "measurements.csv"),
             *controls_at("handover.gis"),

@@ -26,6 +26,15 @@ def opener(label: str, kind: str, **props: Any) -> Component:
     return ui.button(label, "upload", **ui.action("campaignImport", kind), **props)
 
 
+def drawer(kind: str, name: str) -> Component:
+    """A button that starts a drawing on the map."""
+    return ui.button("Draw", "brush", **ui.action("campaignDraw", kind), **{"aria-label": name})
+
+
+def boundary_buttons() -> Component:
+    return ui.columns(opener("Boundary", "area"), drawer("area", "Draw the boundary"))
+
+
 def crs_opener(label: str, **props: Any) -> Component:
     return ui.button(label, "pin", **ui.action("dialog", "campaign-crs-dialog"), **props)
 

@@ -74,7 +74,7 @@ def _details(opened: Opened) -> dict[str, list[Component]]:
                 slot("advice"),
                 *controls_at("answer.stop"),
                 html.Div(
-                    [history, slot("history-caption")],
+                    [html.H3("Expected area on the wrong side"), history, slot("history-caption")],
                     id="campaign-course",
                     className="gf-stack gf-tight",
                     hidden=True,

@@ -14,12 +14,21 @@ from gfdash.web.components import controls as ui
 from gfdash.web.components.controls import on_change, setting_id
 from gfdash.web.pages.campaign import figures, model_step, plot_cards, tables, waiting
 from gfdash.web.pages.campaign.features import Slots, features
-from gfdash.web.pages.campaign.parts import command, crs_opener, editing, lead_on, saver, scrolling
+from gfdash.web.pages.campaign.parts import (
+    boundary_buttons,
+    command,
+    crs_opener,
+    editing,
+    lead_on,
+    saver,
+    scrolling,
+)
 from gfdash.web.server.services import Ref, guarded, opened
+from gfdash.workflows.answer import measured
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import has_limit
-from gfdash.workflows.answer.maps import MAPS, answer_map, main_map
-from gfdash.workflows.answer.sizes import has_size, share_in_words
+from gfdash.workflows.answer.maps import MAPS, about_map, answer_map, main_map
+from gfdash.workflows.answer.sizes import assumed_in_words, has_size, is_assumed, share_in_words
 from gfdash.workflows.campaign import upgrade
 from gfdash.workflows.campaign.deliveries.measurements import (
     NON_DETECT_RULES,
@@ -31,6 +40,8 @@ from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.sampling.next_sites import reject_radius
 from gfdash.workflows.campaign.site.location import whereabouts
 from gfdash.workflows.campaign.start import has_place
+
+_MOST_EXCEEDANCES = 200
 
 
 def _restore(scenario: Scenario) -> Component | None:
@@ -71,11 +82,8 @@ def _data(scenario: Scenario) -> Slots:
     area = "None yet."
     if placed:
         size = f"{share_in_words(scenario, 1)}. " * has_size(scenario)
-        area = size + (
-            "The boundary is set." * (not size)
-            if study.area
-            else "A box around the sites. Add a boundary if you can."
-        )
+        assumed = "Assumed from the sites. Add a boundary if you can." * is_assumed(scenario)
+        area = size + assumed or "The boundary is set."
     several = len(substances_in(study)) > 1
     set_props("campaign-names", {"hidden": several and bool(study.units.value)})  # the table names them
     set_props("campaign-extent", {"disabled": not (study.area and has_sites)})
@@ -121,6 +129,25 @@ def _ask_unit(scenario: Scenario) -> Component | None:
     )
 
 
+def _assumed(scenario: Scenario) -> Component | None:
+    if not (told := assumed_in_words(scenario)):
+        return None
+    return editing(ui.hint(told), boundary_buttons(), className="gf-stack gf-tight")
+
+
+def _exceedances(found: Finding) -> list[Component | None]:
+    header, rows = measured.exceedances(found.measured)
+    more = len(rows) - _MOST_EXCEEDANCES
+    names, figures = measured.statistics_table(found.measured)
+    statistics = [ui.table([row[0], ""], zip(names[1:], row[1:], strict=True)) for row in figures]
+    return [
+        scrolling("Exceedances", ui.table(header, rows[:_MOST_EXCEEDANCES])) if rows else None,
+        ui.hint(f"And {more:,} more, which are in the report.") if more > 0 else None,
+        *statistics,
+        ui.hint(" ".join(measured.about_statistics(found.measured))),
+    ]
+
+
 def _answer(scenario: Scenario) -> Slots:
     answer = Answer.of(scenario)
     if not (len(answer.sampled) and has_limit(scenario.study)):
@@ -132,6 +159,8 @@ def _answer(scenario: Scenario) -> Slots:
         set_props("campaign-course", {"hidden": True})
         return {
             "finding": ui.hint(told),
+            "assumed": None,
+            "exceedances": None,
             "zone-table": None,
             "recommendation": None,
             "advice": None,
@@ -148,14 +177,17 @@ def _answer(scenario: Scenario) -> Slots:
     ]
     return {
         "finding": [
+            html.P(html.Strong(found.headline), className="gf-sentence"),
             html.P(found.sentence, className="gf-sentence"),
             None if verdict.level == "good" else model_step.verdict_box(verdict, verdict.headline),
             *offer * upgrade.is_offered(scenario.study),
         ],
         "zone-table": [ui.table(*found.zone_table), ui.hint(found.about_zones)],
+        "assumed": _assumed(scenario),
+        "exceedances": _exceedances(found),
         "ask-unit": _ask_unit(scenario),
         "recommendation": html.P(html.Strong(found.recommendation)),
-        "advice": [html.P(found.error), html.H3(plot.title) if compared else None],
+        "advice": html.P(found.error),
         "history-caption": ui.hint(plot.caption),
     }
 
@@ -293,7 +325,7 @@ def register(app: Dash) -> None:
         if name in extra:
             spec = extra[name].draw()
         elif measured:
-            spec = figures.layer_map(scenario, *answer_map(answer, name))
+            spec = figures.layer_map(scenario, *answer_map(answer, name), about_map(answer, name))
         else:
             spec = figures.bare_map(scenario)
         for feature in features():

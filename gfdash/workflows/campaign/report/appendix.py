@@ -13,7 +13,7 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.wording import as_written, counted, limit_in_words
 from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.exceedance import Answer, limit_answers
-from gfdash.workflows.answer.sizes import distance_in_words
+from gfdash.workflows.answer.sizes import distance_in_words, is_assumed
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements
 from gfdash.workflows.campaign.site.location import whereabouts
 
@@ -81,6 +81,7 @@ def record(scenario: Scenario, whole: Study) -> list[tuple[str, str]]:
     width, height = (distance_in_words(study, one, 4) for one in grid.spacing)
     limits = "; ".join(one.title for one in limit_answers(scenario) if one.limit)
     source = "a rectangle" if grid.mask.all() else "within its boundary"
+    source += ", which is assumed" * is_assumed(scenario)
     return [
         ("Software", f"gfdash {release()}"),
         (

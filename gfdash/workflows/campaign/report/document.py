@@ -9,19 +9,20 @@ from typing import Any
 import jinja2
 
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import as_written, coordinate_digits, counted, limit_in_words
+from gfdash.study.wording import as_written, coordinate_digits
 from gfdash.workflows.answer import model_check
 from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import share_draws
 from gfdash.workflows.answer.maps import answer_map, any_layer, estimate_layer, main_map
+from gfdash.workflows.answer.measured import statistics_table
 from gfdash.workflows.answer.plots import Plot
-from gfdash.workflows.answer.sizes import has_size, share_in_words
+from gfdash.workflows.answer.sizes import share_in_words
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements
 from gfdash.workflows.campaign.exports import final_answer
 from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.model_plots import check_plots
-from gfdash.workflows.campaign.report import appendix, printed_ground, sources
+from gfdash.workflows.campaign.report import appendix, basis, printed_ground, sources
 from gfdash.workflows.campaign.report import limits as limits_report
 from gfdash.workflows.campaign.report.figures import Picture, area_picture, plot_picture
 from gfdash.workflows.campaign.report.sections import Section
@@ -33,12 +34,13 @@ from gfdash.workflows.campaign.site.location import axis_names, whereabouts
 from gfdash.workflows.campaign.stopping.advice import with_forecast
 
 _SECTIONS: tuple[Callable[[Scenario], list[Section]], ...] = (
+    basis.report_sections,
     limits_report.report_sections,
     covariates.report_sections,
     printed_ground.report_sections,
     sources.report_sections,
 )
-_LARGE, _SMALL = (440, 340), (320, 260)
+_LARGE, _SMALL = (440, 300), (320, 260)
 
 
 def _pictures(plots: Sequence[Plot]) -> list[Picture]:
@@ -49,23 +51,11 @@ def _sections(scenario: Scenario) -> dict[str, list[Any]]:
     drawn: dict[str, list[Any]] = {"finding": [], "advice": [], "appendix": []}
     for section in (one for sections in _SECTIONS for one in sections(scenario)):
         maps = [
-            area_picture(scenario, layer, _SMALL, line)
-            for layer, line in zip_longest(section.maps, section.lines)
+            area_picture(scenario, layer, _SMALL, line, about=[one] if one else ())
+            for layer, line, one in zip_longest(section.maps, section.lines, section.about)
         ]
         drawn[section.part].append((section, maps, _pictures(section.plots)))
     return drawn
-
-
-def _subject(answer: Answer) -> str:
-    scenario = answer.chosen.scenario
-    if answer.several:
-        return f"{counted(len(answer.limits), 'limit')} · {counted(len(answer.sampled), 'site')}"
-    parts = [
-        f"{scenario.study.campaign.quantity or 'Values'} against a limit of {limit_in_words(scenario)}",
-        counted(len(scenario.sites), "measurement"),
-        *[f"whole area {share_in_words(scenario, 1)}"] * has_size(scenario),
-    ]
-    return " · ".join(parts)
 
 
 def templates(scenario: Scenario, tiles: printed_ground.Tiles | None) -> jinja2.Environment:
@@ -99,7 +89,8 @@ def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -
     one = Answer(scenario, [answer.chosen])
     values = {
         "study": study,
-        "subject": _subject(answer),
+        "first_facts": basis.first_facts(scenario, found.measured),
+        "statistics": statistics_table(found.measured) if answer.several else None,
         "today": date.today().isoformat(),
         "found": found,
         "main_map": area_picture(scenario, layer, _LARGE, line, with_pending=True),
@@ -114,7 +105,7 @@ def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -
         ],
         "history": plot_picture(found.history_plot),
         "maps": [
-            area_picture(scenario, layer, _SMALL, answer.chosen.line)
+            area_picture(scenario, layer, _SMALL, answer.chosen.line, about=[answer.chosen])
             for layer in (estimate_layer(answer.chosen), any_layer(one))
         ],
         "method": appendix.method(scenario, len(share_draws(answer.chosen))),

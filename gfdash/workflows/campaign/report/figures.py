@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,12 @@ from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
+from gfdash.workflows.answer.exceedance import limit_answers
+from gfdash.workflows.answer.limit import LimitAnswer
+from gfdash.workflows.answer.markers import LOOKS, Markers
+from gfdash.workflows.answer.measured import Measured
 from gfdash.workflows.answer.plots import Plot, round_numbers
+from gfdash.workflows.answer.sizes import distance_in_words
 from gfdash.workflows.campaign.report.printed_ground import image_to_outline, printed_ground
 from gfdash.workflows.campaign.sampling.site_names import marks_of
 from gfdash.workflows.map_layers import MapLayer
@@ -89,14 +95,31 @@ def _key(layer: MapLayer) -> Picture:
     return {"ramp": ramp, "ticks": ticks, "unit": layer.unit}
 
 
+def _apart(
+    spots: Floats, labels: Sequence[str], width: float, height: float
+) -> list[tuple[float, float, str]]:
+    """The first `spots` get their labels above or below them, where there is room."""
+    taken, found = [(x, y, 3.0) for x, y in spots[: len(labels)].tolist()], []
+    for (x, y), label in zip(spots.tolist(), labels, strict=False):
+        half = 2.6 * len(label)
+        u = min(max(x, half), width - half)
+        for v in (y - 10, y + 10):
+            if 5 < v < height - 5 and all(abs(u - a) > half + c or abs(v - b) > 8.5 for a, b, c in taken):
+                taken.append((u, v, half))
+                found.append((round(u, 1), round(v + 3, 1), label))
+                break
+    return found
+
+
 def area_picture(
     scenario: Scenario,
     layer: MapLayer,
     room: tuple[int, int],
     line: LevelLine | None,
     with_pending: bool = False,
+    about: Sequence[LimitAnswer] = (),
 ) -> Picture:
-    """A map over the study's backdrop, as large as fits in `room`."""
+    """A map over the study's backdrop, as large as fits in `room`, with the results that it is `about`."""
     ground = printed_ground(scenario)
     grid, study = scenario.grid, scenario.study
     size = np.array(grid.shape[::-1]) * grid.spacing
@@ -113,6 +136,9 @@ def area_picture(
     pending = study.campaign.pending if with_pending else ()
     bar = round_numbers(0, room[0] / scale)[1]
     width, height = (size * scale).round(1).tolist()
+    markers = Markers(list(map(Measured, about or limit_answers(scenario))))
+    spots = placed(markers.points)
+    shown = np.arange(len(spots))[:: len(spots) // _MOST_SITES + 1][::-1]  # the worst on top
     return {
         "title": layer.title,
         "room": room[0],
@@ -124,14 +150,18 @@ def area_picture(
         "labels": [(placed(at).tolist(), label, dot) for at, label, dot in ground.marks],
         "route": _path(placed(ground.route)) if pending else "",
         "start": placed(ground.route[:1]).ravel().tolist(),
-        "outlines": outlines(study.area.outline if study.area else ()),
+        "outlines": outlines(scenario.boundary.outline if scenario.boundary else ()),
         "zones": outlines(study.no_sampling),
         "line": _path(placed(line.vertices)) if line else "",
-        "sites": placed(scenario.sites[:: len(scenario.sites) // _MOST_SITES + 1]).tolist(),
+        "sites": list(
+            zip(spots[shown].tolist(), [LOOKS[look] for look in markers.looks[shown]], strict=True)
+        ),
+        "site_key": markers.key if len(markers) else [],
+        "site_labels": _apart(spots, markers.labels, width, height) if with_pending else [],
         "pending": list(zip(placed(scenario.points_of(pending)).tolist(), marks_of(pending), strict=True)),
         "bar": (
             round(bar * scale * scenario.frame.stretch(grid.centre), 1),
-            quantity(bar, study.units.distance),
+            distance_in_words(study, bar) if study.units.distance else quantity(bar),
         ),
         "key": _key(layer),
     }

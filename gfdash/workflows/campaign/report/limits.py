@@ -30,15 +30,15 @@ _METHOD = (
 def _stopping(answer: Answer) -> Section:
     scenario, costs, found = answer.scenario, answer.scenario.study.costs, outlook(answer)
     told = [advice.outlook_in_words(scenario, found), advice.outline_in_words(answer)]
-    plots = [advice.outlook_plot(scenario, found)]
+    plots = list(filter(None, [advice.outlook_plot(scenario, found)]))
     section = Section("appendix", "What further samples should gain", list(filter(None, told)), plots=plots)
     if (chance := cleaning_chance(scenario.study)) is None:
         return section
     unit = advice.cost_unit(scenario)
     prices = {
         "A sample": costs.sample,
-        f"Cleaning a {unit} that was fine": costs.cleaned,
-        f"Leaving a {unit} that was not": costs.left,
+        f"Needless clean-up, per {unit}": costs.cleaned,
+        f"Missed contamination, per {unit}": costs.left,
     }
     rows = [[name, quantity(price, digits=6)] for name, price in prices.items() if price is not None]
     layer = replace(maps.any_layer(answer), title="The outline to clean, on the chance of breaking a limit")
@@ -87,19 +87,21 @@ def _results(answer: Answer) -> list[Section]:
 
 def report_sections(scenario: Scenario) -> list[Section]:
     answer = Answer.of(scenario)
+    stopping = [one for one in [_stopping(answer)] if one.paragraphs or one.plots]
     if not answer.several:
-        return [_stopping(answer)]
+        return stopping
     header, rows = finding.layers_table(answer, joint_extent(answer))
     drawn = [one for one in answer.limits if not one.is_absent]
     return [
         Section("finding", "Each limit", answer.warnings(), *finding.limits_table(answer)),
         *[Section("finding", "Each layer", [finding.layers_sentence(answer)], header, rows)] * bool(rows),
-        _stopping(answer),
+        *stopping,
         Section(
             "appendix",
             "Maps of the limits",
             maps=[maps.drivers_layer(answer), *map(maps.own_layer, drawn)],
             lines=[maps.contour(answer), *(one.line for one in drawn)],
+            about=[None, *drawn],
         ),
         *_checks(answer),
         *(_results(answer) if len(answer.fields) > 1 else ()),

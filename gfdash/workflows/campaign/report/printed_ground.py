@@ -111,7 +111,7 @@ def printed_ground(scenario: Scenario) -> Ground:
 
 def image_to_outline(scenario: Scenario, values: Floats) -> Floats:
     """Cell `values` (N,) as an image that overlaps the outline, if there is one, to be clipped by it."""
-    grid, area = scenario.grid, scenario.study.area
+    grid, area = scenario.grid, scenario.boundary
     if not (area and area.outline):
         return grid.to_image(values)
     gaps, nearest = ndimage.distance_transform_edt(~grid.mask, return_indices=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gfdash.field.level_lines import LevelLine
+from gfdash.workflows.answer.limit import LimitAnswer
 from gfdash.workflows.answer.plots import Plot
 from gfdash.workflows.map_layers import MapLayer
 
@@ -21,3 +22,4 @@ class Section:
     maps: Sequence[MapLayer] = ()
     plots: Sequence[Plot] = ()
     lines: Sequence[LevelLine] = ()  # one for each of `maps`, or none
+    about: Sequence[LimitAnswer | None] = ()  # the limit whose results each map marks; by default all

@@ -16,7 +16,7 @@ from gfdash.study.scenario import Scenario
 
 
 def with_area(study: Study, area: Area | None, name: str = "The area") -> Study:
-    """Without an area, the study takes the extent of its sites."""
+    """Without an area, the study takes an outline that follows its sites."""
     sites = footprint(with_changes(study, {"area": None}))
     if area is None and not len(sites):
         raise InputError("There are no sites yet to take the extent of.")
@@ -27,7 +27,8 @@ def with_area(study: Study, area: Area | None, name: str = "The area") -> Study:
             "x and y are not swapped, and give the coordinate system of each if they differ.",
             None if study.crs else "crs",
         )
-    return with_changes(study, {"area": area, "placed": None, "plan.sites": None})
+    follows = {"assumed_area": "outline"} if area is None else {}
+    return with_changes(study, {"area": area, "placed": None, "plan.sites": None, **follows})
 
 
 def with_zones(study: Study, polygons: Polygons) -> Study:

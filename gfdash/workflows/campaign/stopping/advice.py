@@ -7,8 +7,9 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, percent, quantity
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.forecast import Outlook, Stage, cleaning_chance
+from gfdash.workflows.answer.hot_spots import advice_to_stop, unmet_in_words
 from gfdash.workflows.answer.plots import Plot, Series
-from gfdash.workflows.answer.sizes import area_and_share, area_axis, share_in_words
+from gfdash.workflows.answer.sizes import area_and_share, area_axis, share_in_words, share_percent, the_area
 
 SMALL_GAIN = 0.05
 SETTLED = 0.05  # the undecided share of the area at which sampling can stop
@@ -25,10 +26,19 @@ def cost_unit(scenario: Scenario) -> str:
 
 
 def _by_cost(outlook: Outlook, verdict: Verdict) -> str:
-    count = int(outlook.counts[outlook.best])
+    count, planned = int(outlook.counts[outlook.best]), outlook.planned
     if not count:
         doubt = "" if verdict.level == "good" else " The check of the model leaves some doubt."
-        return f"Stop: no further sample is expected to pay for itself.{doubt}"
+        waiting = f", not even the {counted(planned, 'planned site')}" * bool(planned)
+        return f"Stop: no further sample is expected to pay for itself{waiting}.{doubt}"
+    if planned and count > planned:
+        about = "at least" if outlook.is_falling else "about"
+        return f"The {counted(planned, 'planned site')} and {about} {count - planned} more should pay."
+    if planned and outlook.planned_pay:
+        return f"The {counted(planned, 'planned site')} should pay, and further ones would save little."
+    if planned:
+        rest = "the other does" if planned - count == 1 else f"the other {planned - count} do"
+        return f"Of the {planned} planned sites, about {count} should pay; {rest} not."
     if count == 1:
         return "One more sample should pay for itself."
     about = "At least" if outlook.is_falling else "About"
@@ -37,24 +47,30 @@ def _by_cost(outlook: Outlook, verdict: Verdict) -> str:
 
 def recommendation(scenario: Scenario, outlook: Outlook, undecided: float, verdict: Verdict) -> str:
     """Whether to stop: by the costs if they are given, and else by the `undecided` share of the area."""
+    if unmet := unmet_in_words(scenario):
+        return unmet
     if outlook.total is not None and (outlook.best or not verdict.unsafe):
-        return _by_cost(outlook, verdict)
+        told = _by_cost(outlook, verdict)
+        return told if outlook.best else advice_to_stop(scenario, told)
     if verdict.unsafe:
         return "Do not stop yet: the results so far cannot vouch for the map."
+    area = the_area(scenario)
     if undecided > SETTLED:
         # Where the doubt is the nugget's, no number of samples settles it.
         flat = outlook.counts[-1] >= _LARGE_ROUND and outlook.wrong[-1] > (1 - SMALL_GAIN) * outlook.wrong[0]
         if flat and verdict.level == "good":
-            return (
-                f"More sampling would add little: {percent(undecided)} of the area is undecided, but "
+            told = (
+                f"More sampling would add little: {share_percent(undecided)} of {area} is undecided, but "
                 f"{outlook.counts[-1]} more samples should remove less than {SMALL_GAIN:.0%} of the error."
             )
-        return f"More sampling is advised: {percent(undecided)} of the area is undecided."
+            return advice_to_stop(scenario, told)
+        return f"More sampling is advised: {share_percent(undecided)} of {area} is undecided."
     confidence = scenario.study.campaign.confidence
-    settled = f"{percent(1 - undecided)} of the area is decided at {100 * confidence:g}% confidence"
+    settled = f"{percent(1 - undecided)} of {area} is decided at {100 * confidence:g}% confidence"
     if verdict.level == "good":
-        return f"Sampling can stop: {settled}."
-    return f"Sampling may be able to stop: {settled}, but the check of the model leaves some doubt."
+        return advice_to_stop(scenario, f"Sampling can stop: {settled}.")
+    told = f"Sampling may be able to stop: {settled}, but the check of the model leaves some doubt."
+    return advice_to_stop(scenario, told)
 
 
 def error_in_words(scenario: Scenario, stages: list[Stage], outlook: Outlook) -> str:
@@ -103,19 +119,20 @@ def outlook_in_words(scenario: Scenario, outlook: Outlook) -> str:
         told = f"Mistakes are expected to cost {quantity(now)} if you stop now."
         if not outlook.best:
             return told
-        told += f" Going on should save {quantity(now - least, digits=2)}, after paying for the samples."
-        waiting = len(scenario.study.campaign.pending)
-        return told + f" The number includes the {counted(waiting, 'planned site')}." * bool(waiting)
+        best = counted(int(outlook.counts[outlook.best]), "sample")
+        return f"{told} Taking {best} should save {quantity(now - least, digits=2)}, after paying for them."
     places = np.unique(np.searchsorted(outlook.counts, _QUOTED).clip(max=len(outlook.counts) - 1))
-    if not places[0] or outlook.wrong[0] < 1e-4:
+    places = places[outlook.counts[places] > outlook.planned]  # the planned sites have their own forecast
+    if not len(places) or outlook.wrong[0] < 1e-4:
         return ""
+    among = ", the planned ones among them," * bool(outlook.planned)
     quoted = [(int(outlook.counts[i]), share_in_words(scenario, outlook.wrong[i])) for i in places.tolist()]
     most, least = quoted[-1]
     if least == share_in_words(scenario, outlook.wrong[0]):
-        return f"With {counted(most, 'more sample')} the error should still be {least}."
+        return f"With {counted(most, 'more sample')}{among} the error should still be {least}."
     (count, share), *later = quoted
     more = "".join(f"; with {count}, to {share}" for count, share in later)
-    return f"With {counted(count, 'more sample')} the error should fall to {share}{more}."
+    return f"With {counted(count, 'more sample')}{among} the error should fall to {share}{more}."
 
 
 def outline_in_words(answer: Answer) -> str:
@@ -130,7 +147,10 @@ def outline_in_words(answer: Answer) -> str:
     )
 
 
-def outlook_plot(scenario: Scenario, outlook: Outlook) -> Plot:
+def outlook_plot(scenario: Scenario, outlook: Outlook) -> Plot | None:
+    """None if no place is left to choose."""
+    if len(outlook.counts) < 2:
+        return None
     counts, best = outlook.counts.astype(float), [outlook.best]
     if outlook.total is not None:
         shown = counts <= max(3 * counts[outlook.best], _FEWEST_SHOWN)

@@ -63,7 +63,7 @@ def _editor(study: Study, rows: list[Row]) -> Component:
     titles = {
         "substance": "Substance",
         "depths": depths,
-        "side": "Concern",
+        "side": "Fails when",
         "threshold": "Limit",
         "unit": "Unit",
     }
@@ -166,7 +166,7 @@ def _maps(scenario: Scenario) -> dict[str, ExtraMap]:
 
     def own(one: LimitAnswer) -> Spec:
         line = LevelLine.trace(scenario.grid, one.chances(), 0.5)
-        return figures.layer_map(scenario, maps.own_layer(one), line, "50% chance")
+        return figures.layer_map(scenario, maps.own_layer(one), line, "50% chance", [one])
 
     each = {f"limit-{n}": ExtraMap(one.title, partial(own, one)) for n, one in enumerate(answer.limits, 1)}
     return {"drivers": ExtraMap("Which limit drives", drivers)} | each

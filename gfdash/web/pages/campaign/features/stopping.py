@@ -12,6 +12,7 @@ from gfdash.web.pages.campaign.features import Feature, Slots
 from gfdash.web.pages.campaign.parts import fold, saver, slot
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.forecast import cleaning_chance, outlook
+from gfdash.workflows.answer.hot_spots import missed_in_words
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.maps import outline_of
 from gfdash.workflows.campaign.limit_exports import outline_geojson
@@ -25,10 +26,12 @@ def _costs() -> list[Component]:
     boxes = [
         ui.hint("Give all three, in any one currency, to learn when to stop."),
         ui.number_setting("costs.sample", "A sample, with all its analyses"),
-        ui.number_setting("costs.cleaned", "Cleaning ground that was fine", rightSectionWidth=70),
-        ui.number_setting("costs.left", "Leaving ground that was not", rightSectionWidth=70),
+        ui.number_setting("costs.cleaned", "Needless clean-up", rightSectionWidth=70),
+        ui.number_setting("costs.left", "Missed contamination", rightSectionWidth=70),
     ]
-    return [fold("Costs", *boxes)]
+    about = "The next sites fill the gaps until one of this size is found 19 times in 20."
+    spot = ui.number_setting("campaign.hot_spot", "Radius of a hot spot to find", description=about)
+    return [fold("Costs", *boxes), fold("Hot spots", slot("missed"), spot)]
 
 
 def _answered(scenario: Scenario) -> Answer | None:
@@ -45,12 +48,15 @@ def _answer(scenario: Scenario) -> Slots:
     unit = advice.cost_unit(scenario).replace("square map unit", "unit²")
     for key in ("costs.cleaned", "costs.left"):
         set_props(ui.setting_id(key, "number"), {"rightSection": f"per {unit}"})
+    set_props(ui.setting_id("campaign.hot_spot", "number"), {"rightSection": scenario.study.units.distance})
     if (answer := _answered(scenario)) is None:
-        return {"outlook": None, "outline": None}
+        return {"outlook": None, "outline": None, "missed": None}
     found = outlook(answer)
     plot, outline = advice.outlook_plot(scenario, found), advice.outline_in_words(answer)
     return {
-        "outlook": [
+        "missed": ui.hint(missed_in_words(scenario)),
+        "outlook": plot
+        and [
             html.P(advice.outlook_in_words(scenario, found)),
             html.H3(plot.title),
             charts.chart("campaign-outlook-chart", plot.title, 170, plot_cards.figure(plot)),
