@@ -47,6 +47,7 @@ class Experiment:
     errors: Floats | None = None  # (budget,) the measurement error of each site, by its place in the order
     known_sites: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # real measurements
     known_values: Floats = field(default_factory=lambda: np.zeros(0))
+    known_errors: Floats | None = None  # the variances that they state for themselves
     candidates: Candidates | None = None
     refit: Refit | None = None  # estimates the covariance after each round
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -79,9 +80,8 @@ class Run:
 
     def _begin(self) -> None:
         experiment = self.experiment
-        self._adopt(
-            self._refitted(Posterior(experiment.model, experiment.known_sites, experiment.known_values))
-        )
+        known = experiment.known_sites, experiment.known_values, experiment.known_errors
+        self._adopt(self._refitted(Posterior(experiment.model, *known)))
 
     def _adopt(self, posterior: Posterior) -> None:
         experiment = self.experiment
@@ -98,7 +98,7 @@ class Run:
         if refit is None:
             return posterior
         covariance = refit(model, posterior.sites, posterior.values)
-        return Posterior(model.with_covariance(covariance), posterior.sites, posterior.values)
+        return posterior.with_model(model.with_covariance(covariance))
 
     @property
     def sites(self) -> Floats:
@@ -158,8 +158,8 @@ class Run:
         elif len(new):
             values = [self.experiment.measure(site, self.count + i) for i, site in enumerate(new)]
             known = np.vstack([self.posterior.sites, new]), np.append(self.posterior.values, values)
-            self.count = len(sites)
-            self._adopt(self._refitted(Posterior(self.experiment.model, *known)))
+            self.count, errors = len(sites), np.pad(self.posterior.errors, (0, len(new)))
+            self._adopt(self._refitted(Posterior(self.experiment.model, *known, errors)))
 
     def next_sites(self) -> Floats:
         """The sites (k, 2) of the coming round: the start first, and none once the budget is spent."""

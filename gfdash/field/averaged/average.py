@@ -190,7 +190,7 @@ class Average(Field):
         observed = self.observations
         if not (observed.relative_error and len(observed.values)):
             return 0.0
-        return float(np.median(observed.errors(self.members[index].warp) * observed.counts))
+        return float(np.median(observed.lab_errors(self.members[index].warp)))
 
     def left_out(self) -> LeftOut:
         observed = self.observations
@@ -251,8 +251,9 @@ class Average(Field):
         (centres, variances), observed, count = found, self.observations, found.shape[2]
         least, most = (np.full(count, bound) for bound in self.bounds)
         sure = np.zeros(count, dtype=bool)
-        if points is not None and not observed.relative_error:
+        if points is not None and observed.exact_rows.any():
             own, rows = self._own_rows(points)
+            own, rows = own[observed.exact_rows[rows]], rows[observed.exact_rows[rows]]
             sides, values = observed.row_sides[rows], observed.row_values[rows]
             sure[own] = True
             least[own[sides >= 0]], most[own[sides <= 0]] = values[sides >= 0], values[sides <= 0]

@@ -173,7 +173,7 @@ class MarginalLikelihood:
         freedom = self.freedom(len(numbers), len(self._groups))
         # The laboratory's error is not a share of the variance, so that is found first from a rough one.
         variance = np.hstack(images).var(axis=1) + 1e-12 + self.needs_guess
-        for _ in range(2 if observed.relative_error else 1):
+        for _ in range(1 if observed.exact_rows.all() else 2):
             factors = [
                 self._factor(members, group, image, observed.errors(warp, group.rows) / variance[:, None])
                 for group, image in zip(self._groups, images, strict=True)

@@ -59,7 +59,9 @@ class Single(Field):
 
     def given(self, observations: Observations, most_members: int | None = None) -> Single:
         values = self.scale.to_model(observations.values)
-        return replace(self, exact=Posterior(self.exact.model, observations.sites, values))
+        own = observations.own_errors
+        errors = None if own is None else (np.nan_to_num(own) * self.scale.slope(observations.values)) ** 2
+        return replace(self, exact=Posterior(self.exact.model, observations.sites, values, errors))
 
     def moments(self, points: Floats | None = None, progress: Progress | None = None) -> Floats:
         model = self.exact.model

@@ -17,6 +17,7 @@ ENOUGH_SITES = 30  # for REML alone; fewer are steadied by weak priors
 
 _FEWEST_CONTRASTS = 3  # distinct sites beyond those that the trend uses up
 _FEWEST_FOR_KERNEL = 12
+_MOST_ROUNDS, _SETTLED = 6, 0.02
 _NO_NUGGET = np.log(1e-13)
 _SEARCH_SITES, _SEARCH_BLOCK = 300, 128  # above the first, starts and kernels are tried on blocks
 _EXACT_SITES, _FINAL_BLOCK = 2000, 700  # above the first, the last stage uses blocks too
@@ -32,17 +33,20 @@ class Fit:
     notes: tuple[str, ...] = ()
 
 
-def fit_covariance(model: Model, sites: Floats, values: Floats, kernel: str | None = None) -> Fit:
+def fit_covariance(
+    model: Model, sites: Floats, values: Floats, kernel: str | None = None, errors: Floats | None = None
+) -> Fit:
     """Fit variance, range and noise to `values` (n,) at `sites` (n, 2), and the kernel if it is None.
 
-    Values are on the model's scale. The anisotropy of `model.stationary` is kept.
+    Values are on the model's scale. The anisotropy of `model.stationary` is kept. `errors` (n,) are variances
+    that single values are known to have beyond the noise.
     """
     sites, values = np.asarray(sites, dtype=float).reshape(-1, 2), np.asarray(values, dtype=float)
     kept = _without_copies(sites, values)
-    sites, values = sites[kept], values[kept]
+    sites, values, errors = sites[kept], values[kept], np.zeros(len(kept)) if errors is None else errors[kept]
     if len(sites) > MAX_MEASUREMENTS:
         kept = np.unique(np.concatenate(some_neighbourhoods(sites, _SAMPLE_BLOCK, _SAMPLE_BLOCKS)))
-        found = fit_covariance(model, sites[kept], values[kept], kernel)
+        found = fit_covariance(model, sites[kept], values[kept], kernel, errors[kept])
         note = (
             f"The covariance is fitted to {len(kept):,} of the {len(sites):,} readings, close and far apart."
         )
@@ -55,7 +59,7 @@ def fit_covariance(model: Model, sites: Floats, values: Floats, kernel: str | No
         return _defaults(model, kernel, values, departures, why)
     basis = model.basis(sites, trend)
     if len(distinct) < basis.shape[1] + _FEWEST_CONTRASTS:  # too few for the covariates' slopes as well
-        return fit_covariance(replace(model, drift=None), sites, values, kernel)
+        return fit_covariance(replace(model, drift=None), sites, values, kernel, errors)
     residuals = trend_residuals(model, sites, values)
     if np.ptp(values) <= _rounding(values):
         return _defaults(model, kernel, values, departures, "All the values are the same")
@@ -71,7 +75,13 @@ def fit_covariance(model: Model, sites: Floats, values: Floats, kernel: str | No
         kernels = [kernel or DEFAULT_KERNEL]
     else:
         kernels = list(KERNELS)
-    unit, notes = _fit_unit(points, basis, residuals / spread, kernels, len(distinct))
+    variance = 1.0
+    for _ in range(_MOST_ROUNDS):  # known errors are no share of the variance, so that is found in rounds
+        shares = errors / (spread**2 * variance)
+        unit, notes = _fit_unit(points, basis, residuals / spread, shares, kernels, len(distinct))
+        if not errors.any() or abs(unit.variance / variance - 1) < _SETTLED:
+            break
+        variance = unit.variance
     if kernel is None and len(kernels) == 1:
         notes.append(f"There are too few sites to choose a kernel, so it is: {KERNELS[unit.kernel].name}.")
     covariance = replace(
@@ -100,17 +110,19 @@ def _without_copies(sites: Floats, values: Floats) -> Ints:
 
 
 def _fit_unit(
-    points: Floats, basis: Floats, values: Floats, kernels: list[str], distinct: int
+    points: Floats, basis: Floats, values: Floats, errors: Floats, kernels: list[str], distinct: int
 ) -> tuple[Covariance, list[str]]:
     """The fit and its notes, for points (n, 2) and values (n,) that are free of units."""
     count, notes = len(points), []
     places = np.unique(points, axis=0)
     spacing = max(float(np.median(KDTree(places).query(places, k=2)[0][:, 1])), 1e-6)
     groups = neighbourhoods(points, _FINAL_BLOCK) if count > _EXACT_SITES else None
-    final = rough = Search(Likelihood(points, basis, values, groups), spacing, distinct < ENOUGH_SITES)
+    final = rough = Search(
+        Likelihood(points, basis, values, groups, errors), spacing, distinct < ENOUGH_SITES
+    )
     if count > _SEARCH_SITES:
         blocks = neighbourhoods(points, _SEARCH_BLOCK)
-        rough = replace(final, likelihood=Likelihood(points, basis, values, blocks))
+        rough = replace(final, likelihood=Likelihood(points, basis, values, blocks, errors))
     if groups is not None:
         notes.append(
             f"With more than {_EXACT_SITES:,} measurements, the likelihood is summed over "

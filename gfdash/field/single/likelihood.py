@@ -22,6 +22,7 @@ class _Block:
 
     distances: Floats  # (n·(n − 1)/2,)
     columns: Floats  # (n, p + 1): a basis of the trend, then the values
+    errors: Floats  # (n,): known variances, over the field's
 
     def correlation(self, kernel: str, log_range: float) -> Floats:
         return KERNELS[kernel].correlation(self.distances * np.exp(-log_range))
@@ -29,7 +30,7 @@ class _Block:
     def terms(self, kernel: str, log_range: float, nugget: float, slopes: bool) -> Floats | None:
         """Rows: log|K| + log|FᵀK⁻¹F|, and yᵀPy. Columns: the value, then slopes in log range and nugget."""
         matrix = squareform(self.correlation(kernel, log_range), checks=False)
-        np.fill_diagonal(matrix, 1 + nugget)
+        np.fill_diagonal(matrix, 1 + nugget + self.errors)
         factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         if failed:
             return None
@@ -54,15 +55,22 @@ class Likelihood:
 
     The parameters are the log of the range and the log of the nugget, which is noise / variance. Several
     `groups` of measurements give a composite likelihood, which treats the groups as independent.
+    `errors` (n,) are the known variances of single values, over the field's.
     """
 
     def __init__(
-        self, points: Floats, basis: Floats, values: Floats, groups: Iterable[Ints] | None = None
+        self,
+        points: Floats,
+        basis: Floats,
+        values: Floats,
+        groups: Iterable[Ints] | None = None,
+        errors: Floats | None = None,
     ) -> None:
-        self._blocks = []
+        self._blocks, errors = [], np.zeros(len(points)) if errors is None else errors
         for group in [np.arange(len(points))] if groups is None else groups:
             terms = orth(basis[group], rcond=1e-9) if basis.shape[1] else basis[group]
-            self._blocks.append(_Block(pdist(points[group]), np.column_stack([terms, values[group]])))
+            columns = np.column_stack([terms, values[group]])
+            self._blocks.append(_Block(pdist(points[group]), columns, errors[group]))
         self.freedom = sum(len(block.columns) - block.columns.shape[1] + 1 for block in self._blocks)
 
     def _terms(self, kernel: str, parameters: Floats, slopes: bool) -> Floats | None:

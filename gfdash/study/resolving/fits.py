@@ -29,19 +29,21 @@ def _without_guesses(model: Model) -> Model:
     return replace(model, covariance=replace(model.stationary, variance=1.0, range=1.0))
 
 
-def cached_fit(model: Model, sites: Floats, values: Floats, kernel: str | None, cache: Cache | None) -> Fit:
+def cached_fit(
+    model: Model, sites: Floats, values: Floats, errors: Floats, kernel: str | None, cache: Cache | None
+) -> Fit:
     """`fit_covariance` for at least one site. The result is the same with and without a cache."""
     neutral = without_flat_prior(model, True)
     neutral = neutral if neutral is model else replace(model, prior=float(values.mean()))
     found = json.loads(
         remembered(
             cache,
-            f"fit/{key_of(_without_guesses(neutral), sites, values, kernel)}",
-            lambda: json.dumps(asdict(fit_covariance(neutral, sites, values, kernel))).encode(),
+            f"fit/{key_of(_without_guesses(neutral), sites, values, errors, kernel)}",
+            lambda: json.dumps(asdict(fit_covariance(neutral, sites, values, kernel, errors))).encode(),
         )
     )
     if not found["fitted"]:  # the defaults do depend on the prior, and cost nothing
-        return fit_covariance(model, sites, values, kernel)
+        return fit_covariance(model, sites, values, kernel, errors)
     return Fit(Covariance(**found["covariance"]), True, tuple(found["notes"]))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
+from gfdash.field.kriging.model import Scale
 from gfdash.field.observations import Observations
 from gfdash.study.document.schema import Study
 from gfdash.study.resolving.selection import non_detect_rule
@@ -26,7 +27,22 @@ def observations_of(study: Study, points: Floats) -> Observations:
     )
     # Numbered by date and depth, so that the order of a file's lines changes nothing.
     ranks = np.argsort(np.argsort([repr(label) for label in labels])).astype(int)
-    return Observations(points, np.array(values, dtype=float), sides, ranks[occasions], study.lab_error)
+    numbers = np.array(values, dtype=float)
+    return Observations(points, numbers, sides, ranks[occasions], study.lab_error, _own_errors(study))
+
+
+def _own_errors(study: Study) -> Floats | None:
+    """The standard deviations (n,) that the results state, with NaN for the others. None if none does."""
+    errors = np.array([site.error for site in study.measurements.sites], dtype=float)
+    return None if np.isnan(errors).all() else errors
+
+
+def own_variances(study: Study, scale: Scale) -> Floats:
+    """The variance (n,) that each result has on `scale` beyond the single model's noise."""
+    if (errors := _own_errors(study)) is None:
+        return np.zeros(len(study.measurements.sites))
+    values = np.array([site.value for site in study.measurements.sites])
+    return (np.nan_to_num(errors) * scale.slope(values)) ** 2
 
 
 def not_above_zero(study: Study) -> InputError:

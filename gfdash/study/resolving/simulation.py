@@ -133,6 +133,7 @@ class Simulation:
             errors=np.sqrt(noise) * self._rng(_NOISE).standard_normal(scenario.budget),
             known_sites=scenario.sites,
             known_values=scenario.values,
+            known_errors=scenario.errors,
             candidates=scenario.candidates,
             refit=scenario.refit,
             options=scenario.options,
