@@ -28,7 +28,7 @@ from gfdash.study.resolving.covariates import covariate_notes
 from gfdash.study.resolving.fits import average_key, cached_draws, cached_fit, without_flat_prior
 from gfdash.study.resolving.inputs import Inputs
 from gfdash.study.resolving.notes import fit_notes, limit_notes, model_notes, system_notes
-from gfdash.study.resolving.observations import takes_bounds
+from gfdash.study.resolving.observations import own_variances, takes_bounds
 
 # Each page's own settings, on which no map depends.
 PAGE_KEYS = {
@@ -99,15 +99,24 @@ class Scenario(Inputs):
         kernel = self.covariance_settings.kernel
         return None if kernel == "auto" else kernel
 
+    @cached_property
+    def errors(self) -> Floats:
+        """The variances (n,) that the results state for themselves, on the study's scale."""
+        return own_variances(self.study, self.scale)
+
     def fitted_to(self, model: Model, sites: Floats, values: Floats) -> Fit:
-        return fit_covariance(model, sites, values, self._kernel_to_fit)
+        """`sites` begin with the real ones."""
+        errors = np.pad(self.errors, (0, len(sites) - len(self.errors)))
+        return fit_covariance(model, sites, values, self._kernel_to_fit, errors)
 
     @cached_property
     def fit(self) -> Fit | None:
         """The covariance fitted to the real measurements, when the study asks for that."""
         if not self.covariance_settings.fit or not len(self.sites):
             return None
-        return cached_fit(self.unfitted_model, self.sites, self.values, self._kernel_to_fit, self.cache)
+        return cached_fit(
+            self.unfitted_model, self.sites, self.values, self.errors, self._kernel_to_fit, self.cache
+        )
 
     @property
     def refit(self) -> Refit | None:
@@ -129,14 +138,16 @@ class Scenario(Inputs):
         """The fitted model. The single one is made anew each time, as its matrices can be large."""
         if self.study.averaged:
             return self.average
-        return Single(Posterior(self.model, self.sites, self.values), self.scale)
+        return Single(Posterior(self.model, self.sites, self.values, self.errors), self.scale)
 
     @cached_property
     def field_key(self) -> str:
         """A hash of all that the maps depend on, which is not the limit or where sites may go."""
         if self.study.averaged:
             return average_key(self.likelihood(self.observations), self.study.seed)
-        return key_of(without_flat_prior(self.model, bool(len(self.sites))), self.sites, self.values)
+        return key_of(
+            without_flat_prior(self.model, bool(len(self.sites))), self.sites, self.values, self.errors
+        )
 
     @cached_property
     def _cell_moments(self) -> Floats:
