@@ -93,6 +93,7 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
             errors=errors[known:],
             known_sites=sites,
             known_values=truth.sample(sites) + errors[:known],
+            known_errors=None,
         )
         for name, row in zip(names, world_scores, strict=True):
             report({})
