@@ -23,7 +23,7 @@ FIXED = {"covariance": {"variance": 1, "range": 20}}
 def wells(*results, **keys):
     sites = []
     for number, result in enumerate(results, 1):
-        text, *date = str(result).split()
+        text = str(result)
         size = float(text.lstrip("<>"))
         site = {"name": f"MW-{number:02}", "x": number, "y": number % 3, "value": size}
         site |= {"<": {"detection_limit": size, "value": size / 2}, ">": {"over_range": True}}.get(
@@ -44,7 +44,8 @@ def wells(*results, **keys):
         (
             ("<5000", 7),
             "above",
-            "None of 2 wells exceeds; the highest is 7 ug/l at MW-02. At 1 the method was too coarse to tell.",
+            "None of 2 wells exceeds; the highest is 7 ug/l at MW-02. "
+            "At 1 the method was too coarse to tell.",
         ),
         ((2000, "<10", 40), "below", "2 of 3 wells are below the limit; the lowest is <10 ug/l at MW-02."),
     ],
