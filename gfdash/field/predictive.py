@@ -12,10 +12,10 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from gfdash.field.arrays import Bools, Floats, Ints, blocks
 
-_TABLE_REACH, _TABLE_STEPS = 8.0, 16_000  # of asinh(t)
+_TABLE_STEPS = 3_000  # of |t| / (2 + |t|), on each side of 0
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
-_SEARCH_STEPS, _FOUND = 40, 1e-6
-_BLOCK_ENTRIES = 200_000
+_SEARCH_STEPS, _FOUND = 60, 2e-5
+_BLOCK_ENTRIES = 40_000
 
 
 class Transform(Protocol):
@@ -26,15 +26,28 @@ class Transform(Protocol):
     def slope(self, values: Floats | float) -> Floats: ...
 
 
-@lru_cache(maxsize=16)
+class Stacked(tuple[Transform, ...]):
+    """k transforms, and one that is all of them `together`: it turns values (m,) or (k, m) into (k, m)."""
+
+    together: Transform
+
+    @classmethod
+    def of(cls, each: Sequence[Transform], together: Transform) -> Stacked:
+        stacked = cls(each)
+        stacked.together = together
+        return stacked
+
+
+@lru_cache(maxsize=64)
 def _table(freedom: float) -> tuple[Floats, Floats]:
-    chances = stdtr(freedom, np.sinh(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_STEPS + 1)))
-    chances[[0, -1]] = 0.0, 1.0
+    steps = np.arange(_TABLE_STEPS - 1, -1, -1)
+    lower = np.append(0.0, stdtr(freedom, -2 * steps / (_TABLE_STEPS - steps)))
+    chances = np.append(lower, 1 - lower[-2::-1])
     return chances, np.diff(chances, append=1.0)
 
 
 def student_cdf(freedom: float, t: Floats) -> Floats:
-    """To 1e-7, from a table: SciPy's takes thirty times as long. Infinite `freedom` gives the normal's.
+    """To 2e-7, from a table: SciPy's takes thirty times as long. Infinite `freedom` gives the normal's.
 
     >>> student_cdf(1.0, np.array([-1.0, 0.0])).round(6).tolist()
     [0.25, 0.5]
@@ -42,9 +55,8 @@ def student_cdf(freedom: float, t: Floats) -> Floats:
     if np.isinf(freedom):
         return ndtr(t)
     chances, slopes = _table(freedom)
-    place = (np.arcsinh(t).clip(-_TABLE_REACH, _TABLE_REACH) + _TABLE_REACH) * (
-        _TABLE_STEPS / 2 / _TABLE_REACH
-    )
+    place = t.clip(-1e100, 1e100)
+    place = (place / (2 + np.abs(place)) + 1) * _TABLE_STEPS
     index = place.astype(int)
     return chances.take(index) + (place - index) * slopes.take(index)
 
@@ -93,7 +105,10 @@ class Predictive:
 
     def margins(self, threshold: Floats | float) -> Floats:
         """How many spreads (k, m) each member's centre lies above a threshold, or one for each point."""
-        images = np.stack([np.atleast_1d(warp(threshold)) for warp in self.warps])
+        if isinstance(self.warps, Stacked):
+            images = self.warps.together(threshold)
+        else:
+            images = np.stack([np.atleast_1d(warp(threshold)) for warp in self.warps])
         return (self.centres - images) / np.maximum(self.spreads, 1e-100)
 
     def member_chances(self, threshold: Floats | float) -> Floats:
@@ -120,7 +135,10 @@ class Predictive:
     def _values_at(self, t: float) -> Floats:
         """Each member's values (k, m) at t spreads from its centre."""
         images = self.centres + t * self.spreads
-        values = np.stack([warp.inverse(image) for warp, image in zip(self.warps, images, strict=True)])
+        if isinstance(self.warps, Stacked):
+            values = self.warps.together.inverse(images)
+        else:
+            values = np.stack([warp.inverse(image) for warp, image in zip(self.warps, images, strict=True)])
         return values.clip(self.least, self.most)
 
     def quantile(self, chance: float) -> Floats:
@@ -128,32 +146,33 @@ class Predictive:
         return np.concatenate([np.zeros(0), *(some._search(chance) for _, some in self._parts())])
 
     def _search(self, chance: float) -> Floats:
-        """The members' own quantiles bracket the mixture's, which the Illinois method then closes in on."""
+        """The members' own quantiles bracket the mixture's, which the secant method then closes in on."""
         own, warp = self._values_at(float(student_quantile(self.freedom, chance))), self.warps[0]
         result = own.min(axis=0)
         if not len(todo := np.flatnonzero(own.max(axis=0) > result)):
             return result
-
-        def miss(images: Floats) -> Floats:
-            below = self.weights @ student_cdf(self.freedom, -self.take(todo).margins(warp.inverse(images)))
-            return ndtri(below.clip(1e-9, 1 - 1e-9)) - ndtri(chance)
-
-        todo = todo[miss(warp(result[todo])) < 0]  # elsewhere that much of the chance lies at the bound
-        old, new = warp(result[todo]), warp(own.max(axis=0)[todo])
-        old_miss, new_miss = miss(old), np.maximum(miss(new), 1e-12)
-        for _ in range(_SEARCH_STEPS):
-            if not len(todo):
+        low, high, image = warp(np.stack([result, own.max(axis=0), self.weights @ own])[:, todo])
+        stride, old, old_miss = np.maximum(self.spreads[0, todo], 1e-3 * (high - low)), image, None
+        images, wanted, tried = np.empty(len(result)), todo, np.zeros((2, len(todo)), dtype=bool)
+        for step in range(_SEARCH_STEPS):
+            below = self.weights @ student_cdf(self.freedom, -self.take(todo).margins(warp.inverse(image)))
+            miss = ndtri(below.clip(1e-9, 1 - 1e-9)) - ndtri(chance)
+            low, high = np.where(miss < 0, image, low), np.where(miss < 0, high, image)
+            tried |= [miss < 0, miss >= 0]
+            if old_miss is not None:
+                rises = (image - old) * (miss - old_miss) > 0
+                stride = np.divide(image - old, miss - old_miss, out=4 * stride, where=rises)
+            new, found = image - stride * miss, np.abs(miss) < _FOUND
+            # An untried end may be a bound that holds that much of the chance. Halving is the last resort.
+            lost = ((new <= low) & tried[0]) | ((new >= high) & tried[1]) | (step > 6 and step % 2 == 1)
+            images[todo] = new = np.where(lost & ~found, (low + high) / 2, new.clip(low, high))
+            going = ~found & (high - low > 1e-10 * np.abs(high))
+            if not going.any():
                 break
-            image = new - new_miss * (new - old) / (new_miss - old_miss)
-            result[todo], found = warp.inverse(image), miss(image)
-            crossed = (found > 0) != (new_miss > 0)
-            going = (np.abs(found) > _FOUND) & (np.abs(image - new) > 1e-9 * np.abs(new - old))
-            going &= np.abs(image - old) > 1e-9 * np.abs(new - old)
-            old, old_miss = (
-                np.where(crossed, new, old)[going],
-                np.where(crossed, new_miss, old_miss / 2)[going],
-            )
-            todo, new, new_miss = todo[going], image[going], found[going]
+            todo, old, old_miss, image = todo[going], image[going], miss[going], new[going]
+            low, high, stride, tried = low[going], high[going], stride[going], tried[:, going]
+        lowest = images[wanted] <= warp(result[wanted])
+        result[wanted] = np.where(lowest, result[wanted], warp.inverse(images[wanted]))
         return result.clip(self.least, self.most)
 
     @cached_property

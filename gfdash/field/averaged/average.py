@@ -23,7 +23,7 @@ from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.member import GLOBAL_ROWS, Member
 from gfdash.field.observations import Observations
-from gfdash.field.predictive import Predictive
+from gfdash.field.predictive import Predictive, Stacked
 from gfdash.field.raster import Raster
 from gfdash.field.seeds import seeded
 from gfdash.field.single.likelihood import neighbourhoods
@@ -105,8 +105,12 @@ class Average(Field):
         return every.take(np.sort(order[smc.systematic(np.ones(len(order)), count)]))
 
     @cached_property
+    def _warps(self) -> Warp:
+        return self.likelihood.warps(self._chosen)
+
+    @cached_property
     def members(self) -> list[Member]:
-        warps, variances = self.likelihood.warps(self._chosen), self.likelihood.evaluate(self._chosen)[1]
+        warps, variances = self._warps, self.likelihood.evaluate(self._chosen)[1]
         return [self._member(index, warps.take(index), float(one)) for index, one in enumerate(variances)]
 
     @property
@@ -258,7 +262,7 @@ class Average(Field):
             sure[own] = True
             least[own[sides >= 0]], most[own[sides <= 0]] = values[sides >= 0], values[sides <= 0]
         weights = np.full(len(self.members), 1 / len(self.members))
-        warps = [member.warp for member in self.members]
+        warps = Stacked.of([member.warp for member in self.members], self._warps)
         freedom, factor = self._tails
         return Predictive(warps, weights, centres, factor * np.sqrt(variances), freedom, least, most, sure)
 

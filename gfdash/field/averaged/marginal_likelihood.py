@@ -12,6 +12,7 @@ from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.averaged.censoring import log_chance_of_bounds
 from gfdash.field.averaged.priors import KNOTS, Parameters
 from gfdash.field.averaged.warp import Warp
+from gfdash.field.covariance.kernels import QUICK_NOISE
 from gfdash.field.covariates import Terms
 from gfdash.field.kriging.model import Model
 from gfdash.field.observations import Observations
@@ -205,11 +206,14 @@ class MarginalLikelihood:
         diagonal = 1 + members.nugget[:, None] + errors + group.trend_diagonal + effects @ group.doubt.T
         log_roots, squares = np.zeros((2, count))
         margins, covariance = np.empty((count, size - known)), np.empty((count, size - known, size - known))
-        for batch in blocks(count, size * size, max(_BATCH_ENTRIES, 8 * size * size)):
+        order = np.argsort(members.nugget, kind="stable")  # those that need double precision go together
+        for part in blocks(count, size * size, max(_BATCH_ENTRIES, 4 * size * size)):
+            batch = order[part]
+            precision = np.float32 if members.nugget[batch[0]] >= QUICK_NOISE else np.float64
             # Bordered by the values, so that the factor's last row is L⁻¹y. Only the lower half is read.
-            matrix = np.zeros((batch.stop - batch.start, size + 1, size + 1))
+            matrix = np.zeros((len(batch), size + 1, size + 1))
             flat = matrix.reshape(len(matrix), -1)
-            flat[:, group.pairs] = members.batch.correlations(group.squares, batch) + group.trend
+            flat[:, group.pairs] = members.batch.correlations(group.squares, batch, precision) + group.trend
             flat[:, : -1 : size + 2] = diagonal[batch]
             matrix[:, -1, :-1], matrix[:, -1, -1] = images[batch], 1e250
             if effects.size:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.covariance.kernels import MATERN, Covariance, MaternBatch
+from gfdash.field.covariance.kernels import MATERN, Covariance, MaternBatch, QuickMatern
 
 MEMBER_KERNELS = tuple(MATERN)
 KNOTS = (0.12, 0.35, 0.6, 0.8, 0.93)  # the share of the results below each bend of a warp
@@ -128,7 +128,7 @@ class Parameters:
 
     def covariance(self, index: int, variance: float = 1.0) -> Covariance:
         parts = self.range, variance * self.nugget, self.angle, self.ratio, self.fine_share, self.fine_range
-        return Covariance(
+        return QuickMatern(
             MEMBER_KERNELS[self.kernel[index]], variance, *(float(part[index]) for part in parts)
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,8 +16,11 @@ _NEAR_LOG = 1e-4  # powers are kept this far from 0, so that one formula serves 
 def _bent(values: Floats | float, corners: list[Floats], slopes: Floats) -> Floats:
     """The broken line whose slope changes at the corners."""
     result = slopes[0] * values
-    for corner, change in zip(corners, np.diff(slopes, axis=0), strict=True):
-        result = result + change * np.maximum(values - corner, 0)
+    for corner, before, after in zip(corners, slopes[:-1], slopes[1:], strict=True):
+        beyond = np.subtract(values, corner)
+        beyond += np.abs(beyond)
+        beyond *= (after - before) / 2
+        result += beyond
     return result
 
 
@@ -29,7 +33,7 @@ class Warp:
     `stretches`, since no one power suits a real histogram. Each number may be a column (k, 1), for k warps.
 
     >>> root = Warp(power=0.5, low=0.01, high=100.0)
-    >>> root(np.array([1.0, 9.0])).tolist(), root.inverse(np.array([4.0])).round(9).tolist()
+    >>> root(np.array([1.0, 9.0])).round(9).tolist(), root.inverse(np.array([4.0])).round(9).tolist()
     ([0.0, 4.0], [9.0])
     """
 
@@ -41,7 +45,7 @@ class Warp:
     knots: tuple[float, ...] = ()
     stretches: Floats = field(default_factory=lambda: np.ones(1))  # (knots + 1,), or (knots + 1, k, 1)
 
-    @property
+    @cached_property
     def _powers(self) -> tuple[Floats, Floats]:
         """Between the knots, and above them."""
         inner = np.where(np.abs(self.power) < _NEAR_LOG, _NEAR_LOG, self.power)
@@ -49,19 +53,24 @@ class Warp:
 
     @cached_property
     def _corners(self) -> list[Floats]:
-        return [self._box_cox(knot) for knot in self.knots]
+        return self._at_knots(self._box_cox)
 
     @cached_property
     def _corner_images(self) -> list[Floats]:
-        return [self(knot) for knot in self.knots]
+        return self._at_knots(self)
+
+    def _at_knots(self, function: Callable[[Floats], Floats]) -> list[Floats]:
+        found = function(np.array(self.knots))
+        return list(found.T[..., None] if found.ndim > 1 else found)
 
     def __call__(self, values: Floats | float) -> Floats:
         return _bent(self._box_cox(values), self._corners, self.stretches)
 
     def _box_cox(self, values: Floats | float) -> Floats:
         (inner, outer), s = self._powers, (np.asarray(values, dtype=float) - self.origin) / self.unit
-        result = (np.clip(s, self.low, self.high) ** inner - 1) / inner
-        result += np.minimum(s - self.low, 0) * self.low ** (inner - 1)
+        result = (np.exp(inner * np.log(np.minimum(np.maximum(s, self.low), self.high))) - 1) / inner
+        if np.any(s < self.low):
+            result += np.minimum(s - self.low, 0) * self.low ** (inner - 1)
         if np.any(s > self.high):
             result += (np.maximum(s / self.high, 1) ** outer - 1) * self.high**inner / outer
         return result
@@ -70,9 +79,12 @@ class Warp:
         inner, outer = self._powers
         images = _bent(images, self._corner_images, 1 / self.stretches)
         first, last = (self.low**inner - 1) / inner, (self.high**inner - 1) / inner
-        s = (1 + inner * np.clip(images, first, last)) ** (1 / inner)
-        growth = np.log1p(outer * np.maximum(images - last, 0) / self.high**inner) / outer
-        s = s * np.exp(np.minimum(growth, 200.0)) + np.minimum(images - first, 0) / self.low ** (inner - 1)
+        s = np.exp(np.log(1 + inner * np.minimum(np.maximum(images, first), last)) / inner)
+        if np.any(images > last):
+            growth = np.log(1 + outer * np.maximum(images - last, 0) / self.high**inner) / outer
+            s *= np.exp(np.minimum(growth, 200.0))
+        if np.any(images < first):
+            s += np.minimum(images - first, 0) / self.low ** (inner - 1)
         return self.origin + self.unit * s
 
     def slope(self, values: Floats | float) -> Floats:

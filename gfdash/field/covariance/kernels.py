@@ -18,6 +18,9 @@ MATERN = {
     "matern52": (5**0.5, (1.0, 1.0, 1 / 3)),
 }
 
+QUICK_NOISE = 1e-4  # of the variance: from here on, single precision is as good as double
+_FAR = 40.0  # exp(−s) is nothing beyond, and subnormal numbers are slow
+
 
 def _damped(s: Floats, polynomial: Sequence[Floats | float] | Floats) -> Floats:
     result = np.exp(-s)
@@ -132,6 +135,55 @@ class Covariance:
         return self.of_distance(self.distances(first, second))
 
 
+@dataclass(frozen=True)
+class QuickMatern(Covariance):
+    """The same in single precision, which is several times as quick, wherever its noise hides the rounding."""
+
+    @cached_property
+    def _to_unit(self) -> Floats:
+        return MATERN[self.kernel][0] * self._to_unit_range
+
+    def _of_squares(self, squares: Floats) -> Floats:
+        (factor, polynomial), fine = MATERN[self.kernel], self.variance * self.fine_share
+        broad = [(self.variance - fine) * term for term in polynomial]
+        return _nested(squares.astype(np.float32), broad, fine, factor * self.fine_range).astype(float)
+
+    @cached_property
+    def _is_quick(self) -> bool:
+        return self.noise >= QUICK_NOISE * self.variance and 1e-10 < self.variance < 1e30
+
+    def of_lag(self, dx: Floats, dy: Floats) -> Floats:
+        if not (self._is_quick and np.ndim(dx)):
+            return super().of_lag(dx, dy)
+        (a, b), (c, d) = self._to_unit
+        return self._of_squares((a * dx + c * dy) ** 2 + (b * dx + d * dy) ** 2)
+
+    def between(self, first: Floats, second: Floats) -> Floats:
+        if not (self._is_quick and len(first)):
+            return super().between(first, second)
+        left, right = np.ones((4, len(first))), np.ones((4, len(second)))
+        for terms, points, row in (left, first, 2), (right, second, 3):
+            np.matmul(self._to_unit.T, np.subtract(points.T, first[0, :, None], order="C"), out=terms[:2])
+            np.einsum("ij,ij->j", terms[:2], terms[:2], out=terms[row])
+        left[:2] *= -2
+        return self._of_squares(left.T @ right)  # |a − b|² = |a|² − 2ab + |b|²
+
+
+def _nested(
+    squares: Floats, polynomial: Sequence[Floats | float], fine: Floats | float, reach: Floats | float
+) -> Floats:
+    """polynomial(s)·exp(−s) + fine·exp(−s / reach), in the precision of the `squares` of s. They are lost."""
+    s = np.sqrt(squares.clip(0, _FAR**2, out=squares), out=squares)
+    result = _damped(s, polynomial)
+    if len(polynomial) == 1:
+        result *= polynomial[0]
+    s *= -1 / reach
+    np.exp(s.clip(-_FAR, 0, out=s), out=s)
+    s *= fine
+    result += s
+    return result
+
+
 class MaternBatch:
     """The correlations of k covariances at once. Each argument is (k,), and means what it does there."""
 
@@ -149,11 +201,9 @@ class MaternBatch:
         form = [cos**2 + across * sin**2, 2 * cos * sin * (1 - across), sin**2 + across * cos**2]
         factor, *terms = np.array([(one, *own, 0, 0)[:4] for one, own in MATERN.values()])[kernel].T
         self._form = (np.stack(form) * (factor / reach) ** 2).T
-        self._terms = np.stack([*((1 - fine_share) * terms), factor * fine_range])[..., None]
+        self._terms = np.stack([*((1 - fine_share) * terms), fine_share, factor * fine_range])[..., None]
 
-    def correlations(self, squares: Floats, some: slice) -> Floats:
+    def correlations(self, squares: Floats, some: slice | Ints, dtype: type = float) -> Floats:
         """ρ (some, pairs) of lags given as `squares` (3, pairs): dx², dx·dy and dy²."""
-        s, (*polynomial, fine) = self._form[some] @ squares, self._terms[:, some]
-        result = _damped(np.sqrt(np.abs(s, out=s), out=s), polynomial)
-        result += (1 - polynomial[0]) * np.exp(np.maximum(s / -fine, -80.0, dtype=np.float32))
-        return result
+        *polynomial, fine, reach = self._terms[:, some].astype(dtype)
+        return _nested((self._form[some] @ squares).astype(dtype, copy=False), polynomial, fine, reach)
