@@ -7,6 +7,8 @@ small, so G comes with a bound on its rounding error and doubtful cells are scor
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,8 +29,8 @@ _CHOICE_ENTRIES = 20_000_000  # covariances computed directly to choose one site
 _MAP_ENTRIES = 400_000_000  # and to print a whole map
 
 
-def require_rows(posterior: Posterior) -> None:
-    if not posterior.keeps_rows:
+def require_rows(*posteriors: Posterior) -> None:
+    if sum(len(one.sites) * one.model.grid.size for one in posteriors) > MAX_ROW_ENTRIES:
         raise InputError(
             f"A look-ahead score at every cell is limited to {MAX_ROW_ENTRIES:,} cells times measurements. "
             "Use a coarser area, or a worst-cell criterion such as mc-thres.",
@@ -53,8 +55,56 @@ def direct_gains(posterior: Posterior, weight: Floats, at: Prediction) -> Floats
     return sums / _measured_variance(posterior, at)
 
 
+class Gains(ABC):
+    """Each cell's gain is known within bounds, and can be worked out directly where that is not enough."""
+
+    @property
+    @abstractmethod
+    def total(self) -> float:
+        """Σ w·σ² as it stands."""
+
+    @cached_property
+    @abstractmethod
+    def _bounds(self) -> tuple[Floats, Floats, Floats]:
+        """The least, the likeliest and the greatest gain (N,) of each cell."""
+
+    @abstractmethod
+    def direct(self, cells: Ints) -> Floats:
+        """The gain (m,) of each of `cells`, with no FFT."""
+
+    def gains(self, tolerance: float = 1e-8, effort: int = _MAP_ENTRIES) -> Floats:
+        """The gain (N,) of every cell, to `tolerance` of the total while `effort` covariances suffice."""
+        low, middle, high = self._bounds
+        gains, doubt = middle.copy(), high - low
+        doubtful = np.flatnonzero(doubt > tolerance * self.total)
+        doubtful = doubtful[np.argsort(-doubt[doubtful], kind="stable")[: effort // len(gains)]]
+        gains[doubtful] = self.direct(doubtful)
+        return gains
+
+    def contenders(self, cells: Ints) -> Ints:
+        """The positions in `cells` that could hold the largest gain."""
+        low, _, high = self._bounds
+        return np.flatnonzero(high[cells] >= low[cells].max() * (1 - TIE))
+
+    def best_gains(self, cells: Ints) -> Floats:
+        """For `cells` (m,): the gain of each that could be the best, fit for ranking; −∞ for the rest."""
+        low, middle, high = (bound[cells] for bound in self._bounds)
+        chosen = np.flatnonzero(high >= low.max() * (1 - TIE))
+        result = np.full(len(cells), -np.inf)
+        if (high - low)[chosen].max() <= 0.01 * TIE * low.max() or len(chosen) == 1:
+            result[chosen] = middle[chosen]
+            return result
+        most = max(64, _CHOICE_ENTRIES // len(self._bounds[0]))
+        if len(chosen) > most:
+            # Only when σ² is at rounding level almost everywhere: the likeliest, and an even spread.
+            likeliest = chosen[np.argsort(-(low + middle)[chosen], kind="stable")[: most // 2]]
+            chosen = np.union1d(likeliest, chosen[:: 2 * len(chosen) // most + 1])
+        result[chosen] = self.direct(cells[chosen])
+        return result
+
+
 @dataclass(frozen=True, eq=False)
-class LookAhead:
+class LookAhead(Gains):
     """G (N,) for a posterior and a weight (N,), known to within `error`."""
 
     posterior: Posterior
@@ -114,12 +164,10 @@ class LookAhead:
 
     @property
     def total(self) -> float:
-        """Σ w·σ² as it stands."""
         return float(self.weight @ self.posterior.variance)
 
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats, Floats]:
-        """The least, the likeliest and the greatest gain (N,) of each cell."""
         variance = self.posterior.variance
         divisor = _measured_variance(self.posterior, self.posterior.cells)
         # Cauchy-Schwarz: no cell can gain more than this.
@@ -129,19 +177,8 @@ class LookAhead:
         )
         return low, middle, high
 
-    def gains(self, tolerance: float = 1e-8, effort: int = _MAP_ENTRIES) -> Floats:
-        """The gain (N,) of every cell, to `tolerance` of the total while `effort` covariances suffice."""
-        low, middle, high = self._bounds
-        gains, doubt = middle.copy(), high - low
-        doubtful = np.flatnonzero(doubt > tolerance * self.total)
-        doubtful = doubtful[np.argsort(-doubt[doubtful], kind="stable")[: effort // len(gains)]]
-        gains[doubtful] = direct_gains(self.posterior, self.weight, self.posterior.cells.take(doubtful))
-        return gains
-
-    def contenders(self, cells: Ints) -> Ints:
-        """The positions in `cells` that could hold the largest gain."""
-        low, _, high = self._bounds
-        return np.flatnonzero(high[cells] >= low[cells].max() * (1 - TIE))
+    def direct(self, cells: Ints) -> Floats:
+        return direct_gains(self.posterior, self.weight, self.posterior.cells.take(cells))
 
     def sharp_enough(self, cells: Ints) -> LookAhead:
         """This look-ahead, or the double-precision one if that is quicker than rescoring the contenders."""
@@ -149,21 +186,25 @@ class LookAhead:
             return LookAhead.compute(self.posterior, self.weight)
         return self
 
-    def best_gains(self, cells: Ints) -> Floats:
-        """For `cells` (m,): the gain of each that could be the best, fit for ranking; −∞ for the rest."""
-        low, middle, high = (bound[cells] for bound in self._bounds)
-        chosen = np.flatnonzero(high >= low.max() * (1 - TIE))
-        result = np.full(len(cells), -np.inf)
-        if (high - low)[chosen].max() <= 0.01 * TIE * low.max() or len(chosen) == 1:
-            result[chosen] = middle[chosen]
-            return result
-        most = max(64, _CHOICE_ENTRIES // len(self.weight))
-        if len(chosen) > most:
-            # Only when σ² is at rounding level almost everywhere: the likeliest, and an even spread.
-            likeliest = chosen[np.argsort(-(low + middle)[chosen], kind="stable")[: most // 2]]
-            chosen = np.union1d(likeliest, chosen[:: 2 * len(chosen) // most + 1])
-        result[chosen] = direct_gains(self.posterior, self.weight, self.posterior.cells.take(cells[chosen]))
-        return result
+
+@dataclass(frozen=True, eq=False)
+class MeanLookAhead(Gains):
+    """Several members' look-aheads for one weight, each counting by its own of `shares` (k,)."""
+
+    members: Sequence[LookAhead]
+    shares: Floats
+
+    @property
+    def total(self) -> float:
+        return float(self.shares @ [member.total for member in self.members])
+
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats, Floats]:
+        low, middle, high = np.tensordot(self.shares, [member._bounds for member in self.members], 1)
+        return low, middle, high
+
+    def direct(self, cells: Ints) -> Floats:
+        return self.shares @ [member.direct(cells) for member in self.members]
 
 
 def _quadratic_term(cells: Prediction, weight: Floats) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from gfdash.design.target import Target, Weight, WeightContext
 from gfdash.field.arrays import Bools, Floats, Ints
 from gfdash.field.grid import Grid
 from gfdash.field.interface import Field
-from gfdash.field.kriging.posterior import Posterior, Prediction
+from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES, Posterior, Prediction
+from gfdash.field.kriging.local import moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +55,12 @@ class DesignState:
     """One moment within a round of sampling.
 
     `measured` knows the results so far and sets the weights, which hold for the whole round. `posterior`
-    also counts the sites that are chosen but not yet measured. Under the averaged model both are its
-    likeliest member, and `target` is on that member's scale.
+    also counts the sites that are chosen but not yet measured. Under the averaged model both hold only its
+    first member, and `target` is on that member's scale. A criterion that asks `chances`, `moments`,
+    `variance_left` and `members` gets the whole model, whichever it is.
+
+    μ and σ² are on the common scale: the single model's own, or each member's scale shifted and stretched
+    to agree with the user's units at the threshold. They are means over the members, without the nugget.
     """
 
     measured: Posterior
@@ -118,18 +123,159 @@ class DesignState:
     def with_pending(self, site: Floats) -> DesignState:
         return replace(self, posterior=self.posterior.add(site))
 
+    def with_sites(self, sites: Floats) -> DesignState:
+        """With `sites` (k, 2) chosen but not measured."""
+        posterior = self.posterior
+        if not len(sites):
+            return self
+        if 3 * len(sites) < max(len(posterior.sites), 4) and posterior.keeps_rows:
+            posterior.prepare_rows()  # each site then only adds one
+            for site in sites:
+                posterior = posterior.add(site)
+        else:
+            posterior = posterior.with_sites(sites)
+        return replace(self, posterior=posterior)
+
+    @property
+    def members(self) -> list[DesignState]:
+        """The same moment under each of the members that guide the choice, on that member's own scale."""
+        if self.average is None:
+            return [self]
+        start, pending = self._guides.states, self.pending
+        # A round adds its sites one by one, so the last members are kept and extended.
+        done, members = self.memo.get("member states", (pending[:0], start))
+        if not np.array_equal(done, pending[: len(done)]):
+            done, members = pending[:0], start
+        members = [member.with_sites(pending[len(done) :]) for member in members]
+        self.memo["member states"] = pending, members
+        return members
+
+    @property
+    def _guides(self) -> _Guides:
+        if _Guides not in self.memo:
+            self.memo[_Guides] = _Guides.of(self)
+        return self.memo[_Guides]
+
+    @property
+    def stretches(self) -> Floats:
+        """The units (k,) on each member's scale that make one on the common scale."""
+        return np.ones(1) if self.average is None else self._guides.stretches
+
+    @property
+    def shares(self) -> Floats:
+        """What each member's variance (k,) counts for in σ²."""
+        return self.stretches**-2 / len(self.stretches)
+
+    @property
+    def common_target(self) -> Target:
+        return self.target if self.average is None else self._guides.target
+
+    def _each(self, posteriors: list[Posterior], candidates: Candidates | None) -> Floats:
+        """The members' means and variances (2, k, m)."""
+        if sum(len(one.sites) for one in posteriors) * self.grid.size > MAX_ROW_ENTRIES:
+            points = self.grid.points if candidates is None else candidates.points
+            return np.stack([moments(one, points) for one in posteriors], axis=1)
+        found = [
+            (one.mean, one.variance) if candidates is None else candidates.moments(one) for one in posteriors
+        ]
+        return np.array(found).swapaxes(0, 1)
+
+    def moments(self, candidates: Candidates | None = None) -> tuple[Floats, Floats]:
+        """μ and σ² (m,) from the results so far, at the cells by default."""
+        if self.average is None:
+            measured = self.measured
+            return (measured.mean, measured.variance) if candidates is None else candidates.moments(measured)
+        if candidates is not None and candidates.cells is not None:
+            return self.moments()[0][candidates.cells], self.moments()[1][candidates.cells]
+        if candidates is None and "moments" in self.memo:
+            return self.memo["moments"]
+        states = self._guides.states
+        means, variances = self._each([member.measured for member in states], candidates)
+        gaps = means - [[member.target.threshold] for member in states]
+        found = self.limit + np.mean(gaps / self.stretches[:, None], axis=0), self.shares @ variances
+        return found if candidates is not None else self.memo.setdefault("moments", found)
+
+    def variance_left(self, candidates: Candidates | None = None) -> Floats:
+        """σ² (m,) once the pending sites are measured too."""
+        if self.posterior is self.measured:
+            return self.moments(candidates)[1]
+        if self.average is None:
+            return self.posterior.variance if candidates is None else candidates.moments(self.posterior)[1]
+        return self.shares @ self._each([member.posterior for member in self.members], candidates)[1]
+
+    def context_at(self, candidates: Candidates | None = None, sites: Floats | None = None) -> WeightContext:
+        """For weights at the cells by default. Distances are from `sites`, or else the measured ones."""
+        grid, mean = self.grid, self.moments()[0]
+        start = [self] if self.average is None else self._guides.states
+        sill = float(self.shares @ [member.measured.model.covariance.sill for member in start])
+
+        @cache
+        def chances() -> Floats:
+            if candidates is None:
+                return self.chances
+            return (
+                self.chances_at(candidates.points)
+                if candidates.cells is None
+                else self.chances[candidates.cells]
+            )
+
+        if sites is None:
+            sites = self.measured.sites if self.readings is None else self.readings
+        return WeightContext(
+            self.common_target,
+            sill,
+            float(mean.min()),
+            float(mean.max()),
+            grid.points if candidates is None else candidates.points,
+            sites,
+            grid.extent,
+            None if self.average is None else chances,
+        )
+
     @cached_property
     def context(self) -> WeightContext:
-        mean, variance = self.measured.mean, self.measured.model.covariance.sill
-        return WeightContext(self.target, variance, float(mean.min()), float(mean.max()))
+        return self.context_at()
 
     def weight(self, weight: Weight) -> Floats:
         """w (N,) at the cells."""
         if weight not in self.memo:
-            self.memo[weight] = weight.of(self.measured.mean, self.measured.variance, self.context)
+            self.memo[weight] = weight.of(*self.moments(), self.context)
         return self.memo[weight]
 
     def weight_at(self, weight: Weight, candidates: Candidates) -> Floats:
         if candidates.cells is not None:
             return self.weight(weight)[candidates.cells]
-        return weight.of(*candidates.moments(self.measured), self.context)
+        return weight.of(*self.moments(candidates), self.context_at(candidates))
+
+
+@dataclass(frozen=True, eq=False)
+class _Guides:
+    """An average's look-ahead members at the start of a round, and the `target` on their common scale."""
+
+    states: list[DesignState]
+    stretches: Floats
+    target: Target
+
+    @classmethod
+    def of(cls, state: DesignState) -> _Guides:
+        average, limit, side = state.average, state.limit, state.target.side
+        assert average is not None
+        first = average.members[0]
+        epsilon = state.target.epsilon and state.target.epsilon / float(first.warp.slope(limit))
+        # Far from the results the members' slopes part ways, and the flattest would outweigh the rest.
+        anchor = limit
+        if len(first.values):
+            anchor = float(np.clip(limit, *first.warp.inverse(np.quantile(first.values, [0.1, 0.9]))))
+        members = [average.members[index] for index in average.look_ahead_indices]
+        stretches = np.array([float(member.warp.slope(anchor)) for member in members])
+        states = [
+            DesignState.of(
+                member.posterior.with_model(replace(member.posterior.model, grid=state.grid)),
+                Target(float(member.warp(limit)), side, epsilon and epsilon * stretch),
+                budget=state.budget,
+                options=state.options,
+                readings=state.readings,
+            )
+            for member, stretch in zip(members, stretches.tolist(), strict=True)
+        ]
+        return cls(states, stretches, Target(limit, side, epsilon))

@@ -1,7 +1,7 @@
 """The threshold, and the weights that say how much each cell matters to it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import ndtr
@@ -50,12 +50,29 @@ class Target:
 
 @dataclass(frozen=True)
 class WeightContext:
-    """What a weight needs besides a point's own mean and variance."""
+    """What a weight needs besides the mean and the variance (m,) of some places.
+
+    Only a user's own weight reads their `points` (m, 2), the `sites` (n, 2) and the area's `extent`.
+    """
 
     target: Target
     prior_variance: float
     lowest: float  # of μ over the area
     highest: float
+    points: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    sites: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    extent: float = 1.0
+    chances: Callable[[], Floats] | None = None  # of lying beyond T, where μ and σ² do not say it all
+
+    def beyond(self, mean: Floats, variance: Floats) -> Floats:
+        """p."""
+        return self.target.probability(mean, variance) if self.chances is None else self.chances()
+
+    def within(self, mean: Floats, variance: Floats) -> Floats:
+        """1 − p, with all its digits."""
+        if self.chances is None:
+            return ndtr(-self.target.excess(mean) / deviation(variance))
+        return 1 - self.chances()
 
     @property
     def epsilon(self) -> float:
@@ -70,6 +87,7 @@ class Weight:
     aim: str
     formula: str
     of: Callable[[Floats, Floats, WeightContext], Floats]
+    typed: str = ""  # as a formula that a user can edit
 
 
 def _uniform(mean: Floats, variance: Floats, context: WeightContext) -> Floats:
@@ -77,10 +95,12 @@ def _uniform(mean: Floats, variance: Floats, context: WeightContext) -> Floats:
 
 
 def _beyond(mean: Floats, variance: Floats, context: WeightContext) -> Floats:
-    return context.target.probability(mean, variance)
+    return context.beyond(mean, variance)
 
 
 def _undecided(mean: Floats, variance: Floats, context: WeightContext) -> Floats:
+    if context.chances is not None:
+        return 2 * np.minimum(p := context.chances(), 1 - p)
     # 1 − 2|½ − p|, in the form that keeps its digits far from the line.
     return 2 * ndtr(-np.abs(mean - context.target.threshold) / deviation(variance))
 
@@ -100,9 +120,14 @@ def _extreme(mean: Floats, variance: Floats, context: WeightContext) -> Floats:
 
 
 WEIGHTS = {
-    "var": Weight("Whole map", "w = 1", _uniform),
-    "exc": Weight("Area beyond T", "w = p", _beyond),
-    "thres": Weight("Level line", "w = 1 − 2·|½ − p|", _undecided),
-    "density": Weight("Band around T", "w = exp(−(μ − T)² / 2s²) / √(2πs²), s² = σ² + ε²", _density),
-    "high": Weight("Extreme values", "w = (μ − min μ) / (max μ − min μ)", _extreme),
+    "var": Weight("Whole map", "w = 1", _uniform, "1"),
+    "exc": Weight("Area beyond T", "w = p", _beyond, "p"),
+    "thres": Weight("Level line", "w = 1 − 2·|½ − p|", _undecided, "1 - 2*abs(0.5 - p)"),
+    "density": Weight(
+        "Band around T",
+        "w = exp(−(μ − T)² / 2s²) / √(2πs²), s² = σ² + ε²",
+        _density,
+        "pdf((mu - T)/sqrt(sigma^2 + epsilon^2))/sqrt(sigma^2 + epsilon^2)",
+    ),
+    "high": Weight("Extreme values", "w = (μ − min μ) / (max μ − min μ)", _extreme, "height"),
 }

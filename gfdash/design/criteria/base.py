@@ -7,6 +7,8 @@ from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import WEIGHTS, Weight
 from gfdash.field.arrays import Floats
 
+OWN = "Your own"  # the group of the criteria that users type
+
 
 @dataclass(frozen=True, kw_only=True)
 class Criterion(ABC):
@@ -23,6 +25,22 @@ class Criterion(ABC):
     rank: int = 100  # place in lists
     weight: Weight = WEIGHTS["thres"]  # behind the weight and look-ahead maps
     looks_ahead: bool = False  # the score is what is left after measuring, so a measured cell has none
+    cost: str = ""  # of choosing one site: Quick, Moderate or Slow
+    source: str = ""  # who proposed it
+    typed: str = ""  # the same score as a formula that a user can edit, if there is one
+
+    @property
+    def is_own(self) -> bool:
+        return self.group == OWN
+
+    @property
+    def short_name(self) -> str:
+        return self.name if self.is_own else self.name.rpartition("(")[2].removesuffix(")")
+
+    @property
+    def title(self) -> str:
+        """For a report, whose reader cannot look a user's own criterion up by its name."""
+        return f"{self.name}: {self.formula}" if self.is_own else self.name
 
     @abstractmethod
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:

@@ -41,12 +41,11 @@ class Pointwise(Criterion):
 
     of: Callable[[Floats, Floats], Floats]
     group: str = WEIGHTS["thres"].aim
+    cost: str = "Quick"
 
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:
-        mean, variance = candidates.moments(state.measured)
-        if state.posterior is not state.measured:
-            variance = candidates.moments(state.posterior)[1]
-        return self.of(np.abs(mean - state.target.threshold), deviation(variance))
+        gap = np.abs(state.moments(candidates)[0] - state.common_target.threshold)
+        return self.of(gap, deviation(state.variance_left(candidates)))
 
     def surface(self, state: DesignState) -> Floats:
         scores = self.scores(state)
@@ -87,5 +86,6 @@ CRITERIA = [
         colour="#7890f0",
         rank=16,
         of=_straddle,
+        typed="1.96*sigma - abs(mu - T)",
     ),
 ]

@@ -4,39 +4,52 @@ from dataclasses import dataclass
 from typing import Any
 
 from gfdash.design.criteria.base import Criterion
-from gfdash.design.lookahead import LookAhead, direct_gains, require_rows
+from gfdash.design.lookahead import Gains, LookAhead, MeanLookAhead, direct_gains, require_rows
 from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import WEIGHTS, Weight
-from gfdash.field.arrays import Floats
+from gfdash.field.arrays import Floats, Ints
 
 
-def look_ahead(state: DesignState, weight: Weight, rough: bool = False) -> LookAhead:
-    """The look-ahead for this moment, carried on from the previous site of the round where possible."""
-    posterior = state.posterior
-    require_rows(posterior)
-    last: LookAhead | None = state.memo.get((LookAhead, weight))
+def _carried_on(member: DesignState, weight: Weight, values: Floats, rough: bool) -> LookAhead:
+    """One member's look-ahead, from that for the previous site of the round where possible."""
+    posterior = member.posterior
+    last: LookAhead | None = member.memo.get((LookAhead, weight))
     if last is not None and (rough or not last.rough):
         if last.posterior is posterior:
             return last
         if posterior.sites[:-1].tobytes() == last.posterior.sites.tobytes() and len(posterior.sites):
-            last = state.memo[LookAhead, weight] = last.after(posterior)
+            last = member.memo[LookAhead, weight] = last.after(posterior)
             return last
-    last = state.memo[LookAhead, weight] = LookAhead.compute(posterior, state.weight(weight), rough)
+    last = member.memo[LookAhead, weight] = LookAhead.compute(posterior, values, rough)
     return last
+
+
+def look_ahead(state: DesignState, weight: Weight, choosing: Ints | None = None) -> Gains:
+    """The whole model's look-ahead for this moment: at every cell, or just sharp enough for `choosing`."""
+    members = state.members
+    require_rows(*(member.posterior for member in members))
+    each = [_carried_on(member, weight, state.weight(weight), choosing is not None) for member in members]
+    if choosing is not None:
+        each = [ahead.sharp_enough(choosing) for ahead in each]
+        for member, ahead in zip(members, each, strict=True):
+            member.memo[LookAhead, weight] = ahead
+    return each[0] if state.average is None else MeanLookAhead(each, state.shares)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Weighted(Criterion):
     def surface(self, state: DesignState) -> Floats:
-        return state.weight(self.weight) * state.posterior.variance
+        return state.weight(self.weight) * state.variance_left()
 
 
 @dataclass(frozen=True, kw_only=True)
 class MaxCriterion(Weighted):
     """Takes the cell where c is largest."""
 
+    cost: str = "Quick"
+
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:
-        return state.weight_at(self.weight, candidates) * candidates.moments(state.posterior)[1]
+        return state.weight_at(self.weight, candidates) * state.variance_left(candidates)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,14 +57,13 @@ class SumCriterion(Weighted):
     """Takes the cell that leaves the smallest sum of c, which is seldom where c is largest."""
 
     looks_ahead: bool = True
+    cost: str = "Moderate"
 
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:
-        posterior = state.posterior
-        if candidates.cells is None:
-            return direct_gains(posterior, state.weight(self.weight), candidates.prediction(posterior))
-        ahead = look_ahead(state, self.weight, rough=True).sharp_enough(candidates.cells)
-        state.memo[LookAhead, self.weight] = ahead
-        return ahead.best_gains(candidates.cells)
+        if candidates.cells is not None:
+            return look_ahead(state, self.weight, candidates.cells).best_gains(candidates.cells)
+        weight, each = state.weight(self.weight), [member.posterior for member in state.members]
+        return state.shares @ [direct_gains(one, weight, candidates.prediction(one)) for one in each]
 
     def scores(self, state: DesignState) -> Floats:
         ahead = look_ahead(state, self.weight)
@@ -135,6 +147,7 @@ CRITERIA = [
         colour="#8a63d2",
         group=_LEVEL_LINE[0].group,
         rank=12,
+        cost="Moderate",
         first=_LEVEL_LINE[0],
         then=_LEVEL_LINE[1],
     ),

@@ -128,7 +128,7 @@ def _explain(error: ErrorDetails) -> InputError:
         valid = _keys_at(path[:-1]) + (["file"] if len(path) == 2 and path[0] in FILE_KEYS else [])
         return InputError(unknown_key(path, valid), key)
     if isinstance(context.get("error"), InputError):
-        return InputError(str(context["error"]), key)
+        return InputError(str(context["error"]), key or context["error"].key)
     if error["type"] == "value_error":
         complaint = str(context["error"])
     else:

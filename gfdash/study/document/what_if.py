@@ -15,6 +15,7 @@ Changes = dict[str, Any]  # JSON data by top-level key; None removes the key
 _PAGES_OWN = {
     "name",
     "criterion",
+    "own_criteria",
     "placed",
     "start",
     "budget",

@@ -12,7 +12,6 @@ import flask
 from dash import no_update, set_props
 
 from gfdash.config import Config
-from gfdash.design.criteria import REGISTRY
 from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.errors import InputError
 from gfdash.inverse.examples import EXAMPLES
@@ -25,7 +24,7 @@ from gfdash.study.document.schema.maps import Layer
 from gfdash.study.resolving.simulation import own_run
 from gfdash.study.scenario import Scenario
 from gfdash.study.workspace import Opened, Workspace
-from gfdash.web.components.controls import choices, problem
+from gfdash.web.components.controls import choices, names_in, problem
 from gfdash.web.server.cache import ByteCache
 
 Ref = dict[str, Any]
@@ -92,12 +91,17 @@ def control_props(scenario: Scenario) -> dict[str, dict[str, Any]]:
     """Properties of controls that follow the study, by "key/view"."""
     study = scenario.study
     low, high, step = threshold_steps(scenario)
+    listed = names_in(criteria := study.criteria)
     return {
         "threshold/slider": {"min": low, "max": high, "step": step},
         "threshold/number": {"rightSection": study.units.value},
         "covariance.range/number": {"rightSection": study.units.distance},
-        "criterion/select": {"description": REGISTRY[study.criterion].description},
-        "campaign.criterion/select": {"description": REGISTRY[study.campaign.criterion].description},
+        "criterion/select": {"data": listed, "description": criteria[study.criterion].description},
+        "campaign.criterion/select": {
+            "data": listed,
+            "description": criteria[study.campaign.criterion].description,
+        },
+        "compare.criteria/multi": {"data": listed},
         "plan.optimizer/select": {"description": OPTIMIZERS[study.plan.optimizer].description},
         "inverse.trial.example/select": {"description": EXAMPLES[study.inverse.trial.example].about},
         "prior_source/select": {"data": _sources(study.prior_mean, {"flat": "Flat"}, ", roughly")},

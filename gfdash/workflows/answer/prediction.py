@@ -6,7 +6,6 @@ import numpy as np
 
 from gfdash import files
 from gfdash.caps import MAX_MEASUREMENTS
-from gfdash.design.criteria import criterion_named
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.state import DesignState
 from gfdash.errors import InputError
@@ -80,7 +79,7 @@ def map_table(scenario: Scenario, criterion: str | None = None, at: Floats | Non
         raise InputError(
             "A criterion's score is given at the cells only. Leave out one of the two.", "criterion"
         )
-    rule = None if criterion is None else criterion_named(criterion)
+    rule = None if criterion is None else scenario.study.criterion_named(criterion)
     points = None if at is None else scenario.frame.to_area(at)
     x, y = (scenario.frame.to_user(scenario.grid.points) if at is None else at).T
     columns, notes = {"x": x, "y": y, **_columns(scenario, points)}, field_notes(scenario)

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any
 
 from gfdash.caps import MAX_REPLICATES, require_at_most
-from gfdash.design.criteria import REGISTRY, criterion_named
 from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
 from gfdash.study.document.edits import with_random_truth
@@ -21,19 +20,6 @@ from gfdash.study.scenario import PAGE_KEYS, Scenario
 from gfdash.study.wording import counted
 
 MAX_ROWS = 1_000_000  # criteria times replicates times budget
-
-
-def full_name(name: str) -> str:
-    """Of a criterion, a space-filling design or `YOU`."""
-    return "You" if name == YOU else REGISTRY[name].name if name in REGISTRY else DESIGNS[name].name
-
-
-def short_name(name: str) -> str:
-    """
-    >>> short_name("ic-thres"), short_name("halton")
-    ('IC-thres', 'Halton sequence')
-    """
-    return full_name(name).rpartition("(")[2].removesuffix(")")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +35,17 @@ class Comparison:
         """The one that the study describes, and the Compare page shows."""
         settings = scenario.study.compare
         return cls(scenario, (*settings.criteria, *settings.baselines), settings.replicates)
+
+    def full_name(self, name: str) -> str:
+        if name in DESIGNS:
+            return DESIGNS[name].name
+        return "You" if name == YOU else self.scenario.study.criterion_named(name).name
+
+    def short_name(self, name: str) -> str:
+        """Such as IC-thres. The user's own names are kept whole."""
+        if name in DESIGNS or name == YOU:
+            return self.full_name(name).rpartition("(")[2].removesuffix(")")
+        return self.scenario.study.criterion_named(name).short_name
 
     @property
     def truths_vary(self) -> bool:
@@ -84,7 +81,7 @@ class Comparison:
     def check(self) -> None:
         for name in self.names:
             if name not in DESIGNS and not (name == YOU and self.scenario.study.placed):
-                criterion_named(name)
+                self.scenario.study.criterion_named(name)
         if self.replicates < 1:
             raise InputError(f"Ask for at least 1 replicate, not {self.replicates}.", "replicates")
         require_at_most(self.replicates, MAX_REPLICATES, "replicates", "replicates")

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gfdash.design.criteria import passed
 from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
@@ -17,7 +18,7 @@ from gfdash.study.resolving.simulation import YOU, own_run, run_table
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
-from gfdash.workflows.compare.comparison import Comparison, short_name
+from gfdash.workflows.compare.comparison import Comparison
 from gfdash.workflows.compare.statistics import band
 from gfdash.workflows.compare.tasks import Outcome, Work, payload_for, records_of, run_part
 
@@ -88,7 +89,7 @@ class Runs:
         for name in self.comparison.names:
             if problems := self.problems(name):
                 share = f" in {len(problems)} of {self.count} runs" if self.count > 1 else ""
-                sentences.append(f"{short_name(name)} failed{share}. {problems[0]}")
+                sentences.append(f"{self.comparison.short_name(name)} failed{share}. {problems[0]}")
         return sentences
 
     def notes(self) -> list[str]:
@@ -118,7 +119,11 @@ def run_comparison(comparison: Comparison) -> Runs:
     if comparison.replicates == 1:
         work = [(1, [name]) for name in names]
     progress = _show_progress if len(work) > 1 and sys.stderr and sys.stderr.isatty() else None
-    parts = run_locally(run_part, payload_for(comparison, work), len(work), progress)
+    payload = payload_for(comparison, work)
+    if passed():  # no other process knows the script's functions
+        parts = [run_part(payload, part, lambda _snapshot: None) for part in range(len(work))]
+    else:
+        parts = run_locally(run_part, payload, len(work), progress)
     return Runs(comparison, {name: [part[name] for part in parts if name in part] for name in names})
 
 

@@ -13,7 +13,6 @@ from gfdash.field.arrays import Floats
 from gfdash.messages import joined
 from gfdash.study.wording import counted, quantity
 from gfdash.workflows.compare import statistics
-from gfdash.workflows.compare.comparison import short_name
 from gfdash.workflows.compare.replicates import Runs
 from gfdash.workflows.compare.statistics import Band, Ranking, band, enough_for
 
@@ -35,6 +34,9 @@ class Summary:
     @property
     def names(self) -> Sequence[str]:
         return self.runs.comparison.names
+
+    def label(self, row: int) -> str:
+        return self.runs.comparison.short_name(self.names[row])
 
     @property
     def unit(self) -> str:
@@ -117,7 +119,7 @@ class Summary:
         )
 
     def _with_mean(self, row: int) -> str:
-        return f"{short_name(self.names[row])} ({self.amount(self.ranking.means[row])})"
+        return f"{self.label(row)} ({self.amount(self.ranking.means[row])})"
 
     def verdict(self) -> str:
         ranking, comparison = self.ranking, self.runs.comparison
@@ -156,7 +158,7 @@ class Summary:
         typical, safe = self.typical, self.safe
         final = band(q_area[..., -1].T).mean
         row = int(np.lexsort([final, typical, safe])[0])
-        name, goal = short_name(self.names[row]), f"{quantity(100 * self.target)}%"
+        name, goal = self.label(row), f"{quantity(100 * self.target)}%"
         measured, noun = len(scenario.sites), self.noun
         budget = counted(scenario.budget, noun)
         reached = f"{self.runs.count - self.misses(row)} of {self.runs.count} runs"

@@ -8,7 +8,6 @@ import numpy as np
 
 from gfdash import files
 from gfdash.caps import MAX_MEASUREMENTS, require_at_most
-from gfdash.design.criteria import criterion_named
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.fixed.evaluation import with_sites
 from gfdash.design.fixed.planning import FixedDesign, plan_design
@@ -34,7 +33,7 @@ def plan_rng(scenario: Scenario) -> np.random.Generator:
 
 
 def plan_criterion(scenario: Scenario) -> Criterion:
-    return criterion_named(scenario.study.criterion)
+    return scenario.study.criterion_named(scenario.study.criterion)
 
 
 def plan_state(scenario: Scenario) -> DesignState:
@@ -97,7 +96,7 @@ def evaluate_sites(
 ) -> tuple[float, list[str]]:
     """The criterion's value with `points` (k, 2), in the user's coordinates, added; and notes."""
     check_field(scenario)
-    rule = plan_criterion(scenario) if criterion is None else criterion_named(criterion)
+    rule = plan_criterion(scenario) if criterion is None else scenario.study.criterion_named(criterion)
     require_at_most(len(points), MAX_MEASUREMENTS, "sites", "sites")
     sites, grid = scenario.frame.to_area(points), scenario.grid
     if len(sites) and np.hypot(*(sites - grid.centre).T).min() > grid.extent + max(grid.spacing):

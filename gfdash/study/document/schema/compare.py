@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from gfdash.caps import MAX_REPLICATES
-from gfdash.design.criteria import criterion_named
 from gfdash.design.space_filling import DESIGNS
 from gfdash.study.document.schema.base import Number, Part, Whole
+from gfdash.study.document.schema.own_criteria import CriterionId
 
 MOST_CRITERIA, MOST_BASELINES = 6, 3
 
@@ -15,7 +15,11 @@ MOST_CRITERIA, MOST_BASELINES = 6, 3
 class Compare(Part):
     """Without `vary`, the truth varies when it is random. Without a target, the results suggest one."""
 
-    criteria: Annotated[tuple[str, ...], Field(max_length=MOST_CRITERIA)] = ("mc-thres", "ic-thres", "tmmse")
+    criteria: Annotated[tuple[CriterionId, ...], Field(max_length=MOST_CRITERIA)] = (
+        "mc-thres",
+        "ic-thres",
+        "tmmse",
+    )
     baselines: Annotated[tuple[str, ...], Field(max_length=MOST_BASELINES)] = ()
     replicates: Annotated[Whole, Field(ge=2, le=MAX_REPLICATES)] = 50
     vary: Literal["truths", "starts"] | None = None
@@ -26,7 +30,7 @@ class Compare(Part):
     def _are_criteria(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         if not names:
             raise ValueError("needs at least one criterion")
-        return tuple(dict.fromkeys(criterion_named(name).id for name in names))
+        return tuple(dict.fromkeys(names))
 
     @field_validator("baselines")
     @classmethod

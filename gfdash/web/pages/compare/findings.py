@@ -8,13 +8,12 @@ import numpy as np
 from dash import html, set_props
 from dash.development.base_component import Component
 
-from gfdash.design.criteria import REGISTRY
 from gfdash.field.arrays import Floats
 from gfdash.messages import joined
 from gfdash.study.wording import counted, quantity
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
-from gfdash.workflows.compare.comparison import Comparison, full_name, short_name
+from gfdash.workflows.compare.comparison import Comparison
 from gfdash.workflows.compare.statistics import Band
 from gfdash.workflows.compare.summary import SCORE_NAMES, Summary
 
@@ -63,10 +62,10 @@ def places() -> list[Component]:
 
 def _style(summary: Summary, row: int) -> dict[str, Any]:
     """Baselines are grey, and told apart by their dashes."""
-    name = summary.names[row]
-    if name in REGISTRY:
-        return {"color": REGISTRY[name].colour, "width": 2, "dash": "solid"}
-    earlier = sum(other not in REGISTRY for other in summary.names[:row])
+    name, criteria = summary.names[row], summary.runs.comparison.scenario.study.criteria
+    if name in criteria:
+        return {"color": criteria[name].colour, "width": 2, "dash": "solid"}
+    earlier = sum(other not in criteria for other in summary.names[:row])
     return {"color": charts.GREY, "width": 1.5, "dash": _DASHES[earlier % len(_DASHES)]}
 
 
@@ -78,7 +77,7 @@ def _line(summary: Summary, row: int, values: Floats, hover: str = "", **more: A
     return {
         "type": "scatter",
         "mode": "lines",
-        "name": short_name(summary.names[row]),
+        "name": charts.plain(summary.label(row)),
         "x": list(range(summary.first_count, len(values))),
         "y": _rounded(values[summary.first_count :]),
         "line": _style(summary, row),
@@ -146,7 +145,7 @@ def _figures(summary: Summary, view: Sequence[str]) -> dict[str, tuple[str, char
         _line(summary, row, summary.share_on_target(row), "%", line=_style(summary, row) | {"shape": "hv"})
         for row in rows
     ]
-    leader = short_name(summary.names[order[0]]) if order else "the leader"
+    leader = summary.label(order[0]) if order else "the leader"
     zero = {
         "zeroline": True,
         "zerolinewidth": 2,
@@ -213,7 +212,8 @@ def of(summary: Summary, running: bool, view: Sequence[str] = ()) -> Findings:
             "No score",
         ],
         "rows": [
-            [_style(summary, row), full_name(summary.names[row]), *_cells(summary, row)] for row in rows
+            [_style(summary, row), runs.comparison.full_name(summary.names[row]), *_cells(summary, row)]
+            for row in rows
         ],
         "notes": [_INTERVALS, *summary.notes()],
     }
@@ -221,7 +221,7 @@ def of(summary: Summary, running: bool, view: Sequence[str] = ()) -> Findings:
 
 def waiting(comparison: Comparison, count: int, running: bool, read_only: bool) -> Findings:
     """Before there is anything to show."""
-    names = joined([*map(short_name, comparison.names)])
+    names = joined([*map(comparison.short_name, comparison.names)])
     needs = "more samples your site needs" if len(comparison.scenario.sites) else "sites each needs"
     promise = (
         f"{comparison.replicates} paired runs of {names} will tell which is best here, and how many {needs}."

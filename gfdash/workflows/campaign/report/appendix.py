@@ -3,7 +3,6 @@
 import hashlib
 
 from gfdash.config import release
-from gfdash.design.criteria import criterion_named
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.document.schema.sites import Site
@@ -92,5 +91,5 @@ def record(scenario: Scenario, whole: Study) -> list[tuple[str, str]]:
         ("Limit", limits or f"{limit_in_words(scenario)}; values {study.side} it are of concern"),
         ("Area", f"{grid.size:,} cells of {width} by {height}, {source}"),
         ("Coordinates", whereabouts(scenario)[0]),
-        ("Choice of sites", criterion_named(study.campaign.criterion).name),
+        ("Choice of sites", study.criterion_named(study.campaign.criterion).title),
     ]
