@@ -6,7 +6,7 @@ Each imports its workflow when it is called, so that a script pays only for what
 import inspect
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from gfdash.inverse.methods import invert as invert
 
 StudyLike = Study | str | Path | Mapping[str, Any]
+CriterionLike = str | Callable[..., ArrayLike]
 Sites = Mapping[str, ArrayLike] | ArrayLike
 _EXAMPLES_OF_FORMAT_1 = ("ellipse", "islands", "lake", "random", "hot-spot", "robust")
 
@@ -263,7 +264,7 @@ def summary(study: StudyLike) -> Result:
 
 def run(
     study: StudyLike,
-    criteria: str | Sequence[str] | None = None,
+    criteria: CriterionLike | Sequence[CriterionLike] | None = None,
     *,
     budget: int | None = None,
     replicates: int = 1,
@@ -277,7 +278,9 @@ def run(
         A path, JSON data or a `Study`.
     criteria
         The id of a criterion or a space-filling design, or several. By default the study's own criterion,
-        or with several replicates those of its `compare` key.
+        or with several replicates those of its `compare` key. A criterion may also be a function that
+        returns a score to maximise, such as ``lambda p, sigma: p * sigma``. It is given arrays, by its
+        parameters' names: any of mu, sigma, p, T, x, y and distance.
     budget, seed
         Replace the study's.
     replicates
@@ -298,17 +301,22 @@ def run(
     >>> run({"format": 1, "threshold": 0}, "mc-thres", budget=6)["n"].tolist()
     [1, 2, 3, 4, 5, 6]
     """
+    from gfdash.workflows.compare.functions import named
     from gfdash.workflows.compare.replicates import run_replicates
 
-    if isinstance(criteria, str):
+    if isinstance(criteria, str) or callable(criteria):
         criteria = [criteria]
-    names = [] if criteria is None else [str(name) for name in criteria]
-    with _working_on(study, budget=budget, seed=seed) as scenario:
+    asked = [] if criteria is None else list(criteria)
+    with _working_on(study, budget=budget, seed=seed) as scenario, named(scenario.study, asked) as names:
         return run_replicates(scenario, names, replicates)
 
 
 def next_sites(
-    study: StudyLike, count: int | None = None, criterion: str | None = None, *, spacing: float | None = None
+    study: StudyLike,
+    count: int | None = None,
+    criterion: CriterionLike | None = None,
+    *,
+    spacing: float | None = None,
 ) -> Result:
     """The next sites of a real campaign.
 
@@ -317,7 +325,8 @@ def next_sites(
     study
         A path, JSON data or a `Study`.
     count, criterion
-        How many sites, and by which criterion. The campaign's by default: 10, by "auto".
+        How many sites, and by which criterion: an id, or a function as in `run`. The campaign's by
+        default: 10, by "auto".
     spacing
         The least distance from a new site to any other.
 
@@ -338,9 +347,10 @@ def next_sites(
     ['R1-01', 'R1-02']
     """
     from gfdash.workflows.campaign.sampling.next_sites import next_table
+    from gfdash.workflows.compare.functions import named
 
-    with _working_on(study) as scenario:
-        return next_table(scenario.study, count, criterion, spacing)
+    with _working_on(study) as scenario, named(scenario.study, [criterion]) as (name,):
+        return next_table(scenario.study, count, name, spacing)
 
 
 def fit(study: StudyLike) -> dict[str, Any]:
@@ -378,7 +388,11 @@ def fit(study: StudyLike) -> dict[str, Any]:
 
 
 def plan(
-    study: StudyLike, count: int | None = None, criterion: str | None = None, *, optimizer: str | None = None
+    study: StudyLike,
+    count: int | None = None,
+    criterion: CriterionLike | None = None,
+    *,
+    optimizer: str | None = None,
 ) -> Result:
     """A fixed design: sites chosen all at once, around the measurements.
 
@@ -387,7 +401,7 @@ def plan(
     study
         A path, JSON data or a `Study`.
     count, criterion
-        How many sites, and by which criterion. The study's by default.
+        How many sites, and by which criterion: an id, or a function as in `run`. The study's by default.
     optimizer
         "greedy", "exchange", "best-swap" or "anneal". The study's by default, which is "anneal".
 
@@ -406,11 +420,12 @@ def plan(
     >>> plan(example("ellipse"), 3, "mc-thres", optimizer="greedy")["order"].tolist()
     [1, 2, 3]
     """
+    from gfdash.workflows.compare.functions import named
     from gfdash.workflows.plan.design import plan_table
     from gfdash.workflows.plan.edits import with_plan_settings
 
-    with _working_on(study) as scenario:
-        settings = given({"count": count, "criterion": criterion, "optimizer": optimizer})
+    with _working_on(study) as scenario, named(scenario.study, [criterion]) as (name,):
+        settings = given({"count": count, "criterion": name, "optimizer": optimizer})
         return plan_table(Scenario(with_plan_settings(scenario, settings)))
 
 

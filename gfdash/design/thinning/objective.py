@@ -74,10 +74,10 @@ class Objective:
             doubt = np.append(
                 posterior.variance, 1 / posterior.kriging.precision().diagonal()[:watched].clip(1e-100)
             )
-            weight = np.zeros(len(doubt))
+            weight, places = np.zeros(len(doubt)), (self.points, posterior.sites, model.grid.extent)
             for mean, scale in zip(means, scales, strict=True):
                 extremes = mean[:size].min(), mean[:size].max()
-                context = WeightContext(target, scale * model.covariance.sill, *extremes)
+                context = WeightContext(target, scale * model.covariance.sill, *extremes, *places)
                 weight += scale / len(scales) * criterion.weight.of(mean, scale * doubt, context)
             self.surface = lambda rise: weight * np.maximum(variance + rise, 0.0)
             return

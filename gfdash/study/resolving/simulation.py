@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from gfdash.design.criteria import criterion_named
 from gfdash.design.sequential.rounds import untaken
 from gfdash.design.sequential.run import Averaging, Experiment, Run, start_run
 from gfdash.design.sequential.scores import Scorer
@@ -154,11 +153,11 @@ class Simulation:
         """A fresh run of a criterion, or of `YOU`."""
         study = self.scenario.study
         if name != YOU:
-            return start_run(self.experiment, criterion_named(name))
+            return start_run(self.experiment, study.criterion_named(name))
         placed = {site.number - 1: np.array([site.x, site.y]) for site in study.placed}
         # One that a change of area has left outside is chosen by the criterion again.
         inside = {place: at for place, at in placed.items() if self.scenario.grid.cell_of(at[None])[0] >= 0}
-        return start_run(self.experiment, criterion_named(study.criterion), inside)
+        return start_run(self.experiment, study.criterion_named(study.criterion), inside)
 
     def record(self, run: Run, line: LevelLine | None = None) -> list[float]:
         """x, y (in the area's coordinates), value, q_dist, q_mu and q_area after a run's latest site."""

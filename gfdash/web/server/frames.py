@@ -9,7 +9,6 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from gfdash.design.criteria import criterion_named
 from gfdash.errors import InputError
 from gfdash.study.resolving.simulation import YOU
 from gfdash.study.workspace import Opened
@@ -95,7 +94,10 @@ def _scene(opened: Opened, runs: Sequence[str]) -> Spec:
         "runs": [
             {"name": "You", "colour": YOUR_COLOUR}
             if run == YOU
-            else {"name": criterion_named(run).name, "colour": criterion_named(run).colour}
+            else {
+                "name": opened.study.criterion_named(run).name,
+                "colour": opened.study.criterion_named(run).colour,
+            }
             for run in runs
         ],
     }

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
-from gfdash.caps import MAX_COVARIATES, MAX_LIMITS, MAX_MEASUREMENTS
-from gfdash.design.criteria import criterion_named
+from gfdash.caps import MAX_COVARIATES, MAX_LIMITS, MAX_MEASUREMENTS, MAX_OWN_CRITERIA
+from gfdash.design.criteria import REGISTRY, criterion_named, passed
+from gfdash.design.criteria.base import Criterion
 from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
 from gfdash.field.covariance.kernels import KERNELS
@@ -32,6 +33,7 @@ from gfdash.study.document.schema.inverse import Inverse
 from gfdash.study.document.schema.limits import Costs, Limit
 from gfdash.study.document.schema.maps import Area, Layer, Truth
 from gfdash.study.document.schema.measurements import Measurements
+from gfdash.study.document.schema.own_criteria import CriterionId, OwnCriterion, criteria_of
 from gfdash.study.document.schema.plan import Plan
 from gfdash.study.document.schema.sites import Site
 from gfdash.study.document.schema.travel import Travel
@@ -122,7 +124,8 @@ class Study(Part):
     epsilon: NonNegative | None = None
     measurements: Measurements = Measurements()
     truth: Truth | None = None
-    criterion: Annotated[str, AfterValidator(lambda name: criterion_named(name).id)] = "auto"
+    criterion: CriterionId = "auto"
+    own_criteria: Annotated[tuple[OwnCriterion, ...], Field(max_length=MAX_OWN_CRITERIA)] = ()
     start: Start = Start()
     budget: SiteCount | None = None
     batch: SiteCount = 1
@@ -164,6 +167,25 @@ class Study(Part):
                 given = part.model_fields_set - {name}
                 self.__dict__[key] = part.model_construct(given, **vars(part) | {name: default})
         return self
+
+    @model_validator(mode="after")
+    def _names_criteria_that_exist(self) -> Self:
+        known = self.criteria
+        named = [("criterion", self.criterion), ("campaign.criterion", self.campaign.criterion)]
+        for key, name in [*named, *(("compare.criteria", name) for name in self.compare.criteria)]:
+            try:
+                criterion_named(name, known)
+            except InputError as error:
+                raise InputError(str(error), key) from None
+        return self
+
+    @property
+    def criteria(self) -> dict[str, Criterion]:
+        """The built-in criteria and the study's own, by id."""
+        return REGISTRY | criteria_of(self.own_criteria) | passed()
+
+    def criterion_named(self, name: str) -> Criterion:
+        return criterion_named(name, self.criteria)
 
     @property
     def limit(self) -> Limit | None:

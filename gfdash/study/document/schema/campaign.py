@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from gfdash.caps import MAX_MEASUREMENTS, MAX_TABLE_ROWS
-from gfdash.design.criteria import criterion_named
 from gfdash.study.document.schema.base import Label, NonNegative, Number, Part, Positive, Whole
 from gfdash.study.document.schema.field_log import FieldLog
 from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.document.schema.own_criteria import CriterionId
 from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site
 
 MOST_REMOVED = MAX_TABLE_ROWS  # undoing a round takes out every substance
@@ -31,7 +31,7 @@ class Campaign(Part):
     """While the threshold equals `assumed_threshold`, it only stands in for a limit not yet given."""
 
     quantity: Label = ""
-    criterion: Annotated[str, AfterValidator(lambda name: criterion_named(name).id)] = "auto"
+    criterion: CriterionId = "auto"
     count: Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)] = 10
     spacing: NonNegative = 0.0
     confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.9

@@ -6,7 +6,6 @@ import numpy as np
 
 from gfdash import geo
 from gfdash.caps import MAX_MEASUREMENTS, MAX_STUDY_READINGS, require_at_most
-from gfdash.design.criteria import criterion_named
 from gfdash.design.progress import choose_reporting, unheard
 from gfdash.design.routes.selection import choose_with_travel
 from gfdash.design.sequential.rounds import distance_to_nearest, untaken
@@ -101,7 +100,7 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     if not has_limit(study):
         raise InputError("Give the limit first: the best sites depend on it.", "threshold")
     _require_room(scenario, count)
-    waiting, criterion = scenario.points_of(campaign.pending), criterion_named(campaign.criterion)
+    waiting, criterion = scenario.points_of(campaign.pending), study.criterion_named(campaign.criterion)
     rules = criterion, _candidates(scenario), campaign.spacing, len(waiting) + count
     choosing = round_of(scenario, *rules)
     criterion = choosing.criterion
