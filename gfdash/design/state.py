@@ -13,8 +13,8 @@ from gfdash.design.target import Target, Weight, WeightContext
 from gfdash.field.arrays import Bools, Floats, Ints
 from gfdash.field.grid import Grid
 from gfdash.field.interface import Field
-from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES, Posterior, Prediction
 from gfdash.field.kriging.local import moments
+from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES, Posterior, Prediction
 
 
 @dataclass(frozen=True, eq=False)

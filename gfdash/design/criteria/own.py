@@ -143,7 +143,7 @@ class _Rule:
         )
         advice = {
             "is not a number": "NaN comes of 0/0, or of the root or logarithm of a negative number",
-            "overflows": f"It must stay finite, and within {_LARGEST:g}: look for a division by 0, or a power",
+            "overflows": f"It must stay finite, and within {_LARGEST:g}: look for a division by 0",
             "is negative": "A weight must be 0 or more: use abs(…) or max(0, …), or make it a score",
         }[fault]
         x, y = context.points[first, :2]

@@ -139,7 +139,7 @@ def test_the_study_keeps_its_criteria_and_may_name_them_anywhere():
     assert caught.value.key == "campaign.criterion"
 
 
-def straddle(mu, sigma, T, width=1.96):  # noqa: N803
+def straddle(mu, sigma, T, width=1.96):
     mu -= T  # this must not reach the model
     return width * sigma - abs(mu)
 
