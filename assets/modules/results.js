@@ -35,7 +35,8 @@ function placed({ x, y, labels }, side, view) {
       "middle right": [u + 7 + width / 2, v, width, LINE],
       "middle left": [u - 7 - width / 2, v, width, LINE],
     };
-    const found = Object.entries(choices).find(([, box]) => isFree(box));
+    const all = Object.entries(choices);
+    const found = all.find(([, box]) => isFree(box)) ?? (i ? undefined : all[0]);
     if (found) taken.push(found[1]);
     return found?.[0];
   });

@@ -15,7 +15,7 @@ from gfdash.workflows.answer.measured import BEYOND, OPEN, Measured, site_of
 
 # By a result's side, and then the same for a non-detect.
 LOOKS = ("within", "open", "beyond", "undetected", "undetected-open", "undetected-beyond")
-_ALL_LABELLED, _MOST_LABELLED = 30, 12
+_ALL_LABELLED, _MOST_LABELLED = 30, 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,11 +109,11 @@ class Finding:
         )
         return (
             f"A place is undecided until it is {confidence:g}% certain to {sides}. The figure for the area "
-            f"counts every place by its chance, undecided ones too.{self._outside_the_zone}"
+            "counts every place by its chance, undecided ones too."
         )
 
     @property
-    def _outside_the_zone(self) -> str:
+    def outside_the_zone(self) -> str:
         """Says so if results beyond the limit lie where the map does not."""
         markers = Markers(self.measured)
         cells = self.scenario.grid.cell_of(markers.points[markers.looks % 3 == BEYOND])
@@ -121,7 +121,7 @@ class Finding:
             return ""
         which = "One measured exceedance lies" if count == 1 else f"{count:,} measured exceedances lie"
         return (
-            f" {which} outside the zone “{self.answer.zone_names[1]}”: a result is certain for its own spot, "
+            f"{which} outside the zone “{self.answer.zone_names[1]}”: a result is certain for its own spot, "
             "not for the ground around it."
         )
 

@@ -113,7 +113,7 @@ def _answer() -> list[Component]:
         folds(
             fold("Exceedances and statistics", slot("exceedances")),
             *controls_at("answer.folds"),
-            fold("Confidence", confidence),
+            fold("What “undecided” means", slot("about-zones"), confidence),
         ),
     ]
 

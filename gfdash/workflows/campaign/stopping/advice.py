@@ -131,7 +131,7 @@ def outlook_in_words(scenario: Scenario, outlook: Outlook) -> str:
     if least == share_in_words(scenario, outlook.wrong[0]):
         return f"With {counted(most, 'more sample')}{among} the error should still be {least}."
     (count, share), *later = quoted
-    more = "".join(f"; with {count}, to {share}" for count, share in later)
+    more = "".join(f"; with {count}, to {share.split(' of ')[0]}" for count, share in later)
     return f"With {counted(count, 'more sample')}{among} the error should fall to {share}{more}."
 
 
