@@ -1,15 +1,46 @@
 /* Beat the criterion: starting a game, and its board. The server sends nothing of the truth but the results. */
 
+import { ask, counted } from "./ask.js";
+
 const { study } = gfdash;
+let placed = 0; // in the game on this page
+
+/** What this browser keeps of a class: the keys of its teacher and its player. @param {string} name */
+export const kept = (name) => ({
+  get: () => localStorage.getItem(`gfdash-class${gfdash.prefix}${name}`) ?? "",
+  set: (/** @type {string} */ value) => localStorage.setItem(`gfdash-class${gfdash.prefix}${name}`, value),
+});
+
+/** Open a finished game's race at its end. @param {string} link @param {number} sites */
+export function raceAddress(link, sites) {
+  sessionStorage.setItem("gfdash-revealed", "true");
+  sessionStorage.setItem(`gfdash-step/compare/${link}`, String(sites));
+  return `${gfdash.prefix}compare?study=${link}`;
+}
 
 gfdash.actions.game = async (truth) => {
   await study.settled();
-  const { link } = await (await study.request("game", { fresh_truth: truth === "fresh" })).json();
+  const fresh = truth === "fresh";
+  const cost = `You leave this game and its ${counted(placed, "site")}. Open lists it, should you want it back.`;
+  if (fresh && placed && !(await ask("Start again on a random truth?", cost, "Start again"))) return;
+  const { link } = await (await study.request("game", { fresh_truth: fresh })).json();
   location.assign(`${gfdash.prefix}explore?study=${link}`);
 };
 
+/** A game has one class, so this is also the way back to its leaderboard. */
+gfdash.actions.teach = async () => {
+  const started = kept(`of/${study.ref.link}`);
+  const goesOn = () => gfdash.request("class/seat", { link: started.get() }).catch(() => null);
+  if (!(started.get() && (await goesOn()))) {
+    const { code, key } = await (await study.request("class/start")).json();
+    kept(`teacher/${code}`).set(key);
+    started.set(code);
+  }
+  location.assign(`${gfdash.prefix}join/${started.get()}/leaderboard`);
+};
+
 /** @param {Untyped} board @param {number} side */
-function mapOf({ scene, layers, line, results, reach, budget }, side) {
+export function mapOf({ scene, layers, line, results, reach, budget }, side) {
   /** @param {(row: number[], number: number) => unknown} part */
   const each = (part) =>
     results.map((/** @type {number[]} */ row, /** @type {number} */ n) => part(row, n + 1));
@@ -34,9 +65,12 @@ gfdash.widgets.game = (root) => {
   const maps = [...root.querySelectorAll(".gf-map")].map(gfdash.mapIn);
   const story = new gfdash.Story(root.querySelector(".gf-story"));
   const complain = (/** @type {Error} */ error) => story.complain(error.message);
-  let asked = 0;
+  let [asked, budget] = [0, 0];
 
   const reveal = gfdash.button("Reveal the truth", async () => {
+    const left = budget - placed - study.pending;
+    const cost = `That ends your game with ${counted(left, "site")} unused, and the criteria get as few as you used.`;
+    if (left > 0 && !(await ask("Reveal the truth?", cost, "Reveal"))) return;
     unwatch();
     try {
       await study.edit({ kind: "reveal" });
@@ -44,9 +78,7 @@ gfdash.widgets.game = (root) => {
       unwatch = study.watch(follow);
       return complain(/** @type {Error} */ (error));
     }
-    sessionStorage.setItem("gfdash-revealed", "true");
-    sessionStorage.setItem(`gfdash-step/compare/${study.ref.link}`, String(study.ref.placed.length));
-    location.replace(`${gfdash.prefix}compare?study=${study.ref.link}`);
+    location.replace(raceAddress(study.ref.link, study.ref.placed.length));
   });
   reveal.disabled = true;
   root.querySelector(".gf-reveal")?.append(reveal);
@@ -56,7 +88,8 @@ gfdash.widgets.game = (root) => {
     asked = revision;
     const board = await (await study.request("board")).json();
     if (revision !== asked) return;
-    const spent = board.results.length === board.budget;
+    [placed, budget] = [board.results.length, board.budget];
+    const spent = placed === budget;
     for (const [side, map] of maps.entries()) map.draw(mapOf(board, side));
     const help = study.ref.readOnly
       ? "Everyone with this link gets the same field."
@@ -64,7 +97,7 @@ gfdash.widgets.game = (root) => {
         ? "Reveal the truth to see how you rank."
         : "Click a map to measure there. The criteria get as many sites as you use.";
     story.tell(board.sentence, help);
-    reveal.disabled = !board.results.length;
+    reveal.disabled = !placed;
     reveal.classList.toggle("gf-primary", spent);
   }
   const follow = () => study.ref && study.ref.revision !== asked && !study.pending && show().catch(complain);

@@ -1,16 +1,15 @@
 """Beat the criterion. Every page shows this while the truth is hidden. assets/modules/game.js plays it."""
 
-from typing import Any
-
 from dash import html
 from dash.development.base_component import Component
 
+from gfdash.study.scenario import Scenario
 from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
-from gfdash.web.components.maps import base_map, layer_spec, line_spec, map_frame
+from gfdash.web.components.maps import Spec, base_map, layer_spec, line_spec, map_frame
 from gfdash.web.server.routes import Request, routes
 from gfdash.web.server.services import services
-from gfdash.workflows.explore.game import board_of, new_game
+from gfdash.workflows.explore.game import Board, board_of, new_game, played, sites_of
 
 TITLE = "Beat the criterion"
 
@@ -27,14 +26,11 @@ def start() -> dict[str, str]:
     return {"link": services().workspace.create(game, disposable=True, truth_hidden=True).saved.link}
 
 
-@routes.post("/board")
-def board() -> dict[str, Any]:
-    opened = Request.received().look_up()
-    scenario, found = opened.scenario, board_of(opened.simulation, opened.saved.read_only)
+def board_spec(scenario: Scenario, found: Board) -> Spec:
     return {
-        "scene": base_map(scenario) | {"valueUnit": opened.study.units.value},
+        "scene": base_map(scenario) | {"valueUnit": scenario.study.units.value},
         "budget": scenario.budget,
-        "reach": opened.study.explore.reach,
+        "reach": scenario.study.explore.reach,
         "layers": [layer_spec(scenario.grid, layer) for layer in (found.estimate, found.uncertainty)],
         "line": line_spec("estimate", found.line.vertices, "Estimated line"),
         "results": found.results.tolist(),
@@ -42,8 +38,16 @@ def board() -> dict[str, Any]:
     }
 
 
+@routes.post("/board")
+def board() -> Spec:
+    """A view-only link shows it before the first move, so that its visitor can still play it."""
+    opened = Request.received().look_up()
+    sites = sites_of(opened.scenario)[: 0 if opened.saved.read_only else None]
+    return board_spec(opened.scenario, board_of(opened.scenario, played(opened.simulation, sites)))
+
+
 def start_button() -> Component:
-    about = "Hide the truth, place every site yourself, and see how you rank. It opens on a copy."
+    about = "Hide the truth and place every site yourself, alone or with a class. It opens on a copy."
     return ui.button(TITLE, "flag", buttonProps={"title": about}, **ui.action("game"))
 
 
@@ -54,6 +58,7 @@ def layout(opened: Opened) -> list[Component]:
         buttons = [
             ui.button("Start again on a random truth", **ui.action("game", "fresh")),
             html.Span(className="gf-reveal"),
+            ui.button("Play with a class", "share", primary=True, **ui.action("teach")),
         ]
     cards = [
         ui.card(title, map_frame(side, "game", clickable=not opened.saved.read_only))

@@ -17,6 +17,7 @@ from gfdash.caps import ONE_BLAS_THREAD
 from gfdash.config import Config
 from gfdash.errors import InputError
 from gfdash.storage.store import LINK_PATTERN
+from gfdash.web.server.network import LISTENING
 
 THREADS = 8
 BACKLOG = 1024
@@ -32,6 +33,7 @@ def serve(
         # Made once, before the workers fork: they share its memory, and bad settings fail here, plainly.
         server = make_server()
         server.debug = False
+        server.config[LISTENING] = listener.getsockname()[0]
         gc.freeze()  # or each full collection walks all that was imported, and a request waits for it
         shown = {"0.0.0.0": "127.0.0.1", "": "127.0.0.1", "::": "::1"}.get(host, host)
         shown = f"[{shown}]" if ":" in shown else shown

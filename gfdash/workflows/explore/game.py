@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gfdash.design.sequential.run import Run
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.level_lines import LevelLine
@@ -41,14 +42,15 @@ def new_game(scenario: Scenario, fresh_truth: bool = False) -> Study:
     return game
 
 
-def _sites(scenario: Scenario) -> Floats:
+def sites_of(scenario: Scenario) -> Floats:
     return np.array([[site.x, site.y] for site in scenario.study.placed]).reshape(-1, 2)
 
 
-def move(scenario: Scenario, x: float, y: float) -> Study:
-    sites = _sites(scenario)
+def move(scenario: Scenario, x: float, y: float, sites: Floats | None = None) -> Study:
+    """The study with the site that follows `sites` placed last. By default those are the study's own."""
+    sites = sites_of(scenario) if sites is None else sites
     if len(sites) >= scenario.budget:
-        raise InputError("Your budget is spent. Reveal the truth to see how you did.")
+        raise InputError("Your budget is spent.")
     study = place_site(scenario, len(sites) + 1, x, y, sites[-1] if len(sites) else None)
     if (sites == (study.placed[-1].x, study.placed[-1].y)).all(axis=1).any():
         raise InputError("You have measured there already. Choose another place.")
@@ -62,10 +64,13 @@ def revealed(scenario: Scenario) -> Study:
     return with_changes(scenario.study, {"budget": len(scenario.study.placed)})
 
 
-def board_of(simulation: Simulation, watching: bool = False) -> Board:
-    """Someone who is only `watching` sees it before the first move, and so can still play it."""
-    scenario, run = simulation.scenario, simulation.run(YOU)
-    run.resume(_sites(scenario)[: 0 if watching else None])
+def played(simulation: Simulation, sites: Floats) -> Run:
+    run = simulation.run(YOU)
+    run.resume(sites)
+    return run
+
+
+def board_of(scenario: Scenario, run: Run) -> Board:
     estimate, deviation, middle = run.estimate, run.deviation, scenario.target.threshold
     # The scales follow the model: the truth's own range would be a hint.
     spread = run.prior_deviation or float(deviation.max())
