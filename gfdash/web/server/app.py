@@ -19,7 +19,7 @@ from gfdash.study.document.validation import check_field
 from gfdash.study.scenario import Scenario
 from gfdash.study.workspace import Workspace
 from gfdash.web.components import maps, settings, shell, study_menu, upload
-from gfdash.web.pages import all_pages
+from gfdash.web.pages import all_pages, classroom
 from gfdash.web.server import http, routes
 from gfdash.web.server.bundles import ASSETS, LeanDash, serve_bundles
 from gfdash.web.server.cache import ByteCache
@@ -59,6 +59,7 @@ def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
     mark_as_served(config, server)
     http.configure(server, config)
     bundles = serve_bundles(server, config.url_prefix)
+    index = _INDEX.replace("{assets}", bundles["plotly.js"].removesuffix("plotly.js"))
     app = LeanDash(
         __name__,
         server=server,  # type: ignore[arg-type]
@@ -76,7 +77,7 @@ def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
             ),
         ],
         external_stylesheets=[bundles["gfdash.css"]],
-        index_string=_INDEX.replace("{assets}", bundles["plotly.js"].removesuffix("plotly.js")),
+        index_string=index,
         suppress_callback_exceptions=True,
         add_log_handler=False,
         on_error=_report,
@@ -91,6 +92,7 @@ def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
         part.register(app)
     for page in all_pages():
         page.register(app)
+    classroom.register(server, index, bundles)
     # Last, since a page's modules add routes of their own as they are imported.
     server.register_blueprint(routes.routes, url_prefix=f"{config.url_prefix}_api")
     return app
