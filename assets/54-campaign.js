@@ -11,7 +11,8 @@
     results: "zones",
   };
   const QUESTIONS = {
-    discard: "Discard all the sites that are waiting for results?",
+    discard: "Discard all the sites that are still to be visited?",
+    withdraw: "A sample was taken at this site. Stop waiting for its result?",
     "no-zones": "Remove all the zones?",
   };
   const PROMPTS = {
@@ -74,7 +75,7 @@
   /** One command at a time, after any setting that the same click has just committed. */
   async function send(name, argument) {
     const mine = JSON.stringify([name, argument]);
-    if (running === mine || (running && name === "reject")) return; // a double click, or a list about to change
+    if (running === mine) return; // a double click
     while (running) await gfdash.sleep(30);
     running = mine;
     try {

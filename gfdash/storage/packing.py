@@ -74,12 +74,16 @@ def changes_between(old: dict[str, Any], new: dict[str, Any], path: tuple[str, .
     return changes
 
 
-def apply_changes(document: dict[str, Any], changes: list[Change]) -> None:
+def with_applied(document: dict[str, Any], changes: list[Change]) -> dict[str, Any]:
+    """A copy that shares what the `changes` leave alone."""
+    document = dict(document)
     for (*parents, last), *value in changes:
         holder = document
         for step in parents:
+            holder[step] = dict(holder[step])
             holder = holder[step]
         if value:
             holder[last] = value[0]
         else:
             del holder[last]
+    return document

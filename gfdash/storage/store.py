@@ -1,79 +1,43 @@
-"""Saved studies, each behind two unguessable links: one that edits and one that only views."""
+"""Saved studies, each behind unguessable links: one that edits, one that views, and one for a crew."""
 
 import re
 import secrets
 import time
-import zlib
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from gfdash.config import MEGABYTE, Config
 from gfdash.errors import InputError
-from gfdash.storage.database import SCHEMAS, Database, QuotaError, Schema, StorageError
-from gfdash.storage.packing import Packed, apply_changes, changes_between, unpacked
+from gfdash.storage import history
+from gfdash.storage.database import SCHEMAS, Database, QuotaError, StorageError
+from gfdash.storage.layout import (
+    CREWS,
+    EDITS,
+    JOURNAL,
+    ROW_BYTES,
+    SCHEMA,
+    STRINGS,
+    STUDIES,
+    USES,
+    bring_up_to_date,
+)
+from gfdash.storage.packing import Packed, unpacked
 
 __all__ = ["ConflictError", "NotFoundError", "QuotaError", "ReadOnlyError", "Saved", "StorageError", "Store"]
 
 LINK_PATTERN = re.compile(r"[0-9a-f]{32}")
 KEPT_EDITS, KEPT_EDIT_BYTES = 100, 100 * MEGABYTE  # of one study, for Undo
 DISPOSABLE_SECONDS = 3600  # a study that nobody edited may be evicted after this long
-ROW_BYTES = 512  # what a row and its index entries take beside the document
+JOURNAL_ROWS = 2_000  # of one study; a tab that is further behind has to catch up before it edits
 LABEL_LENGTH = 200
 
-_tables = sa.MetaData()
-_studies = sa.Table(
-    "gfdash_studies",
-    _tables,
-    sa.Column("edit_link", sa.String(32), primary_key=True),
-    sa.Column("view_link", sa.String(32), nullable=False, unique=True),
-    sa.Column("revision", sa.Integer, nullable=False),
-    sa.Column("title", sa.Text, nullable=False),
-    sa.Column("updated", sa.Double, nullable=False),
-    sa.Column("digest", sa.String(64), nullable=False),
-    sa.Column("writer", sa.Text, nullable=False),
-    sa.Column("writer_since", sa.Integer, nullable=False),
-    sa.Column("disposable", sa.Boolean, nullable=False),
-    sa.Column("size", sa.BigInteger, nullable=False),
-    sa.Column("body", sa.Text, nullable=False),  # last, so that SQLite reads the rest without it
-    sa.Index("gfdash_studies_by_age", "disposable", "updated"),
-)
-_strings = sa.Table(
-    "gfdash_strings",
-    _tables,
-    sa.Column("digest", sa.String(64), primary_key=True),
-    sa.Column("size", sa.BigInteger, nullable=False),
-    sa.Column("content", sa.LargeBinary, nullable=False),
-)
-_uses = sa.Table(
-    "gfdash_string_uses",
-    _tables,
-    sa.Column("study", sa.ForeignKey(_studies.c.edit_link), primary_key=True),
-    sa.Column("digest", sa.ForeignKey(_strings.c.digest), primary_key=True, index=True),
-)
-_edits = sa.Table(
-    "gfdash_edits",
-    _tables,
-    sa.Column("study", sa.ForeignKey(_studies.c.edit_link), primary_key=True),
-    sa.Column("position", sa.Integer, primary_key=True),
-    sa.Column("undone", sa.Boolean, nullable=False),
-    sa.Column("label", sa.Text, nullable=False),
-    sa.Column("title", sa.Text, nullable=False),
-    sa.Column("size", sa.BigInteger, nullable=False),
-    sa.Column("digests", sa.Text, nullable=False),  # of the long strings among its changes
-    sa.Column("changes", sa.LargeBinary, nullable=False),  # those that undo it, or that redo it once undone
-)
-SCHEMA = Schema("studies", 2, _tables, durable=True)
-
-_BY_LINK = sa.or_(_studies.c.edit_link == sa.bindparam("link"), _studies.c.view_link == sa.bindparam("link"))
-_HEAD = sa.select(*(column for column in _studies.c if column.name != "body")).where(_BY_LINK)
-_WHOLE = sa.select(_studies).where(_BY_LINK)
-_LABELS = (
-    sa.select(_edits.c.label, _edits.c.undone)
-    .where(_edits.c.study == sa.bindparam("link"))
-    .order_by(_edits.c.position)
-)
+_BY_LINK = sa.or_(STUDIES.c.edit_link == sa.bindparam("link"), STUDIES.c.view_link == sa.bindparam("link"))
+_HEAD = sa.select(*(column for column in STUDIES.c if column.name != "body")).where(_BY_LINK)
+_WHOLE = sa.select(STUDIES).where(_BY_LINK)
 
 
 class NotFoundError(InputError):
@@ -107,13 +71,31 @@ class Saved:
     writer_since: int = 0
 
 
+@dataclass(frozen=True)
+class Mark:
+    """What the journal keeps of a change: the `id` that it was sent under, and the keys that it `touched`."""
+
+    id: str = ""
+    touched: Collection[str] = ()
+
+
+class Step(NamedTuple):
+    """An Undo or a Redo leads from `start` to `end`. What was saved beside the history is in neither."""
+
+    start: dict[str, Any]
+    end: dict[str, Any]
+
+
+_UNMARKED = Mark()
+
+
 class Store:
     """Keeps JSON documents. Each change is one transaction, on disk before the call returns."""
 
     def __init__(self, config: Config) -> None:
         self._database = Database(config, SCHEMA)
         self._quota = config.quota_bytes
-        _add_history(self._database)
+        bring_up_to_date(self._database)
 
     def create(self, document: dict[str, Any], title: str = "", *, disposable: bool = False) -> Saved:
         """A `disposable` study may be dropped to make room, until it is saved or kept."""
@@ -121,7 +103,7 @@ class Store:
         link, columns = secrets.token_hex(16), _columns(packed, title)
         with self._database.writing() as connection:
             connection.execute(
-                _studies.insert().values(
+                STUDIES.insert().values(
                     edit_link=link,
                     view_link=secrets.token_hex(16),
                     revision=1,
@@ -142,12 +124,7 @@ class Store:
     def load(self, link: str) -> Saved:
         with self._database.reading(snapshot=True) as connection:
             row = _find(connection, link, _WHOLE)
-
-            def string_of(digest: str) -> str:
-                content = connection.execute(sa.select(_strings.c.content).filter_by(digest=digest))
-                return content.scalar_one().decode(errors="surrogatepass")
-
-            document = unpacked(row.body, string_of)
+            document = unpacked(row.body, _strings_of(connection))
         return replace(_saved(row, link), document=document)
 
     def save(
@@ -159,53 +136,102 @@ class Store:
         writer: str,
         title: str = "",
         edit: str = "",
+        beside: bool = False,
+        mark: Mark = _UNMARKED,
     ) -> Saved:
         """Replace the document, if the study is still at `revision`. An empty title keeps the old one.
 
-        `edit` says in words what changed. Without it, neither this save nor any before it can be undone.
+        `edit` says in words what changed. Without it, neither this save nor any before it can be undone,
+        unless it is made `beside` the history, which then stays as it is.
         """
         packed = Packed(document)
         with self._database.writing() as connection:
             row = _find_current(connection, link, revision)
-            mine = _edits.c.study == link
-            growth = -_drop_edits(connection, mine & _edits.c.undone if edit else mine)
-            if edit:
-                last = connection.scalar(sa.select(sa.func.max(_edits.c.position)).where(mine)) or 0
-                place = {"position": last + 1, "label": _label(edit), "undone": False}
-                growth += _keep_edit(connection, row, packed, place)
-                growth -= _trim_edits(connection, link, last + 1, packed.digests)
-            self._replace(connection, row, packed, title or row.title, writer, growth)
+            if beside:
+                growth = history.pass_by(connection, row, packed)
+            elif edit:
+                growth = history.add(connection, row, packed, _label(edit))
+                growth -= history.trim(connection, link, packed.digests, KEPT_EDITS, KEPT_EDIT_BYTES)
+            else:
+                growth = -history.clear(connection, link)
+            self._replace(connection, row, packed, title or row.title, writer, mark, growth)
             return replace(_saved(_find(connection, link), link), document=document)
 
     def history(self, link: str) -> tuple[str, str]:
         """The edit that Undo would take back and the one that Redo would make again. Empty if none."""
         with self._database.reading() as connection:
-            edits = connection.execute(_LABELS, {"link": link}).all()
-        done, undone = ([edit.label for edit in edits if edit.undone == state] for state in (False, True))
-        return done[-1] if done else "", undone[0] if undone else ""
+            return history.labels(connection, link)
 
-    def undo(self, link: str, *, revision: int, writer: str, redo: bool = False) -> None:
-        """Take back the last edit, or with `redo` the last Undo, as a new revision."""
+    def step(self, link: str, *, revision: int, redo: bool = False) -> Step:
+        """What `undo` would do at this revision."""
+        with self._database.reading(snapshot=True) as connection:
+            way = history.way(connection, _find_current(connection, link, revision), redo)
+            string_of = _strings_of(connection)
+            return Step(*(unpacked(Packed(one).body, string_of) for one in (way[-1].start, way[-1].end)))
+
+    def undo(
+        self,
+        link: str,
+        *,
+        revision: int,
+        writer: str,
+        redo: bool = False,
+        document: dict[str, Any] | None = None,
+        mark: Mark = _UNMARKED,
+    ) -> None:
+        """Take back the last edit, or with `redo` the last Undo, as a new revision.
+
+        `document` stands in for the end of the `step`, so as to keep what was saved beside the history.
+        """
         with self._database.writing() as connection:
             row = _find_current(connection, link, revision)
-            order = _edits.c.position if redo else _edits.c.position.desc()
-            nearest = sa.select(_edits).filter_by(study=link, undone=redo).order_by(order).limit(1)
-            if (edit := connection.execute(nearest).first()) is None:
-                raise InputError(f"There is nothing to {'redo' if redo else 'undo'}.")
-            document = unpacked(row.body)
-            apply_changes(document, unpacked(zlib.decompress(edit.changes)))
-            packed, place = Packed(document), {"position": edit.position, "label": edit.label}
-            growth = -_drop_edits(connection, (_edits.c.study == link) & (_edits.c.position == edit.position))
-            growth += _keep_edit(connection, row, packed, place | {"undone": not redo})
-            self._replace(connection, row, packed, edit.title, writer, growth)
+            way = history.way(connection, row, redo)
+            packed = Packed(way[-1].end if document is None else document)
+            growth = history.follow(connection, row, way, packed)
+            self._replace(connection, row, packed, way[-1].edit.title, writer, mark, growth)
+
+    def has_made(self, link: str, edit_id: str) -> bool:
+        with self._database.reading() as connection:
+            made = sa.select(JOURNAL.c.revision).filter_by(study=link, edit_id=_label(edit_id)).limit(1)
+            return bool(edit_id) and connection.scalar(made) is not None
+
+    def changes_since(self, saved: Saved, revision: int) -> list[tuple[str, list[str]]] | None:
+        """The writer and the keys of each later revision up to `saved`. None if they are not all known."""
+        later = sa.select(JOURNAL).filter_by(study=saved.link)
+        later = later.where(JOURNAL.c.revision > revision, JOURNAL.c.revision <= saved.revision)
+        with self._database.reading() as connection:
+            found = [(row.writer, row.touched.split()) for row in connection.execute(later)]
+        return found if len(found) == saved.revision - revision else None
+
+    def crew_link(self, link: str) -> str:
+        """The link that only enters results, which is made when it is first asked for."""
+        with self._database.writing() as connection:
+            _find_editable(connection, link)
+            if (own := connection.scalar(sa.select(CREWS.c.link).filter_by(study=link))) is None:
+                connection.execute(CREWS.insert().values(study=link, link=(own := secrets.token_hex(16))))
+            return own
+
+    def study_of_crew(self, link: str) -> str | None:
+        """The editing link behind a crew's. It must never reach the crew."""
+        if not LINK_PATTERN.fullmatch(link):
+            return None
+        with self._database.reading() as connection:
+            return connection.scalar(sa.select(CREWS.c.study).filter_by(link=link))
 
     def _replace(
-        self, connection: sa.Connection, row: sa.Row, packed: Packed, title: str, writer: str, growth: int
+        self,
+        connection: sa.Connection,
+        row: sa.Row,
+        packed: Packed,
+        title: str,
+        writer: str,
+        mark: Mark,
+        growth: int,
     ) -> None:
         """Write the next revision. `growth` is that of the study's edits."""
         writer, columns = _label(writer), _columns(packed, title)
         connection.execute(
-            _studies.update()
+            STUDIES.update()
             .filter_by(edit_link=row.edit_link)
             .values(
                 revision=row.revision + 1,
@@ -215,6 +241,10 @@ class Store:
                 **columns,
             )
         )
+        made = {"writer": writer, "edit_id": _label(mark.id), "touched": " ".join(mark.touched)}
+        connection.execute(JOURNAL.insert().values(study=row.edit_link, revision=row.revision + 1, **made))
+        old = JOURNAL.c.revision <= row.revision + 1 - JOURNAL_ROWS
+        connection.execute(JOURNAL.delete().filter_by(study=row.edit_link).where(old))
         growth += columns["size"] - row.size + _use_strings(connection, row.edit_link, packed)
         self._account(connection, growth)
 
@@ -225,7 +255,7 @@ class Store:
         if row.disposable:
             with self._database.writing() as connection:
                 connection.execute(
-                    _studies.update().filter_by(edit_link=row.edit_link).values(disposable=False)
+                    STUDIES.update().filter_by(edit_link=row.edit_link).values(disposable=False)
                 )
 
     def delete(self, link: str) -> None:
@@ -257,12 +287,13 @@ def _columns(packed: Packed, title: str) -> dict[str, Any]:
     }
 
 
-def _add_history(database: Database) -> None:
-    """Layout 1 lacks only the table of edits."""
-    with database.writing() as connection:
-        older = SCHEMAS.update().where(SCHEMAS.c.name == SCHEMA.name, SCHEMAS.c.version == 1)
-        if connection.execute(older.values(version=2)).rowcount:
-            _edits.create(connection, checkfirst=True)
+def _strings_of(connection: sa.Connection) -> Callable[[str], str]:
+    @cache
+    def string_of(digest: str) -> str:
+        content = connection.execute(sa.select(STRINGS.c.content).filter_by(digest=digest))
+        return content.scalar_one().decode(errors="surrogatepass")
+
+    return string_of
 
 
 def _label(text: str) -> str:
@@ -307,70 +338,40 @@ def _saved(row: sa.Row, link: str) -> Saved:
 
 def _use_strings(connection: sa.Connection, link: str, packed: Packed) -> int:
     """Keep the long strings of `packed` and of the edits, drop the unused, and return the growth."""
-    growth, of_edits = 0, connection.scalars(sa.select(_edits.c.digests).filter_by(study=link))
+    growth, of_edits = 0, connection.scalars(sa.select(EDITS.c.digests).filter_by(study=link))
     wanted = packed.digests.union(*(digests.split() for digests in of_edits))
-    before = set(connection.scalars(sa.select(_uses.c.digest).filter_by(study=link)))
+    before = set(connection.scalars(sa.select(USES.c.digest).filter_by(study=link)))
     for digest in wanted - before:
-        if connection.scalar(sa.select(_strings.c.size).filter_by(digest=digest)) is None:
+        if connection.scalar(sa.select(STRINGS.c.size).filter_by(digest=digest)) is None:
             content = packed.strings[digest]
-            connection.execute(
-                _strings.insert(), {"digest": digest, "size": len(content), "content": content}
-            )
+            connection.execute(STRINGS.insert(), {"digest": digest, "size": len(content), "content": content})
             growth += len(content)
-        connection.execute(_uses.insert().values(study=link, digest=digest))
+        connection.execute(USES.insert().values(study=link, digest=digest))
     for digest in before - wanted:
-        connection.execute(_uses.delete().filter_by(study=link, digest=digest))
-        if connection.scalar(sa.select(_uses.c.digest).filter_by(digest=digest).limit(1)) is None:
-            growth -= connection.execute(sa.select(_strings.c.size).filter_by(digest=digest)).scalar_one()
-            connection.execute(_strings.delete().filter_by(digest=digest))
+        connection.execute(USES.delete().filter_by(study=link, digest=digest))
+        if connection.scalar(sa.select(USES.c.digest).filter_by(digest=digest).limit(1)) is None:
+            growth -= connection.execute(sa.select(STRINGS.c.size).filter_by(digest=digest)).scalar_one()
+            connection.execute(STRINGS.delete().filter_by(digest=digest))
     return growth
 
 
 def _remove(connection: sa.Connection, row: sa.Row) -> int:
     """Delete a study and return the bytes freed."""
-    freed = row.size + _drop_edits(connection, _edits.c.study == row.edit_link)
+    freed = row.size + history.clear(connection, row.edit_link)
+    for table in JOURNAL, CREWS:
+        connection.execute(table.delete().filter_by(study=row.edit_link))
     freed -= _use_strings(connection, row.edit_link, Packed({}))
-    connection.execute(_studies.delete().filter_by(edit_link=row.edit_link))
+    connection.execute(STUDIES.delete().filter_by(edit_link=row.edit_link))
     return freed
 
 
 def _make_room(connection: sa.Connection) -> int | None:
     """Drop an old study that nobody edited, or else one study's edits. The bytes freed, if any could be."""
-    oldest = sa.select(_studies).order_by(_studies.c.updated).limit(1)
-    idle = oldest.filter_by(disposable=True).where(_studies.c.updated < time.time() - DISPOSABLE_SECONDS)
+    oldest = sa.select(STUDIES).order_by(STUDIES.c.updated).limit(1)
+    idle = oldest.filter_by(disposable=True).where(STUDIES.c.updated < time.time() - DISPOSABLE_SECONDS)
     if row := connection.execute(idle).first():
         return _remove(connection, row)
-    if row := connection.execute(oldest.where(_studies.c.edit_link.in_(sa.select(_edits.c.study)))).first():
-        freed = _drop_edits(connection, _edits.c.study == row.edit_link)
+    if row := connection.execute(oldest.where(STUDIES.c.edit_link.in_(sa.select(EDITS.c.study)))).first():
+        freed = history.clear(connection, row.edit_link)
         return freed - _use_strings(connection, row.edit_link, Packed(unpacked(row.body)))
     return None
-
-
-def _keep_edit(connection: sa.Connection, row: sa.Row, new: Packed, place: dict[str, Any]) -> int:
-    """Keep the way back from `new` to the study in `row`, and return its bytes."""
-    back = Packed(changes_between(unpacked(new.body), unpacked(row.body)))
-    changes = zlib.compress(back.body.encode(), 1)
-    size = len(changes) + ROW_BYTES
-    kept = {"title": row.title, "size": size, "digests": " ".join(back.digests), "changes": changes}
-    connection.execute(_edits.insert().values(study=row.edit_link, **place, **kept))
-    return size
-
-
-def _drop_edits(connection: sa.Connection, which: sa.ColumnElement[bool]) -> int:
-    """The bytes freed, before `_use_strings` collects their long strings."""
-    freed = sum(connection.scalars(sa.select(_edits.c.size).where(which)))
-    connection.execute(_edits.delete().where(which))
-    return freed
-
-
-def _trim_edits(connection: sa.Connection, link: str, latest: int, in_use: set[str]) -> int:
-    """Drop the edits beyond the limits, but never the `latest`, and return the bytes freed."""
-    mine, held = _edits.c.study == link, 0
-    strings = sa.select(_strings.c.digest, _strings.c.size).join(_uses).where(_uses.c.study == link)
-    sizes = {each.digest: each.size for each in connection.execute(strings) if each.digest not in in_use}
-    edits = sa.select(_edits.c.position, _edits.c.size, _edits.c.digests).where(mine)
-    for edit in connection.execute(edits.order_by(_edits.c.position.desc())).all():
-        held += edit.size + sum(sizes.pop(digest, 0) for digest in edit.digests.split())
-        if edit.position < latest and (held > KEPT_EDIT_BYTES or edit.position <= latest - KEPT_EDITS):
-            return _drop_edits(connection, mine & (_edits.c.position <= edit.position))
-    return 0

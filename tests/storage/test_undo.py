@@ -125,4 +125,4 @@ def test_either_database_is_brought_from_layout_1_once(either_database):
         connection.execute(SCHEMAS.update().values(version=1))
     save(Store(either_database), link, {"n": 2})
     assert undo(Store(either_database), link) == {"n": 1}
-    assert ask(either_database, "SELECT version FROM gfdash_schemas") == 2
+    assert ask(either_database, "SELECT version FROM gfdash_schemas") == 3

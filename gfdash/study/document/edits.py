@@ -20,7 +20,7 @@ MAP_SOURCE = "map"  # the uploaded or drawn map, as a choice beside the built-in
 _BULKY: dict[str, Any] = {
     **dict.fromkeys(("area", "prior_mean", "truth", "measurements", "no_sampling", "allowed_sites"), True),
     **dict.fromkeys(("placed", "crs", "covariates", "explore", "backdrop"), True),
-    "campaign": {"log", "pending", "rejected", "skipped", "removed"},
+    "campaign": {"log", "pending", "rejected", "withdrawn", "skipped", "removed"},
 }
 
 

@@ -63,3 +63,7 @@ def planned(study):
 
 def places(sites):
     return np.array([(site.x, site.y) for site in sites])
+
+
+def key(study, place):
+    return study.campaign.pending[place].key

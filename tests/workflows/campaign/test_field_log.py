@@ -44,7 +44,7 @@ def study():
 def entry(site, reading="", off=None, action="sampled", **more):
     """`off` is the phone's place, in metres from the site."""
     fix = {} if off is None else {"lon_lat": convert(places([site]) + off)[0].tolist(), "accuracy": 3}
-    shown = {"site": {"name": site.name, "x": site.x, "y": site.y}, "round": site.round}
+    shown = {"site": {"name": site.name, "x": site.x, "y": site.y}, "round": site.round, "site_id": site.key}
     given = {"id": str(next(_IDS)), "action": action, "readings": {"": reading}} | shown | fix | more
     return Entry.model_validate(given)
 
@@ -95,7 +95,7 @@ def test_two_people_at_one_site_both_keep_their_reading(study):
 
 def test_a_reading_stays_at_the_place_that_the_phone_showed_if_the_office_moved_the_site(study):
     site = study.campaign.pending[2]
-    moved = set_start(Scenario(move_site(Scenario(study), 2, *ORIGIN + 50)), *ORIGIN)
+    moved = set_start(Scenario(move_site(Scenario(study), site.key, *ORIGIN + 50)), *ORIGIN)
     after = applied(moved, entry(site, "9"))
     assert places(after.measurements.sites[-1:]).tolist() == [[site.x, site.y]]
     assert site.name not in [one.name for one in after.campaign.pending]

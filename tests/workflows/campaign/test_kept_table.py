@@ -17,7 +17,7 @@ from gfdash.workflows.campaign.deliveries.measurements import choose_results
 from gfdash.workflows.campaign.deliveries.results import enter_results
 from gfdash.workflows.campaign.deliveries.uploads import upload_of
 from gfdash.workflows.campaign.start import empty_campaign, with_limit
-from tests.workflows.campaign.support import add, intake
+from tests.workflows.campaign.support import add, intake, key
 
 HEADER = "site,date,depth (cm),analyte,result,unit\n"
 RESULTS = HEADER + "".join(
@@ -72,7 +72,7 @@ def test_any_selection_can_be_made_and_taken_back(study):
 
 def test_corrections_removals_and_typed_results_outlive_a_selection(study):
     study = measurements.correct(measurements.correct(study, 0, "value", "<9"), 1, "x", "90")
-    study = enter_results(Scenario(measurements.remove(study, [2])), [(0, "", "", "7 J")])
+    study = enter_results(Scenario(measurements.remove(study, [2])), [(key(study, 0), "", "", "7 J")])
     zinc = choose_results(study, substance="Zinc", dates="max")
     assert [site.x for site in zinc.measurements.sites] == [0, 90, 0]
     back = choose_results(zinc, substance="Lead", dates="latest")
@@ -85,7 +85,8 @@ def test_corrections_removals_and_typed_results_outlive_a_selection(study):
 def test_a_later_delivery_needs_no_locations_and_no_answers(study):
     text = HEADER + "a,2022-05-01,0-10,LEAD,5000,µg/kg\nD,2022-05-01,0-10,Zinc,300,mg/kg\n"
     after = add(study, "measurements", text + RESULTS.removeprefix(HEADER))
-    assert shown(after) == {"a": "5", "B": "12", "C": "22"} and not after.campaign.pending
+    assert shown(after) == {"a": "5", "B": "12", "C": "22"}
+    assert after.campaign.pending == study.campaign.pending  # D has no lead yet
     assert after.measurements.table.count == 20 and intake(after, "measurements", text).changes_nothing
     undone = measurements.undo_round(after, 1)
     assert (shown(undone), undone.campaign.pending) == (shown(study), study.campaign.pending)
@@ -93,7 +94,9 @@ def test_a_later_delivery_needs_no_locations_and_no_answers(study):
 
 
 def test_a_typed_result_is_not_counted_again_when_its_file_comes(study):
-    typed = enter_results(Scenario(study), [(0, "", "", {("Lead", "0-30"): "7", ("Zinc", "0-30"): "70"})])
+    typed = enter_results(
+        Scenario(study), [(key(study, 0), "", "", {("Lead", "0-30"): "7", ("Zinc", "0-30"): "70"})]
+    )
     assert intake(typed, "measurements", HEADER + "D,2022-05-01,0-10,Zinc,70,mg/kg\n").changes_nothing
 
 

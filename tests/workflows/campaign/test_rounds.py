@@ -22,6 +22,7 @@ from tests.workflows.campaign.support import (
     add,
     field,
     intake,
+    key,
     lab_file,
     places,
     planned,
@@ -58,7 +59,7 @@ def test_spacing_and_zones_are_kept():
 
 def test_a_rejected_site_takes_its_surroundings_with_it_and_the_others_stay():
     before = planned(survey())
-    after, _ = reject(Scenario(before), 1)
+    after, _ = reject(Scenario(before), key(before, 1))
     old, new = before.campaign.pending, after.campaign.pending
     assert [new[0], *new[2:]] == [old[0], *old[2:]]
     later = places(planned(with_changes(after, {"campaign.count": 25})).campaign.pending)
@@ -69,10 +70,11 @@ def test_a_rejected_site_takes_its_surroundings_with_it_and_the_others_stay():
 def test_only_wells_are_chosen_and_a_rejected_one_costs_no_other():
     wells = ORIGIN + np.array([[200.5, 300], [210.5, 300], [700, 650.5]])
     study = add(survey(**{"campaign.count": 2}), "allowed", table("well,x,y", ["A", "B", "C"], *wells.T))
-    study, _ = reject(Scenario(planned(study)), 0)
+    study = planned(study)
+    study, _ = reject(Scenario(study), key(study, 0))
     sites = sorted([*study.campaign.pending, *study.campaign.rejected], key=lambda site: site.name)
     assert places(sites).tolist() == wells.tolist()
-    study, told = reject(Scenario(study), 0)
+    study, told = reject(Scenario(study), key(study, 0))
     assert len(study.campaign.pending) == 1 and "no replacement" in told
 
 
@@ -123,7 +125,8 @@ def test_typed_results():
     study = planned(survey())
     first, second, *rest = study.campaign.pending
     after = enter_results(
-        Scenario(study), [(0, "", "", "12,5"), (1, second.x + 5, "", "<3"), (2, "", "", " ")]
+        Scenario(study),
+        [(first.key, "", "", "12,5"), (second.key, second.x + 5, "", "<3"), (rest[0].key, "", "", " ")],
     )
     assert [(one.x, one.value) for one in after.measurements.sites[30:]] == [
         (first.x, 12.5),
@@ -137,7 +140,7 @@ def test_typed_results():
         ((4, "", 1), "swapped"),
     ]:
         with pytest.raises(InputError, match=message):
-            enter_results(Scenario(study), [(0, *typed)])
+            enter_results(Scenario(study), [(first.key, *typed)])
 
 
 def test_any_round_can_be_undone_and_put_back():

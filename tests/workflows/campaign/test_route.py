@@ -26,7 +26,7 @@ from gfdash.workflows.campaign.sampling.site_names import marks_of
 from gfdash.workflows.campaign.sampling.site_reasons import full_reason, outdated_notes
 from gfdash.workflows.campaign.start import demonstration, with_limit
 from tests.dense import krige
-from tests.workflows.campaign.support import ORIGIN, SITES, field, places, planned, survey, table
+from tests.workflows.campaign.support import ORIGIN, SITES, field, key, places, planned, survey, table
 
 GATE = ORIGIN + np.array([-20.0, 10.0])
 
@@ -87,9 +87,9 @@ def test_a_later_start_reorders_the_sites_but_renames_none():
     assert is_shortest(places(after)) and marks_of(after) == list("ABCDEF")
 
 
-def test_the_route_follows_a_move_an_addition_and_a_rejection():
+def test_the_route_follows_a_move_and_an_addition():
     study, spot = planned(routed(5)), ORIGIN + np.array([333.3, 222.2])
-    moved = move_site(Scenario(study), 1, *spot)
+    moved = move_site(Scenario(study), key(study, 1), *spot)
     (site,) = (one for one in waiting_sites(Scenario(moved)) if one.name == "R1-02")
     assert [site.x, site.y] == spot.tolist() and site.gap == pytest.approx(cdist([spot], SITES).min())
     assert full_reason(moved, site).endswith(
@@ -97,8 +97,23 @@ def test_the_route_follows_a_move_an_addition_and_a_rejection():
     )
     added = add_site(Scenario(moved), *ORIGIN + 700)
     assert "R1-06" in [one.name for one in added.campaign.pending]
-    for one, count in (moved, 5), (added, 6), (reject(Scenario(added), 2)[0], 6):
+    for one, count in (moved, 5), (added, 6):
         assert len(one.campaign.pending) == count and is_shortest(places(one.campaign.pending))
+
+
+@pytest.mark.parametrize("later_start", [False, True])
+def test_a_printed_sheet_stays_true_when_a_site_cannot_be_reached(later_start):
+    study = set_start(Scenario(planned(clear_start(routed()))), *GATE) if later_start else planned(routed())
+    printed = list(zip(marks_of(study.campaign.pending), study.campaign.pending, strict=True))
+    after = reject(Scenario(study), key(study, 2))[0].campaign.pending
+    (new,) = (one for one in zip(marks_of(after), after, strict=True) if one not in printed)
+    assert [one for one in zip(marks_of(after), after, strict=True) if one != new] == printed[:2] + printed[
+        3:
+    ]
+    assert new[0] == ("G" if later_start else "7")
+    others = [site for site in after if site != new[1]]
+    ways = [length(places([*others[:at], new[1], *others[at:]])) for at in range(6)]
+    assert length(places(after)) == pytest.approx(min(ways))
 
 
 def test_sites_that_come_back_to_wait_rejoin_the_route():
@@ -119,11 +134,11 @@ def test_a_site_placed_by_hand_keeps_to_what_may_be_sampled():
     )
     for point, message in refused:
         with pytest.raises(InputError, match=message):
-            move_site(scenario, 0, *point)
+            move_site(scenario, key(scenario.study, 0), *point)
     wells = [{"x": ORIGIN[0] + 200 * n, "y": ORIGIN[1] + 700, "name": f"W{n}"} for n in range(1, 4)]
     listed = Scenario(add_site(Scenario(routed(allowed_sites=wells)), *ORIGIN + np.array([380, 650])))
     assert [site.name for site in listed.study.campaign.pending] == ["W2"]
-    assert move_site(listed, 0, *ORIGIN + 700).campaign.pending[0].name == "W3"
+    assert move_site(listed, key(listed.study, 0), *ORIGIN + 700).campaign.pending[0].name == "W3"
     with pytest.raises(InputError, match="not free"):
         add_site(listed, *ORIGIN + np.array([400, 700]))
 

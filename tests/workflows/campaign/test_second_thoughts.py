@@ -48,7 +48,7 @@ def test_a_result_far_from_its_planned_site_is_pointed_out():
     study = planned(survey())
     first = study.campaign.pending[0]
     for shift, expected in (20, []), (200, ["R1-01 lies 200 map units from its planned site"]):
-        typed = enter_results(Scenario(study), [(0, first.x + shift, "", "5")])
+        typed = enter_results(Scenario(study), [(first.key, first.x + shift, "", "5")])
         uploaded = intake(study, "measurements", f"name,x,y,lead\nR1-01,{first.x + shift},{first.y},5\n")
         for cautions in far_from_plan(study, typed), uploaded.cautions:
             assert [caution.split(".")[0] for caution in cautions] == expected
@@ -81,7 +81,7 @@ def test_depths_do_not_pass_for_results_that_are_all_qualified():
 
 def test_a_result_above_the_range_keeps_its_sign_until_it_is_corrected():
     uploaded = add(planned(survey()), "measurements", "name,lead\nR1-01,>90\n")
-    typed = enter_results(Scenario(planned(survey())), [(0, "", "", "> 90")])
+    typed = enter_results(Scenario(planned(survey())), [("1/R1-01", "", "", "> 90")])
     assert (uploaded.measurements.sites, uploaded.campaign) == (typed.measurements.sites, typed.campaign)
     scenario = Scenario(uploaded)
     assert scenario.values[-1] == 90 and "&gt;90" in report_html(scenario)

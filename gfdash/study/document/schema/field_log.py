@@ -6,7 +6,8 @@ from pydantic import Field
 
 from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.study.document.schema.base import Label, NonNegative, Part
-from gfdash.study.document.schema.sites import RoundNumber, Sentence, Site
+from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site
 
 MOST_ENTRIES = 4 * MAX_MEASUREMENTS
 Action = Literal["sampled", "unreachable", "note"]
@@ -15,7 +16,8 @@ Action = Literal["sampled", "unreachable", "note"]
 class LogEntry(Part):
     """The phone makes up the `id`, so that an entry which arrives twice is known the second time.
 
-    `site` is as it was planned. `position` is the phone's, good to `accuracy` metres.
+    `site` is as the phone showed the one with this `site_id`. `position` is the phone's, good to `accuracy`
+    metres. The `readings` gave these `results`, and a site that could not be reached had this `replacement`.
     """
 
     id: Label
@@ -27,6 +29,9 @@ class LogEntry(Part):
     readings: Sentence = ""
     position: Site | None = None
     accuracy: NonNegative | None = None
+    site_id: Label = ""
+    results: tuple[Measurement, ...] = ()
+    replacement: Pending | None = None
 
 
 FieldLog = Annotated[tuple[LogEntry, ...], Field(max_length=MOST_ENTRIES)]

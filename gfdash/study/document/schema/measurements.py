@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from gfdash.caps import MAX_STUDY_READINGS, require_at_most
 from gfdash.errors import InputError
@@ -20,9 +20,9 @@ from gfdash.files.tables.laboratory.results import (
     Rows,
     day_of,
 )
-from gfdash.study.document.schema.base import Label, NonNegative, Number, Part, Point, Whole, one_of
+from gfdash.study.document.schema.base import Label, NonNegative, Number, Part, Whole, one_of
 from gfdash.study.document.schema.maps import pack, unpack
-from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site
+from gfdash.study.document.schema.sites import Increments, Pending, RoundNumber, Sentence, Site
 
 _DAMAGED = "is damaged: open an earlier copy of the study, or remove this key and add the files again"
 _OPTIONAL = ("error", "composite")  # columns that are packed only where some row has them
@@ -34,14 +34,7 @@ def _iso(date: str) -> str:
     return date
 
 
-def _few_enough(increments: object) -> object:
-    if isinstance(increments, list | tuple):
-        require_at_most(len(increments), MAX_INCREMENTS, "increments in a composite")
-    return increments
-
-
 Date = Annotated[str, AfterValidator(_iso)]
-Increments = Annotated[tuple[Point, ...], BeforeValidator(_few_enough)]
 
 
 class Measurement(Site):
@@ -71,7 +64,8 @@ class Measurement(Site):
         """A composite needs no x and y of its own."""
         if isinstance(given, dict) and "x" not in given and "y" not in given and given.get("increments"):
             increments, x, y = given["increments"], 0.0, 0.0
-            _few_enough(increments)
+            if isinstance(increments, list | tuple):
+                require_at_most(len(increments), MAX_INCREMENTS, "increments in a composite")
             with suppress(TypeError, ValueError, OverflowError):  # the field itself names the fault
                 x, y = np.array(increments, dtype=float).mean(axis=0).tolist()
             return given | {"x": x, "y": y}

@@ -8,6 +8,7 @@ from dash import ALL, Dash, Input, Output, State, ctx, set_props
 from gfdash.files.tables.cells.numerals import typed_number
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
+from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
 from gfdash.web.pages.campaign import tables, waiting
 from gfdash.web.pages.campaign.features import Command, Given, features
@@ -50,20 +51,28 @@ def _propose(scenario: Scenario, _: Given) -> Study:
     return waiting.with_choice(scenario) if CHOICE.is_ready(scenario) else waiting.ask_for("sites", scenario)
 
 
+def _site(scenario: Scenario, given: Given) -> str:
+    """The key of the site whose button was pressed."""
+    keys = {tables.tag_of(site): key for key, site in Register(scenario.study).waiting.items()}
+    return keys.get(str(given.argument), "")
+
+
 def _reject(scenario: Scenario, given: Given) -> Study:
-    study, told = next_sites.reject(scenario, given.number)
+    study, told = next_sites.reject(scenario, _site(scenario, given))
     replaced = len(study.campaign.pending) == len(scenario.study.campaign.pending)
     notify(told, "green" if replaced else "red")
     return study
 
 
+def _discard(scenario: Scenario, _: Given) -> Study:
+    study, told = next_sites.discard(scenario.study)
+    if told:
+        notify(f"{told} Withdraw one only if its result will never come.", "yellow")
+    return study
+
+
 def _enter(scenario: Scenario, given: Given) -> Study:
-    typed, results = [], tables.result_boxes(scenario)
-    for index, site in enumerate(scenario.study.campaign.pending):
-        x, y, *texts = (given.fields.get(tables.box_name(part, site)) for part in ("x", "y", *results))
-        typed.append(
-            (index, x, y, {what: text for (*_, what), text in zip(results.values(), texts, strict=True)})
-        )
+    typed = tables.typed_in(scenario, given.fields)
     study = enter_results(scenario, typed)
     if doubts := far_from_plan(scenario.study, study):
         notify(f"Saved. {' '.join(doubts)} The table in step 1 takes corrections.", "yellow")
@@ -75,7 +84,13 @@ def _clearing(key: str) -> Command:
 
 
 def _drawn(kind: str) -> Command:
-    return lambda scenario, given: area.with_drawing(scenario, kind, given.argument)
+    def draw(scenario: Scenario, given: Given) -> Study:
+        study = area.with_drawing(scenario, kind, given.argument)
+        if kind == "zone" and (lost := area.lost_to_zones(scenario.study, study)):
+            notify(" ".join(lost), "yellow")
+        return study
+
+    return draw
 
 
 _NEW_STUDIES = {"new": start.empty_campaign, "demonstration": start.demonstration}
@@ -101,8 +116,9 @@ _COMMANDS: dict[str, Command] = {
     "unit": lambda scenario, given: with_changes(scenario.study, {"units.distance": given.argument}),
     "propose": _propose,
     "reject": _reject,
-    "reachable": _clearing("campaign.rejected"),
-    "discard": _clearing("campaign.pending"),
+    "reachable": lambda scenario, _: next_sites.allow_rejected(scenario.study),
+    "discard": _discard,
+    "withdraw": lambda scenario, given: next_sites.withdraw(scenario.study, [_site(scenario, given)]),
     "enter": _enter,
 }
 

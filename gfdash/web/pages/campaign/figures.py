@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gfdash.field.level_lines import LevelLine
-from gfdash.study.resolving.visits import visit_of, visits_of
+from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import coordinate_digits
 from gfdash.web.components.maps import Spec, line_spec, map_spec, points_spec, rings_spec
@@ -20,12 +20,12 @@ def _plans(scenario: Scenario) -> tuple[list[Spec], list[Spec]]:
     """Lines and points for the rejected and the pending sites."""
     campaign, digits = scenario.study.campaign, coordinate_digits(scenario)
     points = [points_spec("rejected", scenario.points_of(campaign.rejected), "Rejected")]
-    visits, marked = (
-        visits_of(scenario.study),
+    register, marked = (
+        Register(scenario.study),
         list(zip(campaign.pending, marks_of(campaign.pending), strict=True)),
     )
     for kind, label, visited in ("sampled", "Sampled", True), ("placed", "To visit", False):
-        own = [(site, mark) for site, mark in marked if bool(visit_of(visits, site)) == visited]
+        own = [(site, mark) for site, mark in marked if register.is_sampled(site) == visited]
         hover = [f"{site.name}: {site.x:.{digits}f}, {site.y:.{digits}f}" for site, _ in own]
         places = scenario.points_of([site for site, _ in own])
         points.append(points_spec(kind, places, label, text=[mark for _, mark in own], hover=hover))

@@ -1,22 +1,28 @@
 """The campaign's lists: measurements, sites to visit, results to type, and rounds."""
 
+import hashlib
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
-from dash import html
+from dash import html, set_props
 from dash.development.base_component import Component
 
+from gfdash.errors import InputError
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.sites import Pending
+from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import as_written, coordinate_digits
 from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.parts import command, field
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, is_bound, rounds_of
+from gfdash.workflows.campaign.deliveries.results import not_yet_at, typed_results
 from gfdash.workflows.campaign.sampling.field_log import reading_boxes
 from gfdash.workflows.campaign.sampling.next_sites import waiting_sites
 from gfdash.workflows.campaign.sampling.site_names import marks_of
 from gfdash.workflows.campaign.sampling.site_reasons import outdated_notes, own_reason
+from gfdash.workflows.campaign.site.area import zone_warning
 from gfdash.workflows.campaign.site.location import axis_names
 
 GRID_ROWS = 5_000  # at a time
@@ -70,41 +76,42 @@ def _more(count: int, what: str) -> list[Component]:
     return [ui.hint(f"And {count:,} more {what}.")] if count > 0 else []
 
 
+def tag_of(site: Pending) -> str:
+    """Its key, in a form that suits an id."""
+    return hashlib.sha256(site.key.encode()).hexdigest()[:12]
+
+
+def _site_item(scenario: Scenario, site: Pending, mark: str, sampled: bool) -> Component:
+    digits, action = coordinate_digits(scenario), "Withdraw" if sampled else "Reject"
+    told = "Sampled, and waiting for its result." if sampled else own_reason(scenario.study, site)
+    facts = [html.Strong(site.name), f" {site.x:.{digits}f}, {site.y:.{digits}f}", ui.hint(told)]
+    named = {"aria-label": f"{action} {site.name}"}
+    return html.Li(
+        [
+            html.Span(mark, className="gf-campaign-mark" + " gf-sampled" * sampled),
+            html.Div(facts),
+            command(action, action.lower(), tag_of(site), size="compact-xs", **named),
+        ]
+    )
+
+
 def sites_list(scenario: Scenario) -> list[Component]:
-    pending, digits = waiting_sites(scenario), coordinate_digits(scenario)
+    pending, register = waiting_sites(scenario), Register(scenario.study)
     if not pending:
         return [ui.hint("No site is waiting. The ones you choose appear here, each with its reason.")]
-    items = [
-        html.Li(
-            [
-                html.Span(mark, className="gf-campaign-mark"),
-                html.Div(
-                    [
-                        html.Strong(site.name),
-                        f" {site.x:.{digits}f}, {site.y:.{digits}f}",
-                        ui.hint(own_reason(scenario.study, site)),
-                    ]
-                ),
-                command(
-                    "Reject", "reject", index, size="compact-xs", **{"aria-label": f"Reject {site.name}"}
-                ),
-            ]
-        )
-        for index, (site, mark) in enumerate(zip(pending[:_LISTED], marks_of(pending), strict=False))
-    ]
-    aims = ", or because ".join(dict.fromkeys(site.aim for site in pending if site.aim))
-    lead = f"Each site was chosen because {aims}. " if aims else ""
+    marked = sorted(zip(pending, marks_of(pending), strict=True), key=lambda one: register.is_sampled(one[0]))
+    items = [_site_item(scenario, site, mark, register.is_sampled(site)) for site, mark in marked[:_LISTED]]
     return [
-        *ui.cautions(outdated_notes(scenario)),
-        ui.hint(f"{lead}Reject one that you cannot reach, and another takes its place."),
+        *ui.cautions([*filter(None, [zone_warning(scenario, register.to_visit)]), *outdated_notes(scenario)]),
+        ui.hint("Reject a site that you cannot reach, and another takes its place."),
         html.Ol(items, className="gf-campaign-sites"),
         *_more(len(pending) - _LISTED, "in the exported files"),
     ]
 
 
 def box_name(part: str, site: Pending) -> str:
-    """By place, not by row, so that a typed result can never pass to another site."""
-    return f"{part}/{zlib.crc32(f'{site.name} {site.x} {site.y}'.encode())}"
+    """By the site's identity, so that a typed result can neither pass to another site nor be left behind."""
+    return f"{part}/{tag_of(site)}"
 
 
 def result_boxes(scenario: Scenario) -> dict[str, tuple[str, str, tuple[str, Any]]]:
@@ -112,33 +119,75 @@ def result_boxes(scenario: Scenario) -> dict[str, tuple[str, str, tuple[str, Any
     if not scenario.study.limits:
         return {"result": ("Result", scenario.study.units.value, ("", None))}
     return {
-        f"result{zlib.crc32(name.encode())}": (name, box.unit, (box.keys["substance"], box.keys.get("depth")))
+        f"result{zlib.crc32(name.encode())}": (name, box.unit, (box.keys["substance"], box.analysis[1]))
         for name, box in reading_boxes(scenario).items()
     }
 
 
-def results_form(scenario: Scenario, link: str) -> list[Component]:
-    """What is typed stays in this browser until it is saved, even across a reload."""
-    study, digits = scenario.study, coordinate_digits(scenario)
-    pending = study.campaign.pending
-    if not pending:
+def typed_in(scenario: Scenario, fields: Mapping[str, str]) -> list[tuple[str, object, object, object]]:
+    """What the form's `fields` hold, for `enter_results`. Their sites need not be waiting any more."""
+    results = result_boxes(scenario)
+    filled = {name.rpartition("/")[2] for name, text in fields.items() if text}
+    typed: list[tuple[str, object, object, object]] = []
+    for key, site in Register(scenario.study).sites.items():
+        if tag_of(site) in filled:
+            x, y, *texts = (fields.get(box_name(part, site)) for part in ("x", "y", *results))
+            typed.append(
+                (key, x, y, {one[2]: text for one, text in zip(results.values(), texts, strict=True)})
+            )
+    return typed
+
+
+def _unsaved(register: Register, site: Pending, what: object, text: str | None) -> bool:
+    try:
+        return bool(not_yet_at(register, site, typed_results({what: text}, "")))
+    except InputError:
+        return True
+
+
+def results_form(scenario: Scenario, link: str, fields: Mapping[str, str]) -> list[Component]:
+    """What is typed stays in this browser until it is saved, even across a reload.
+
+    A box whose text among the `fields` is not saved stays too, whatever has become of its site.
+    """
+    study, register, digits = scenario.study, Register(scenario.study), coordinate_digits(scenario)
+    pending, results = study.campaign.pending, result_boxes(scenario)
+    marks = dict(zip((site.key for site in pending), marks_of(pending), strict=True))
+    unsaved = {
+        (key, part)
+        for key, *_ in typed_in(scenario, fields)
+        for part, (*_, what) in results.items()
+        if _unsaved(register, register.sites[key], what, fields.get(box_name(part, register.sites[key])))
+    }
+    sites = {site.key: site for site in pending[:_TYPED]} | {
+        key: register.sites[key] for key, _ in sorted(unsaved)
+    }
+    set_props("campaign-enter", {"disabled": not sites})
+    if not sites:
         return [ui.hint("No site is waiting for a result. See the answer, or choose more sites.")]
-    rows, results = [], result_boxes(scenario)
-    for index, (site, mark) in enumerate(zip(pending[:_TYPED], marks_of(pending), strict=False)):
-        name, kept = site.name or f"Site {index + 1}", {"persistence": link[:8]}
-        boxes: list[tuple[str, str, float | None]] = [(part, one[0], None) for part, one in results.items()]
-        boxes += zip("xy", axis_names(study), (site.x, site.y), strict=True)
+
+    def box(site: Pending, part: str, label: str, name: str, placeholder: str = "") -> Component:
+        named: dict[str, Any] = {"aria-label": f"{label} of {name}", "persistence": link[:8]}
+        return field(box_name(part, site), None, placeholder=placeholder, **named)
+
+    rows, asked = [], reading_boxes(scenario).values()
+    for number, (key, site) in enumerate(sites.items(), 1):
+        name, mark = site.name or f"Site {number}", marks.get(key, "")
+        lacking = register.lacking(site)
+        cells = [
+            box(site, part, label, name)
+            if (key, part) in unsaved or not lacking or one.analysis in lacking
+            else ui.hint("Saved")
+            for (part, (label, *_)), one in zip(results.items(), asked, strict=True)
+        ]
+        places = zip("xy", axis_names(study), register.place(site), strict=True)
+        title = f"{mark} · {name}" if mark.isalpha() else name
+        state = "" if key in marks else "has a result" if key in register.rows else "withdrawn"
         rows.append(
-            [f"{mark} · {name}" if mark.isalpha() else name]
-            + [
-                field(
-                    box_name(part, site),
-                    None,
-                    placeholder="" if planned is None else f"{planned:.{digits}f}",
-                    **kept,
-                    **{"aria-label": f"{label} of {name}"},
-                )
-                for part, label, planned in boxes
+            [
+                html.Div([title, ui.hint(state)]) if state else title,
+                *cells,
+                *(box(site, part, label, name, f"{at:.{digits}f}") for part, label, at in places),
             ]
         )
     headings = [f"{label}, {unit}".rstrip(", ") for label, unit, _ in results.values()]

@@ -19,9 +19,10 @@ from gfdash.files.tables.sheets.memory import collector_paused
 from gfdash.files.tables.sites import extent_in_words, sites_of
 from gfdash.geo.crs import guess_notes
 from gfdash.geo.polygons import vertices_of
-from gfdash.messages import reading
+from gfdash.messages import quoted, reading
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.sites import Pending
 from gfdash.study.document.validation import check_field
 from gfdash.study.importing.alignment import (
     aligned_area,
@@ -37,6 +38,7 @@ from gfdash.study.importing.measurement_files import aligned_results, source_of
 from gfdash.study.resolving.frame import frame_of
 from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.resolving.selection import results_of, substance_of
+from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
 from gfdash.workflows.answer.sizes import distance_in_words
@@ -49,7 +51,7 @@ from gfdash.workflows.campaign.deliveries.laboratory import (
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_rows, with_own_limit
 from gfdash.workflows.campaign.deliveries.results import Merged, far_from_plan, merge_results
 from gfdash.workflows.campaign.deliveries.uploads import Upload, table_of
-from gfdash.workflows.campaign.site.area import with_area, with_zones
+from gfdash.workflows.campaign.site.area import lost_to_zones, with_area, with_zones
 from gfdash.workflows.campaign.site.location import whereabouts
 from gfdash.workflows.campaign.start import campaign_of, empty_campaign, has_place, with_stand_in_limit
 
@@ -57,6 +59,7 @@ DEGREES, FLAT = "Degrees of longitude and latitude", "Flat x and y"
 _Layer = TypeVar("_Layer", files.SiteTable, files.Outline, files.MapFile | files.Outline)
 _MOST_SKIPPED = 500  # listed for one upload
 _MOST_NOTES = 10  # on substances other than the selected one
+_MOST_NAMED = 20
 _LOOSE_MARGIN = 5  # diagonals: without a boundary, later samples may well lie beyond the first
 _OUTSIDE = 0.25  # diagonals of the area
 _STRAY = 20  # times the usual distance from the middle
@@ -209,12 +212,42 @@ def _told(study: Study, merged: Merged) -> str:
     if merged.known:
         told.append(f"Already in the study, and not counted again: {merged.known:,}.")
     if study.campaign.pending:
-        told.append(f"Waiting sites answered: {merged.answered:,} of {len(study.campaign.pending):,}.")
+        names = f" ({_named(merged.answered)})" * any(site.name for site in merged.answered)
+        told.append(
+            f"Waiting sites answered: {len(merged.answered):,} of {len(study.campaign.pending):,}{names}."
+        )
     return " ".join(told)
 
 
+def _named(sites: Sequence[Pending]) -> str:
+    names = [site.name or "one without a name" for site in sites]
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED:,} more" * (
+        len(names) > _MOST_NAMED
+    )
+
+
+def _unanswered(merged: Merged) -> list[str]:
+    """Why sites that the file seems to be about go on waiting."""
+    register, lacking = Register(merged.study), dict[str, list[Pending]]()
+    for site in merged.open:
+        names = (
+            " at ".join(filter(None, [name or "the map", depth])) for name, depth in register.lacking(site)
+        )
+        lacking.setdefault(", ".join(names), []).append(site)
+    return [
+        *(
+            f"Still waiting for a result that counts for {what}: {_named(own)}."
+            for what, own in lacking.items()
+        ),
+        *(
+            f"{quoted(name)} lies near {site}, which goes on waiting. If it is that site's sample, name it {site}."
+            for name, site in merged.strangers[:_MOST_NOTES]
+        ),
+    ]
+
+
 def _doubts(table: Results, merged: Merged) -> list[str]:
-    doubts = []
+    doubts = _unanswered(merged)
     if merged.repeats:
         doubts.append(
             f"Places measured before that get another value: {merged.repeats:,}. Both values count. If the "
@@ -263,4 +296,5 @@ def _zones(study: Study, upload: Upload) -> Intake:
     study, polygons = aligned_polygons(study, found, upload.name)
     _require_overlap(study, vertices_of(polygons), upload.name)
     summary = f"{counted(len(polygons), 'zone')}: still part of the map, but no site is proposed there."
-    return Intake(with_zones(study, polygons), summary, list(found.notes))
+    after = with_zones(study, polygons)
+    return Intake(after, summary, list(found.notes), lost_to_zones(study, after))

@@ -20,6 +20,7 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.resolving.frame import frame_of
 from gfdash.study.resolving.selection import results_of, substance_of, substances_in, with_results
+from gfdash.study.resolving.site_register import Register
 from gfdash.workflows.campaign.deliveries.measurements import DATE_RULES
 from gfdash.workflows.campaign.deliveries.uploads import Upload, table_of
 
@@ -83,7 +84,10 @@ def _known_sites(study: Study) -> Locations | None:
     for name, point in zip(results.names, results.points.tolist(), strict=True):
         measured.setdefault(name, set()).add(tuple(point))
     places |= {name: points.pop() for name, points in measured.items() if len(points) == 1}
-    places |= {site.name: (site.x, site.y) for site in study.campaign.pending}
+    register = Register(study)
+    for site, *_ in register.named.values():
+        if site.key in register.waiting or site.name not in places:
+            places[site.name] = register.place(site)
     places.pop("", None)
     return Locations.of(places, frame_of(study).user_crs) if places else None
 

@@ -29,6 +29,7 @@ from gfdash.study.resolving.selection import (
     with_results,
     with_selection,
 )
+from gfdash.study.resolving.site_register import with_states_of
 from gfdash.study.wording import as_written, quantity, round_title
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.campaign.start import with_stand_in_limit
@@ -173,15 +174,12 @@ def remove(study: Study, indices: Iterable[int]) -> Study:
 
 
 def _without(study: Study, results: Results, gone: Bools) -> Study:
-    plans = np.setdiff1d(results.rows["planned"][gone], np.r_[0, results.rows["planned"][~gone]])
-    waiting = [*study.campaign.pending, *(results.plans[number - 1] for number in plans)]
-    waiting.sort(key=lambda site: site.round)
     earlier = study.campaign.removed
     removal = {"removal": 1 + max((site.removal for site in earlier), default=0)}
     rows = rows_from(results, results.rows[gone], named=len(results.substances) > 1)
     removed = [*as_rows(earlier), *(row | removal for row in rows)][-MOST_REMOVED:]
-    changes = {"campaign.removed": removed, "campaign.pending": as_rows(waiting) or None}
-    return with_table(with_changes(study, changes), results.only(~gone))
+    rest = with_table(with_changes(study, {"campaign.removed": removed}), results.only(~gone))
+    return with_states_of(rest, results.only(gone).compact().plans)
 
 
 def undo_round(study: Study, number: int) -> Study:
@@ -202,7 +200,6 @@ def restore(study: Study) -> Study:
     """Put back what was last removed or undone. The removal before it is then the next to be put back."""
     back = last_removed(study)
     earlier = as_rows(site for site in study.campaign.removed if site.removal != back[0].removal)
-    answered = {site.planned for site in back}
-    waiting = as_rows(site for site in study.campaign.pending if site not in answered)
-    rest = with_changes(study, {"campaign.removed": earlier or None, "campaign.pending": waiting or None})
-    return with_table(rest, joined(results_of(study), results_from(study, as_rows(back), in_layer=False)))
+    rest = with_changes(study, {"campaign.removed": earlier or None})
+    whole = with_table(rest, joined(results_of(study), results_from(study, as_rows(back), in_layer=False)))
+    return with_states_of(whole, [site.planned for site in back if site.planned])

@@ -11,37 +11,47 @@ from scipy.spatial import KDTree
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Bools
-from gfdash.field.grid import Grid
 from gfdash.files.options import layer_of
 from gfdash.files.tables.cells.numerals import typed_number
 from gfdash.files.tables.cells.qualifiers import BELOW, typed_result
-from gfdash.files.tables.laboratory.results import Results, Rows, grouped, in_units_of, joined, matchable
+from gfdash.files.tables.laboratory.results import (
+    Composite,
+    Results,
+    Rows,
+    grouped,
+    in_units_of,
+    joined,
+    matchable,
+)
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.sites import Pending
-from gfdash.study.resolving.frame import site_points
 from gfdash.study.resolving.selection import Row, results_from, results_of
-from gfdash.study.resolving.visits import true_position, visits_of
+from gfdash.study.resolving.site_register import Register, with_states_of
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.sizes import distance_in_words
-from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_rows, rounds_of, with_table
+from gfdash.workflows.campaign.deliveries.measurements import as_rows, rounds_of, with_table
+from gfdash.workflows.campaign.deliveries.site_matching import Matches, matched, reach, same_spot, true_place
 
 Spots = NDArray[np.intp]
-_SAME_SPOT = 0.05  # cells: what rounding the coordinates, or a change of system, may move a site
-_NEAR = 0.05  # of the area's extent: how far from its planned site a sample may have been taken
-_STRAY = 0.25  # of the extent: a typed site this far from its plan is a slip
+STRAY = 0.25  # of the area's extent: a sample this far from its plan is a slip
 
 
 @dataclass(frozen=True)
 class Merged:
-    """The new study, and how many results were `added`, `known` already, or `answered` a pending site."""
+    """The new study, and how many results were `added` or `known` already.
+
+    Of the waiting sites that got a result, the `answered` wait no more, and the `open` lack another.
+    """
 
     study: Study
-    round: int
-    added: int
-    known: int
-    answered: int
-    repeats: int  # new values at places measured before
+    round: int = 0
+    added: int = 0
+    known: int = 0
+    repeats: int = 0  # new values at places measured before
+    answered: tuple[Pending, ...] = ()
+    open: tuple[Pending, ...] = ()
+    strangers: tuple[tuple[str, str], ...] = ()  # as in `Matches`
 
 
 def _spots(scenario: Scenario, old: Results, new: Results) -> tuple[Spots, Spots]:
@@ -49,7 +59,7 @@ def _spots(scenario: Scenario, old: Results, new: Results) -> tuple[Spots, Spots
     stored, points = scenario.frame.to_area(old.points), scenario.frame.to_area(new.points)
     own = grouped(*stored.T)
     gaps, nearest = KDTree(stored).query(points)
-    spots = np.where(gaps <= _SAME_SPOT * min(scenario.grid.spacing), own[nearest], -1)
+    spots = np.where(gaps <= same_spot(scenario.grid), own[nearest], -1)
     # A planned site's result may come once as visited, and once as planned.
     planned = np.unique(old.rows["place"][old.rows["planned"] > 0]).tolist()
     by_name = {matchable(old.names[place]): own[place] for place in planned if old.names[place]}
@@ -90,24 +100,7 @@ def _unknown(scenario: Scenario, old: Results, new: Results) -> tuple[Bools, int
     return ~paired[is_new], int(np.isin(samples[is_new & ~paired], samples[~is_new]).sum())
 
 
-def _answers(scenario: Scenario, new: Results) -> dict[int, int]:
-    """For places, the pending site that each answers: by name, or else the nearest within reach."""
-    pending = scenario.study.campaign.pending
-    if not pending:
-        return {}
-    free = {matchable(site.name): index for index, site in enumerate(pending) if site.name}
-    matches = {place: free.pop(name) for place, name in enumerate(map(matchable, new.names)) if name in free}
-    # A second sample at one site must not answer the site next to it, so only the nearest counts.
-    gaps, nearest = KDTree(scenario.points_of(pending)).query(scenario.frame.to_area(new.points))
-    taken, near = set(matches.values()), np.flatnonzero(gaps <= _reach(scenario.grid))
-    for place in near[np.argsort(gaps[near], kind="stable")].tolist():
-        if place not in matches and nearest[place] not in taken:
-            matches[place] = int(nearest[place])
-            taken.add(matches[place])
-    return matches
-
-
-def _still_removed(scenario: Scenario, new: Results, answered: set[Pending]) -> list[Row]:
+def _still_removed(scenario: Scenario, new: Results, answered: set[str]) -> list[Row]:
     """Without those that the `new` results replace: putting them back would count a sample twice."""
     if not (removed := scenario.study.campaign.removed):
         return []
@@ -122,22 +115,17 @@ def _still_removed(scenario: Scenario, new: Results, answered: set[Pending]) -> 
     return as_rows(
         site
         for site, key in zip(removed, samples(gone.rows, others), strict=True)
-        if key not in replaced and not (site.planned in answered and key[1] in measured)
+        if key not in replaced and not (site.planned and site.planned.key in answered and key[1] in measured)
     )
 
 
-def _reach(grid: Grid) -> float:
-    return max(2 * max(grid.spacing), _NEAR * grid.extent)
-
-
 def far_from_plan(before: Study, after: Study) -> list[str]:
-    """A caution for each new result that lies well away from the site that it answers."""
-    scenario, waiting, cautions = Scenario(after), set(before.campaign.pending), []
-    for site in all_measurements(after):
-        if site.planned and site.planned in waiting:
-            waiting.remove(site.planned)
-            visited, planned = scenario.points_of([site, site.planned])
-            if (gap := float(np.hypot(*(visited - planned)))) > _reach(scenario.grid):
+    """A caution for each waiting site whose first result lies well away from it."""
+    scenario, earlier, register, cautions = Scenario(after), Register(before), Register(after), []
+    for key, site in earlier.waiting.items():
+        if key in register.rows and key not in earlier.rows:
+            visited, planned = scenario.frame.to_area(np.array([register.place(site), (site.x, site.y)]))
+            if (gap := float(np.hypot(*(visited - planned)))) > reach(scenario.grid):
                 cautions.append(
                     f"{site.name or 'A result'} lies {distance_in_words(after, gap, 2)} from its planned "
                     "site. Check its name and coordinates."
@@ -145,45 +133,103 @@ def far_from_plan(before: Study, after: Study) -> list[str]:
     return cautions
 
 
-def merge(study: Study, rows: Sequence[Row], answers: Sequence[int] | None = None) -> Merged:
-    """Add the keys of measurements, in the user's coordinates. `answers` has each row's pending site."""
-    return merge_results(study, results_from(study, rows), answers)
+def merge(study: Study, rows: Sequence[Row], sites: Sequence[Pending] | None = None) -> Merged:
+    """Add the keys of measurements, in the user's coordinates. `sites` has the one that each row is of."""
+    return merge_results(study, results_from(study, rows), sites)
+
+
+def _round_of_the_rest(study: Study, register: Register, matches: Matches) -> int:
+    """For rows of no planned site: they came with a round's results, or else are a round of their own."""
+    sites = [matches.sites[number - 1] for number in np.unique(matches.numbers).tolist() if number]
+    company = [site for site in sites if matches.numbers.all() or site.key in register.waiting]
+    if company:
+        return Counter(site.round for site in company).most_common(1)[0][0]
+    return matches.beside or max((one.number + 1 for one in rounds_of(study)), default=0)
+
+
+def _of_their_sites(register: Register, new: Results, matches: Matches, rest: int, as_given: bool) -> Results:
+    """The rows with their site's round and increments, and unless they are `as_given` its true place."""
+    rows, names, points = new.rows.copy(), list(new.names), new.points.copy()
+    rows["planned"] = numbers = matches.numbers
+    rows["round"] = np.array([rest, *(site.round for site in matches.sites)])[numbers]
+    for place, number in set(
+        zip(rows["place"][numbers > 0].tolist(), numbers[numbers > 0].tolist(), strict=True)
+    ):
+        site = matches.sites[number - 1]
+        names[place] = names[place] or site.name
+        if not as_given:
+            points[place] = true_place(register, site, (new.points[place, 0], new.points[place, 1]))
+    composites = list(new.composites)
+    for number, site in enumerate(matches.sites, 1):
+        if site.increments:
+            composites.append(Composite(site.increments, site.parcel))
+            rows["composite"][(numbers == number) & (rows["composite"] == 0)] = len(composites)
+    own = {"names": tuple(names), "plans": matches.sites, "composites": tuple(composites)}
+    return replace(new, rows=rows, points=points, **own)  # type: ignore[arg-type]
 
 
 def merge_results(
-    study: Study, new: Results, answers: Sequence[int] | None = None, **selection: Any
+    study: Study, new: Results, sites: Sequence[Pending] | None = None, **selection: Any
 ) -> Merged:
-    """Without `answers`, known results are not added again, and the others find their pending sites."""
-    scenario, pending, old = Scenario(study), study.campaign.pending, results_of(study)
+    """Without `sites`, known results are not added again, and the others find their own."""
+    scenario, register, old = Scenario(study), Register(study), results_of(study)
     new, repeats, count = in_units_of(new, old)[0], 0, len(new.rows)
-    if answers is None:
+    if sites is None:
         unknown, repeats = _unknown(scenario, old, new)
         new = new.only(unknown).compact()
     if not len(new.rows):
-        return Merged(study, 0, 0, count, 0, 0)
-    places = new.rows["place"].tolist() if answers else []
-    matches = _answers(scenario, new) if answers is None else dict(zip(places, answers, strict=False))
-    most = Counter(pending[index].round for index in matches.values()).most_common(1)
-    number = most[0][0] if most else max((one.number + 1 for one in rounds_of(study)), default=0)
-    rounds, plans = np.full(len(new.names), number), np.zeros(len(new.names), dtype=int)
-    names, points, visits = list(new.names), new.points.copy(), {} if answers else visits_of(study)
-    for place, index in matches.items():
-        site = pending[index]
-        rounds[place], plans[place], names[place] = site.round, index + 1, names[place] or site.name
-        if visited := true_position(visits, site, dict(zip("xy", points[place], strict=True))):
-            points[place] = visited["x"], visited["y"]
-    rows = new.rows.copy()
-    rows["round"], rows["planned"] = rounds[rows["place"]], plans[rows["place"]]
-    new = replace(new, rows=rows, names=tuple(names), points=points, plans=pending)
-    done = set(matches.values())
-    waiting = as_rows(site for index, site in enumerate(pending) if index not in done)
-    removed = _still_removed(scenario, new, {pending[index] for index in done})
-    rest = with_changes(study, {"campaign.pending": waiting or None, "campaign.removed": removed or None})
-    after = with_table(rest, joined(old, new), **selection)
-    return Merged(after, number, len(rows), count - len(rows), len(done), repeats)
+        return Merged(study, known=count)
+    if sites is None:
+        matches = matched(scenario, register, old, new)
+    else:
+        numbers = {site: number for number, site in enumerate(dict.fromkeys(sites), 1)}
+        matches = Matches(tuple(numbers), np.array([numbers[site] for site in sites]))
+    number = _round_of_the_rest(study, register, matches)
+    new = _of_their_sites(register, new, matches, number, sites is not None).compact()
+    removed = _still_removed(scenario, new, {site.key for site in new.plans})
+    after = with_table(
+        with_changes(study, {"campaign.removed": removed or None}), joined(old, new), **selection
+    )
+    reached = [site for site in new.plans if site.key in register.waiting]
+    after = with_states_of(after, reached)
+    waiting = {site.key for site in after.campaign.pending}
+    answered, still = (tuple(one for one in reached if (one.key in waiting) == it) for it in (False, True))
+    return Merged(
+        after, number, len(new.rows), count - len(new.rows), repeats, answered, still, matches.strangers
+    )
 
 
-def _typed_results(result: object, label: str) -> list[Row]:
+def not_yet_at(register: Register, site: Pending, rows: Sequence[Row]) -> list[Row]:
+    """Those of the typed `rows` that are not among the site's results."""
+
+    def facts(results: Results) -> list[tuple[object, ...]]:
+        names = [matchable(name) for name in results.substances]
+        columns = np.nan_to_num([results.rows[key] for key in ("value", "flag", "top", "bottom")], nan=-1)
+        return [(names[code], *rest) for code, *rest in zip(results.rows["substance"], *columns, strict=True)]
+
+    if not rows or site.key not in register.rows:
+        return list(rows)
+    own = set(facts(register.results.only(np.array(register.rows[site.key]))))
+    typed = facts(results_from(register.study, [{"x": 0, "y": 0} | row for row in rows]))
+    return [row for row, one in zip(rows, typed, strict=True) if one not in own]
+
+
+def with_sample_at(study: Study, site: Pending) -> Study:
+    """`site` has turned out to be elsewhere. Its results follow, unless they gave a place of their own."""
+    register = Register(study)
+    was = register.sites[site.key]
+    if site.key not in register.rows or (was.x, was.y) == (site.x, site.y):
+        return study
+    results = results_of(study)
+    rows, plans = results.rows.copy(), tuple(site if one.key == site.key else one for one in results.plans)
+    own = np.array([False, *(one is site for one in plans)])[rows["planned"]]
+    own &= (results.points[rows["place"]] == (was.x, was.y)).all(axis=1)
+    rows["place"][own] = len(results.names)
+    names, points = (*results.names, site.name), np.vstack([results.points, (site.x, site.y)])
+    return with_table(study, replace(results, rows=rows, names=names, points=points, plans=plans))
+
+
+def typed_results(result: object, label: str) -> list[Row]:
     """One text, or one for each (substance, depth). Those left blank give nothing."""
     texts = result if isinstance(result, Mapping) else {("", None): result}
     return [
@@ -194,31 +240,35 @@ def _typed_results(result: object, label: str) -> list[Row]:
     ]
 
 
-def enter_results(scenario: Scenario, typed: Sequence[tuple[int, object, object, object]]) -> Study:
-    """Typed (pending site, x, y, result). Without a result a site waits on; a blank x or y is as planned.
+def enter_results(scenario: Scenario, typed: Sequence[tuple[str, object, object, object]]) -> Study:
+    """Typed (site's key, x, y, result). A blank x or y is where the sample was taken, or else as planned.
 
-    The result may be a mapping from (substance, depth or None) to text.
+    The result may be a mapping from (substance, depth or None) to text. One that is stored counts once.
     """
-    study, rows, answers = scenario.study, [], []
-    for index, x, y, result in typed:
-        if not 0 <= index < len(study.campaign.pending):
+    study, register, rows, sites = scenario.study, Register(scenario.study), list[Row](), list[Pending]()
+    given = False
+    for key, x, y, result in typed:
+        site = register.sites.get(key)
+        label = (site and site.name) or "a site"
+        if not (results := typed_results(result, label)):
             continue
-        site = study.campaign.pending[index]
-        label = site.name or f"site {index + 1}"
-        if not (results := _typed_results(result, label)):
-            continue
-        row: Row = {"x": site.x, "y": site.y, "name": site.name}
-        for axis, text in ("x", x), ("y", y):
-            if str(text or "").strip():
-                row[axis] = typed_number(text, f"{axis} of {label}", study.degrees)
-        planned, visited = scenario.frame.to_area(np.vstack([site_points([site]), [row["x"], row["y"]]]))
-        if (gap := float(np.hypot(*(visited - planned)))) > _STRAY * scenario.grid.extent:
+        if site is None:
+            raise InputError("A result was typed for a site that this study does not have. Reload the page.")
+        given, taken = True, register.place(site)
+        east, north = (
+            typed_number(text, f"{axis} of {label}", study.degrees) if str(text or "").strip() else own
+            for axis, text, own in zip("xy", (x, y), taken, strict=True)
+        )
+        planned, visited = scenario.frame.to_area(np.array([taken, (east, north)]))
+        if (gap := float(np.hypot(*(visited - planned)))) > STRAY * scenario.grid.extent:
             raise InputError(
                 f"The coordinates of {label} lie {distance_in_words(study, gap)} from its "
                 "planned site. Check them, and that they are not swapped."
             )
-        rows += [row | one for one in results]
-        answers += [index] * len(results)
-    if not rows:
+        east, north = true_place(register, site, (east, north))
+        results = not_yet_at(register, site, results)
+        rows += [{"x": east, "y": north, "name": site.name} | one for one in results]
+        sites += [site] * len(results)
+    if not given:
         raise InputError("Type at least one result first.")
-    return merge(study, rows, answers).study
+    return merge(study, rows, sites).study if rows else study

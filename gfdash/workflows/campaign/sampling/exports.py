@@ -6,17 +6,21 @@ from gfdash import files
 from gfdash.errors import InputError
 from gfdash.files.vectors.kml import write_kml
 from gfdash.study.document.schema.sites import Pending
+from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.campaign.sampling.next_sites import sites_table, waiting_sites
+from gfdash.workflows.campaign.sampling.next_sites import sites_table
 from gfdash.workflows.campaign.sampling.route import route_of
-from gfdash.workflows.campaign.sampling.site_reasons import full_reason
+from gfdash.workflows.campaign.sampling.site_reasons import described, full_reason
+from gfdash.workflows.campaign.site.area import zone_warning
 from gfdash.workflows.campaign.site.location import axis_names
 
 
 def sites_to_visit(scenario: Scenario) -> list[Pending]:
-    if not scenario.study.campaign.pending:
+    if not (sites := Register(scenario.study).to_visit):
         raise InputError("No site is waiting to be visited. Choose the next sites first.")
-    return waiting_sites(scenario)
+    if warning := zone_warning(scenario, sites):
+        raise InputError(warning)
+    return described(scenario, sites)
 
 
 def sites_csv(scenario: Scenario) -> str:
@@ -45,6 +49,8 @@ def sites_kml(scenario: Scenario) -> str:
 
 
 def field_log_csv(scenario: Scenario) -> str:
+    if not scenario.study.campaign.log:
+        raise InputError("The field log is empty: no crew has entered anything yet.")
     x, y = map(str.lower, axis_names(scenario.study))
     header = [
         "time",

@@ -21,9 +21,10 @@ from gfdash.workflows.map_layers import MapLayer
 
 def field_sheet(scenario: Scenario, tiles: Tiles | None = None) -> str:
     study, frame, sites = scenario.study, scenario.frame, sites_to_visit(scenario)
-    digits = coordinate_digits(scenario)
+    digits, pending = coordinate_digits(scenario), study.campaign.pending
+    marks = dict(zip((site.key for site in pending), marks_of(pending), strict=True))
     columns = {
-        "Stop": marks_of(sites),
+        "Stop": [marks[site.key] for site in sites],
         "Site": [site.name for site in sites],
         ", ".join(axis_names(study)): [f"{site.x:.{digits}f}, {site.y:.{digits}f}" for site in sites],
     }
@@ -38,6 +39,8 @@ def field_sheet(scenario: Scenario, tiles: Tiles | None = None) -> str:
         "Sites to visit", np.zeros(scenario.grid.size), -1.5, 1.5, "zones", classes=(("", "#f3efe0"),)
     )
     picture = area_picture(scenario, plain, (680, 380), with_pending=True, line=None)
+    left = {marks[site.key] for site in sites}
+    picture["pending"] = [(at, mark) for at, mark in picture["pending"] if mark in left]
     picture["key"] = {"classes": []}
     picture["ground"] = replace(picture["ground"], opacity=0.2)
     boxes = [

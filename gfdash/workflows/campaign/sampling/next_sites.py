@@ -1,10 +1,9 @@
 """The sites to visit next."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from gfdash import geo
 from gfdash.caps import MAX_MEASUREMENTS, MAX_STUDY_READINGS, require_at_most
 from gfdash.design.progress import choose_reporting, unheard
 from gfdash.design.routes.selection import choose_with_travel
@@ -17,14 +16,23 @@ from gfdash.study.document.parsing import given, with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.sites import Pending, Site
 from gfdash.study.document.validation import check_field
+from gfdash.study.resolving.site_register import Register, withdrawn
+from gfdash.study.resolving.zones import in_zones
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
+from gfdash.study.wording import counted
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.prediction import field_notes, likeliest_member_notes
 from gfdash.workflows.campaign.deliveries.measurements import as_rows, rounds_of
 from gfdash.workflows.campaign.sampling.choice import round_of
-from gfdash.workflows.campaign.sampling.route import route_in_words, start_of, visiting_order, with_waiting
-from gfdash.workflows.campaign.sampling.site_names import new_names
+from gfdash.workflows.campaign.sampling.route import (
+    route_in_words,
+    start_of,
+    visiting_order,
+    with_stop,
+    with_waiting,
+)
+from gfdash.workflows.campaign.sampling.site_names import identified, new_names
 from gfdash.workflows.campaign.sampling.site_reasons import (
     BY_HAND,
     WITH_TRAVEL,
@@ -87,13 +95,13 @@ def _sites_at(scenario: Scenario, points: Floats, names: list[str], number: int,
         sites.append(
             Pending(x=site.x, y=site.y, name=site.name or name, round=number, aim=aim, limits=limits)
         )
-    return described(scenario, sites)
+    return described(scenario, identified(scenario.study, sites))
 
 
 def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tuple[list[Pending], list[str]]:
     """`count` sites for round `number`, with those that await results counted as taken, and notes.
 
-    With `travel` they come in the order of the route, which also passes the waiting sites.
+    With `travel` they come in the order of the route, which also passes those still to visit.
     """
     check_field(scenario)
     study, campaign = scenario.study, scenario.study.campaign
@@ -113,13 +121,13 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     if len(waiting):
         notes.append(f"Sites that await results count as taken ({len(waiting):,}).")
     aim, start = criterion.acting(choosing.state).reason, start_of(scenario)
-    progress = scenario.progress or unheard
+    progress, ahead = scenario.progress or unheard, scenario.points_of(Register(study).to_visit)
     if start is not None and study.travel and study.travel.distance_cost:
-        stops, costs = np.vstack([start, waiting]), (study.travel.site_cost, study.travel.distance_cost)
+        stops, costs = np.vstack([start, ahead]), (study.travel.site_cost, study.travel.distance_cost)
         points, aim = choose_with_travel(choosing, count, stops, *costs, progress), aim + WITH_TRAVEL
     else:
         points = choose_reporting(choosing, count, progress)
-    order = visiting_order(scenario, np.vstack([waiting, points])) - len(waiting)
+    order = visiting_order(scenario, np.vstack([ahead, points])) - len(ahead)
     number = _open_round(study) if number is None else number
     return _sites_at(scenario, points[order[order >= 0]], new_names(study, number, count), number, aim), notes
 
@@ -152,12 +160,16 @@ def _require_place(study: Study) -> None:
         raise InputError("Add measurements or a boundary first, so that there is an area to choose from.")
 
 
-def _split(study: Study, index: int) -> tuple[Pending, list[Pending]]:
-    """One waiting site, and the others."""
-    others = list(study.campaign.pending)
-    if not 0 <= index < len(others):
+def _split(study: Study, key: str) -> tuple[Pending, int]:
+    """One site that is still to be visited, and its place among those that wait."""
+    register = Register(study)
+    if (site := register.waiting.get(key)) is None:
         raise InputError("That site is no longer waiting for a result.")
-    return others.pop(index), others
+    if register.is_sampled(site):
+        raise InputError(
+            f"{site.name or 'That site'} has been sampled, so it goes on waiting for its result."
+        )
+    return site, study.campaign.pending.index(site)
 
 
 def propose(scenario: Scenario) -> tuple[Study, list[str]]:
@@ -168,18 +180,43 @@ def propose(scenario: Scenario) -> tuple[Study, list[str]]:
     return _awaiting(scenario, [*campaign.pending, *sites]), notes
 
 
-def reject(scenario: Scenario, index: int) -> tuple[Study, str]:
-    """Give up one pending site and its surroundings, for the best replacement. The others stay."""
-    site, others = _split(scenario.study, index)
-    rejected = [*as_rows(scenario.study.campaign.rejected), {"x": site.x, "y": site.y, "name": site.name}]
-    study = with_changes(scenario.study, {"campaign.pending": as_rows(others), "campaign.rejected": rejected})
-    without = Scenario(study, scenario.cache)
+def withdraw(study: Study, keys: Collection[str]) -> Study:
+    """Wait no longer for these sites, sampled or not."""
+    return withdrawn(study, [site for site in study.campaign.pending if site.key in keys])
+
+
+def discard(study: Study) -> tuple[Study, str]:
+    """Withdraw the sites that are still to be visited. Also gives what to say of the others."""
+    after = withdrawn(study, Register(study).to_visit)
+    left = len(after.campaign.pending)
+    return after, f"Kept, since a sample was taken: {counted(left, 'site')}." * bool(left)
+
+
+def given_up(scenario: Scenario, key: str) -> tuple[Scenario, int]:
+    """Without a site that cannot be reached, or its surroundings. Also gives the place that it had."""
+    site, place = _split(scenario.study, key)
+    study = scenario.study
+    rejected = [*as_rows(study.campaign.rejected), {"x": site.x, "y": site.y, "name": site.name}]
+    study = with_changes(withdraw(study, [key]), {"campaign.rejected": rejected[-MAX_MEASUREMENTS:]})
+    return Scenario(study, scenario.cache), place
+
+
+def reject(scenario: Scenario, key: str) -> tuple[Study, str]:
+    """Give up one site for the best replacement. The others stay as they are."""
+    without, place = given_up(scenario, key)
+    site = scenario.study.campaign.pending[place]
     try:
         (other,), _ = choose_next(without, 1, site.round)
     except InputError as error:
-        return study, f"{site.name} is rejected, with no replacement. {error}"
-    others.insert(index, other)
-    return with_waiting(without, others), f"{other.name} replaces {site.name}."
+        return without.study, f"{site.name} is rejected, with no replacement. {error}"
+    return with_stop(without, other, place), f"{other.name} replaces {site.name}."
+
+
+def allow_rejected(study: Study) -> Study:
+    """New sites may go near the rejected ones again. Their names stay taken."""
+    known = {site.name for site in Register(study).sites.values()}
+    older = [Pending(**site.model_dump()) for site in study.campaign.rejected if site.name not in known]
+    return with_changes(withdrawn(study, older), {"campaign.rejected": None})
 
 
 def _placed(scenario: Scenario, x: float, y: float, others: list[Pending], name: str, number: int) -> Pending:
@@ -192,10 +229,7 @@ def _placed(scenario: Scenario, x: float, y: float, others: list[Pending], name:
         nearest = scenario.offer.take(np.hypot(*(scenario.offer.points - point).T).argsort()[:1])
         if not len(point := untaken(grid, nearest, taken).points):
             raise InputError("The nearest allowed site is not free. Choose another.")
-    elif (
-        study.no_sampling
-        and geo.contains([list(map(np.array, zone)) for zone in study.no_sampling], point)[0]
-    ):
+    elif in_zones(study, point)[0]:
         raise InputError("That point is in a zone that cannot be sampled.")
     elif distance_to_nearest(point, taken)[0] < 1e-3 * min(grid.spacing):
         raise InputError("A site is already waiting there.")
@@ -203,13 +237,20 @@ def _placed(scenario: Scenario, x: float, y: float, others: list[Pending], name:
     return site if study.allowed_sites else site.model_copy(update={"x": float(x), "y": float(y)})
 
 
-def move_site(scenario: Scenario, index: int, x: float, y: float) -> Study:
-    """Move one waiting site to (x, y), in the user's coordinates. Only an allowed site changes its name."""
+def move_site(scenario: Scenario, key: str, x: float, y: float) -> Study:
+    """Move a site to (x, y), in the user's coordinates. Another allowed site is another site."""
     study = scenario.study
-    site, others = _split(study, index)
+    site, place = _split(study, key)
+    sites = [one for one in study.campaign.pending if one is not site]
     name = new_names(study, site.round, 1)[0] if study.allowed_sites else site.name
-    others.insert(index, _placed(scenario, x, y, others, name, site.round))
-    return _awaiting(scenario, others)
+    moved = _placed(scenario, x, y, sites, name, site.round)
+    if not study.allowed_sites:
+        moved = moved.changed(id=site.key)
+    elif (moved.x, moved.y) == (site.x, site.y):
+        return study
+    else:
+        scenario = Scenario(withdraw(study, [key]), scenario.cache)
+    return _awaiting(scenario, [*sites[:place], moved, *sites[place:]])
 
 
 def add_site(scenario: Scenario, x: float, y: float) -> Study:

@@ -1,7 +1,8 @@
-"""The round trip from the start through the waiting sites, which are stored in its order."""
+"""The round trip from the start through the sites still to visit, which are stored in its order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -11,11 +12,11 @@ from gfdash.field.arrays import Floats, Ints
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.sites import Pending
+from gfdash.study.resolving.site_register import Register, with_sites
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
 from gfdash.workflows.answer.sizes import distance_in_words
-from gfdash.workflows.campaign.deliveries.measurements import as_rows
-from gfdash.workflows.campaign.sampling.site_names import marked_in_order
+from gfdash.workflows.campaign.sampling.site_names import marked, marked_in_order
 
 _FAR = 20  # extents of the area
 
@@ -50,10 +51,10 @@ def start_of(scenario: Scenario) -> Floats | None:
 
 
 def route_of(scenario: Scenario, sites: Sequence[Pending] | None = None) -> Route | None:
-    """Through the waiting sites, or other `sites`, in the order that they have."""
+    """Through the sites still to visit, or other `sites`, in the order that they have."""
     if (start := start_of(scenario)) is None:
         return None
-    stops = scenario.points_of(scenario.study.campaign.pending if sites is None else sites)
+    stops = scenario.points_of(Register(scenario.study).to_visit if sites is None else sites)
     return Route(np.vstack([start, stops, start]))
 
 
@@ -77,11 +78,32 @@ def visiting_order(scenario: Scenario, points: Floats) -> Ints:
     return np.arange(len(points)) if start is None else short_tour(np.vstack([start, points]))[1:] - 1
 
 
+def _on_route(scenario: Scenario, sites: Sequence[Pending]) -> tuple[list[Pending], list[Pending]]:
+    """Those that are sampled, and the others in the order of the route."""
+    is_sampled = Register(scenario.study).is_sampled
+    left = [site for site in sites if not is_sampled(site)]
+    order = visiting_order(scenario, scenario.points_of(left)) if left else []
+    return [site for site in sites if is_sampled(site)], [left[place] for place in order]
+
+
 def with_waiting(scenario: Scenario, sites: Sequence[Pending]) -> Study:
     """The study with just these sites waiting, in the order of the route."""
-    if scenario.study.travel is not None:
-        sites = marked_in_order([sites[i] for i in visiting_order(scenario, scenario.points_of(sites))])
-    return with_changes(scenario.study, {"campaign.pending": as_rows(sites)})
+    study = scenario.study
+    if study.travel is not None:
+        sites = list(chain(*_on_route(scenario, sites)))
+    return with_sites(study, pending=marked(study, sites))
+
+
+def with_stop(scenario: Scenario, site: Pending, place: int) -> Study:
+    """One more site at this `place`, or where it lengthens the route least. A printed sheet stays true."""
+    study, sites = scenario.study, list(scenario.study.campaign.pending)
+    if (route := route_of(scenario)) is not None:
+        ways = np.hypot(*(route.path - scenario.points_of([site])).T)
+        before = Register(study).to_visit[
+            (ways[:-1] + ways[1:] - np.hypot(*np.diff(route.path, axis=0).T)).argmin() :
+        ]
+        place = sites.index(before[0]) if before else len(sites)
+    return with_sites(study, pending=marked(study, [*sites[:place], site, *sites[place:]]))
 
 
 def rerouted(study: Study) -> Study:
@@ -90,8 +112,13 @@ def rerouted(study: Study) -> Study:
 
 
 def set_start(scenario: Scenario, x: float, y: float) -> Study:
-    """Start and end the route at (x, y), in the user's coordinates. It may lie outside the area."""
-    return rerouted(with_changes(scenario.study, {"travel.start": [x, y]}))
+    """Start and end the route at (x, y), in the user's coordinates. It may lie outside the area.
+
+    The marks follow the new route, unless a crew is under way.
+    """
+    study = with_changes(scenario.study, {"travel.start": [x, y]})
+    sampled, left = _on_route(Scenario(study), study.campaign.pending)
+    return with_sites(study, pending=marked(study, sampled + left) if sampled else marked_in_order(left))
 
 
 def clear_start(study: Study) -> Study:

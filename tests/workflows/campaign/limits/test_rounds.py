@@ -16,4 +16,4 @@ def test_one_file_brings_every_substance_back_with_gaps(text):
         for one in Scenario(study).by_limit
     )
     assert (lead, zinc) == ({"R1-01": 101, "R1-03": 103}, {"R1-01": 121, "R1-02": 122})
-    assert len(study.campaign.pending) == 7
+    assert [site.name for site in study.campaign.pending] == [f"R1-{n:02}" for n in range(2, 11)]

@@ -7,7 +7,7 @@ from dash.development.base_component import Component
 
 from gfdash.geo.crs import to_lon_lat
 from gfdash.study.document.schema import Study
-from gfdash.study.resolving.visits import visit_of, visits_of
+from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import coordinate_digits
 from gfdash.study.workspace import Opened
@@ -30,7 +30,7 @@ class _Crew(Request):
 def _round(opened: Opened) -> dict[str, Any]:
     """All that the phone needs until it next has a signal."""
     scenario, study = opened.scenario, opened.study
-    pending, visits, crs = study.campaign.pending, visits_of(study), scenario.frame.crs
+    pending, register, crs = study.campaign.pending, Register(study), scenario.frame.crs
     places = to_lon_lat(scenario.points_of(pending), crs).tolist() if crs else [None] * len(pending)
     digits = coordinate_digits(scenario)
     sites = [
@@ -40,7 +40,7 @@ def _round(opened: Opened) -> dict[str, Any]:
             "mark": mark,
             "place": f"{site.x:.{digits}f}, {site.y:.{digits}f}",
             "lonLat": place,
-            "sampled": visit_of(visits, site) is not None,
+            "sampled": register.is_sampled(site),
         }
         for site, mark, place in zip(pending, marks_of(pending), places, strict=True)
     ]

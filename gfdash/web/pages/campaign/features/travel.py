@@ -6,7 +6,7 @@ from dash.development.base_component import Component
 
 from gfdash.errors import InputError
 from gfdash.study.document.schema import Study
-from gfdash.study.resolving.visits import visit_of, visits_of
+from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
 from gfdash.web.components import controls as ui
@@ -98,13 +98,13 @@ def _clicked(scenario: Scenario, given: Given) -> list[float]:
 
 def _move(scenario: Scenario, given: Given) -> Study:
     """The site is known by where it was picked up, since the route may have changed its number."""
-    pending, visits = scenario.study.campaign.pending, visits_of(scenario.study)
+    pending = Register(scenario.study).to_visit
     gaps = np.hypot(*(scenario.points_of(pending) - given.argument[0]).T)
     found = np.flatnonzero(gaps < 1e-3 * min(scenario.grid.spacing)).tolist()
-    if not found or visit_of(visits, pending[found[0]]):
+    if not found:
         raise InputError("That site is no longer waiting to be visited.")
     x, y = _clicked(scenario, given)
-    return next_sites.move_site(scenario, found[0], x, y)
+    return next_sites.move_site(scenario, pending[found[0]].key, x, y)
 
 
 FEATURE = Feature(
