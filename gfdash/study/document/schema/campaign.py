@@ -12,6 +12,7 @@ from gfdash.study.document.schema.own_criteria import CriterionId
 from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site
 
 MOST_REMOVED = MAX_TABLE_ROWS  # undoing a round takes out every substance
+MOST_WITHDRAWN = 4 * MAX_MEASUREMENTS
 
 
 class Skipped(Part):
@@ -28,7 +29,11 @@ class Removed(Measurement):
 
 
 class Campaign(Part):
-    """While the threshold equals `assumed_threshold`, it only stands in for a limit not yet given."""
+    """While the threshold equals `assumed_threshold`, it only stands in for a limit not yet given.
+
+    Sites are `pending` until every limit has a result there. Those given up are `withdrawn`, and new ones
+    keep away from the `rejected` places.
+    """
 
     quantity: Label = ""
     criterion: CriterionId = "auto"
@@ -41,6 +46,7 @@ class Campaign(Part):
     assumed_threshold: Number | None = None
     pending: Annotated[tuple[Pending, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
     rejected: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    withdrawn: Annotated[tuple[Pending, ...], Field(max_length=MOST_WITHDRAWN)] = ()
     skipped: Annotated[tuple[Skipped, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
     removed: Annotated[tuple[Removed, ...], Field(max_length=MOST_REMOVED)] = ()
     log: FieldLog = ()

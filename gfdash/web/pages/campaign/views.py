@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from dash import Dash, Input, Output, ctx, html, no_update, set_props
+from dash import ALL, Dash, Input, Output, State, ctx, html, no_update, set_props
 from dash.development.base_component import Component
 
 from gfdash.study.resolving.observations import takes_bounds
@@ -224,7 +224,6 @@ def _sites(scenario: Scenario) -> Slots:
 def _results(scenario: Scenario) -> Slots:
     waiting = bool(scenario.study.campaign.pending)
     lead_on("results", not waiting)
-    set_props("campaign-enter", {"disabled": not waiting})
     return {"rounds": [tables.rounds(scenario.study), _restore(scenario)]}
 
 
@@ -284,9 +283,15 @@ def register(app: Dash) -> None:
         return has_limit(scenario.study)
 
     # An output of its own, because Dash restores what was typed only in those.
-    @app.callback(Output("campaign-form", "children"), Input("study", "data"), Input("campaign-step", "data"))
-    def show_form(ref: Ref, step: str) -> list[Component] | None:
-        return tables.results_form(opened(ref).scenario, ref["link"]) if step == "results" else None
+    @app.callback(
+        Output("campaign-form", "children"),
+        Input("study", "data"),
+        Input("campaign-step", "data"),
+        State({"type": "campaign-field", "name": ALL}, "value"),
+    )
+    def show_form(ref: Ref, step: str, _: list[str]) -> list[Component] | None:
+        fields = {box["id"]["name"]: box.get("value") for box in ctx.states_list[0]}
+        return tables.results_form(opened(ref).scenario, ref["link"], fields) if step == "results" else None
 
     @app.callback(
         Output("campaign-map", "data"),
