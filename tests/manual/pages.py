@@ -55,7 +55,7 @@ def commands(kind, pages=PAGES):
 
 def write_files(page, folder):
     """The page's own files, and those of the study that all pages share."""
-    for _, name, content in fenced(ROOT / "docs/study-format.md") + fenced(page):
+    for _, name, content in fenced(ROOT / "docs/reference/study-file.md") + fenced(page):
         if name.startswith("gfdash/"):
             shutil.copytree(ROOT / "gfdash", folder / "gfdash", dirs_exist_ok=True)
         if name:

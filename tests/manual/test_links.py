@@ -1,10 +1,10 @@
-"""The manual's links are followed, and it names everything that is public. tests/manual runs its commands."""
+"""The manual's links are followed, and its reference follows the code. tests/manual runs its commands."""
 
 import re
 
 import pytest
 
-import gfdash
+from docs import generate
 from gfdash.study.document.schema import Study
 from tests.conftest import ROOT
 from tests.manual.pages import PAGES
@@ -21,9 +21,21 @@ def test_every_link_exists(page):
             assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings]
 
 
-def test_every_study_key_and_public_name_is_in_the_manual():
-    keys, names = (
-        (ROOT / f"docs/{name}.md").read_text() for name in ("study-format", "command-line-and-python")
-    )
-    assert [key for key in Study.model_fields if f"`{key}`" not in keys] == []
-    assert [name for name in gfdash.__all__ if f"`{name}`" not in names or not getattr(gfdash, name)] == []
+@pytest.mark.parametrize("name", ["study-keys.md", "python.md", "commands.md"])
+def test_the_generated_reference_is_current(name):
+    path = generate.FOLDER / name
+    assert path.read_text(encoding="utf-8") == generate.pages()[path], "Run make reference."
+
+
+def test_every_key_of_a_study_is_explained():
+    assert set(generate.key_docstrings(Study)) == set(Study.model_fields)
+
+
+def test_every_page_can_be_reached_from_the_readme():
+    reached, waiting = set(), [ROOT / "README.md"]
+    while waiting:
+        if (page := waiting.pop().resolve()) not in reached:
+            reached.add(page)
+            links = re.findall(r"\]\((?!http)([^)#]+\.md)", page.read_text(encoding="utf-8"))
+            waiting += [page.parent / link for link in links]
+    assert {page.resolve() for page in PAGES} <= reached

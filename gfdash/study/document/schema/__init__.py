@@ -1,4 +1,4 @@
-"""The study file's schema. docs/study-format.md describes each key."""
+"""The study file's schema. docs/reference/study-file.md describes each key."""
 
 from __future__ import annotations
 
