@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from gfdash.study.importing.loading import load_study
+from gfdash.study.resolving.monitored import require_dates
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 
@@ -62,4 +63,5 @@ def print_result(result: Result) -> None:
 def open_scenario(path: Path) -> Scenario:
     study, notes = load_study(path)
     print_notes(notes)
+    require_dates(study)
     return Scenario(study)

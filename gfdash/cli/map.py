@@ -14,7 +14,7 @@ from gfdash.workflows.answer.prediction import map_table, sites_in, size_notes
 @study_argument
 @click.option("--criterion", help="Add this criterion's score at each cell.")
 @click.option("--at", type=PATH, help="A file of sites, to predict there instead of at the cells.")
-@reading_flags("x", "y", "decimal", "sheet", "encoding")
+@reading_flags("x", "y", "decimal", "sheet", "encoding", "date-order")
 def command(study: Path, criterion: str | None, at: Path | None, **options: Any) -> None:
     """Print the estimate, its uncertainty and the chance of exceeding at each cell."""
     if at is None and given(options):

@@ -4,8 +4,10 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from gfdash.field.spacetime.period import Period
 from gfdash.storage.cache import MemoryCache, key_of
 from gfdash.study.resolving.fits import without_flat_prior
+from gfdash.study.resolving.space_time import history_key
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import joint_extent
@@ -29,9 +31,20 @@ def size_of(scenario: Scenario) -> tuple[int, int]:
     return scenario.grid.size, min(len(scenario.sites), 1_000 if scenario.study.averaged else 5_000)
 
 
+def _seconds_in_time(scenario: Scenario) -> float:
+    """Another date of a fitted record is quick. A period passes over all its results."""
+    record, when, cache = scenario.family.record, scenario.when, scenario.cache
+    fitted = cache is not None and cache.get(history_key(scenario.family, scenario.study.seed)) is not None
+    seconds = (not fitted) * (0.5 + min(len(record.days), 800) / 200) + min(len(record.days), 3_200) / 1_500
+    maps = scenario.grid.size * (len(record.sites) + 100) / 1e6
+    return seconds + (4 * maps + when.holds(record.days).sum() / 800 if isinstance(when, Period) else maps)
+
+
 def fit_seconds(scenario: Scenario) -> float:
     """Roughly, on one core."""
     cells, sites = size_of(scenario)
+    if scenario.in_time:
+        return _seconds_in_time(scenario)
     if not scenario.study.averaged:
         return scenario.covariance_settings.fit * sites / 800 + cells * sites / 2e7
     bounds = sum(site.detection_limit is not None for site in scenario.study.measurements.sites)
@@ -71,6 +84,7 @@ class _Fitting(Work[Entries]):
 
     def handed_on(self, scenario: Scenario) -> Entries:
         keys = [f"average/{one.field_key}" for one in modelled(scenario) if one.study.averaged]
+        keys += [history_key(one.family, one.study.seed) for one in modelled(scenario) if one.in_time]
         kept = scenario.cache.get(self.key(scenario)) if scenario.cache is not None else None
         return entries_of(scenario.cache, keys) | json.loads(kept or "{}")
 

@@ -40,7 +40,7 @@ def model_notes(study: Study) -> list[str]:
             )
     elif study.lab_error:
         notes.append("The single model does not use 'lab_error': its noise is that of its covariance.")
-    if count > (GLOBAL_ROWS if study.averaged else MAX_MEASUREMENTS):
+    if not study.dated and count > (GLOBAL_ROWS if study.averaged else MAX_MEASUREMENTS):
         notes.append(
             f"With {count:,} readings, maps are approximated from overlapping neighbourhoods, and the next "
             "sites are chosen from the readings' means in blocks."

@@ -4,7 +4,10 @@ from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.accounts.averaged import AveragedAccount
 from gfdash.workflows.answer.accounts.base import Account
 from gfdash.workflows.answer.accounts.single import SingleAccount
+from gfdash.workflows.answer.accounts.space_time import SpaceTimeAccount
 
 
 def account_of(scenario: Scenario) -> Account:
+    if scenario.in_time:
+        return SpaceTimeAccount(scenario)
     return (AveragedAccount if scenario.study.averaged else SingleAccount)(scenario)
