@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         run,
         summary,
         thin,
+        trends,
     )
 
 __all__ = [
@@ -46,6 +47,7 @@ __all__ = [
     "run",
     "summary",
     "thin",
+    "trends",
 ]
 
 

@@ -23,6 +23,7 @@ from gfdash.study.document import examples
 from gfdash.study.document.parsing import given, with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.importing import loading
+from gfdash.study.resolving.monitored import require_dates
 from gfdash.study.resolving.notes import limit_notes
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
@@ -118,7 +119,8 @@ def example(name: str = examples.DEFAULT_EXAMPLE) -> Study:
 def _working_on(source: StudyLike, **changes: Any) -> Iterator[Scenario]:
     # One BLAS thread, as on the command line and the server: more could change the last digits.
     with threadpool_limits(1):
-        yield Scenario(load_study(source, **given(changes)))
+        require_dates(study := load_study(source, **given(changes)))
+        yield Scenario(study)
 
 
 def read(file: str | Path, kind: Literal["sites", "map"], **options: Any) -> Result:
@@ -167,6 +169,7 @@ def predict(
         The id of a criterion, whose score at each cell is added.
     at
         Pairs of x and y, a table with those columns, or the path of one, in the measurements' coordinates.
+        With `date` in the study, a table may give each place a `date` of its own.
 
     Returns
     -------
@@ -187,13 +190,16 @@ def predict(
     >>> predict(study, at=[(0.5, 0), (5, 0)])["p_exceed"].round(1).tolist()
     [0.0, 1.0]
     """
-    from gfdash.workflows.answer.prediction import map_table, sites_in
+    from gfdash.workflows.answer.prediction import map_table, sites_in, with_dates
 
     with _working_on(study) as scenario:
         if isinstance(at, str | Path):
             at, notes = sites_in(scenario, Path(at))
             _warn(notes)
-        return map_table(scenario, criterion, None if at is None else _points_in(at))
+            return map_table(scenario, criterion, at)
+        return map_table(
+            scenario, criterion, None if at is None else with_dates(scenario, _points_in(at), at)
+        )
 
 
 def answer(study: StudyLike) -> dict[str, Any]:
@@ -467,6 +473,40 @@ def thin(
 
     with _working_on(study) as scenario:
         return thin_table(scenario.study, drop, criterion, protect)
+
+
+def trends(study: StudyLike) -> Result:
+    """Each site's trend over its dated results, the worst site first.
+
+    Parameters
+    ----------
+    study
+        A path, JSON data or a `Study`. It needs no `date` key.
+
+    Returns
+    -------
+    Result
+        name, x, y, the number of dates n, and the `latest` result, which is text for a bound such as "<10".
+        Mann-Kendall's `s` and two-sided `p`, Sen's `slope` in units a year, and the `trend`: "rising",
+        "falling", "no trend" or "too few". `complies` is the date on which a site beyond the limit should
+        meet it, or "" unless its recent results approach it significantly.
+
+    Raises
+    ------
+    InputError
+        If the study is not valid, or has no dated result.
+
+    Examples
+    --------
+    >>> sites = [{"x": 0, "y": 0, "date": f"{2020 + n}-01-01", "value": 320 / 2**n} for n in range(5)]
+    >>> found = trends({"format": 2, "threshold": 10, "measurements": {"sites": sites}})
+    >>> found["trend"].tolist(), found["complies"][0][:7].item()
+    (['falling'], '2024-12')
+    """
+    from gfdash.workflows.answer.trends import trends_table
+
+    with _working_on(study) as scenario:
+        return trends_table(scenario)
 
 
 def report(study: StudyLike) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,13 +23,18 @@ from gfdash.field.observations import Observations
 from gfdash.field.predictive import Predictive
 from gfdash.field.single.field import Single
 from gfdash.field.single.fitting import Fit, fit_covariance
+from gfdash.field.spacetime.history import History
+from gfdash.field.spacetime.period import Period
+from gfdash.field.spacetime.priors import Family
 from gfdash.storage.cache import Cache, MemoryCache, key_of, remembered
 from gfdash.study.document.schema import Study
 from gfdash.study.resolving.covariates import covariate_notes
 from gfdash.study.resolving.fits import average_key, cached_draws, cached_fit, without_flat_prior
 from gfdash.study.resolving.inputs import Inputs
+from gfdash.study.resolving.monitored import Monitored
 from gfdash.study.resolving.notes import fit_notes, limit_notes, model_notes, system_notes
 from gfdash.study.resolving.observations import own_variances, takes_bounds
+from gfdash.study.resolving.space_time import family_of, fitted_history, history_key, view_of, when_of
 
 # Each page's own settings, on which no map depends.
 PAGE_KEYS = {
@@ -83,11 +89,44 @@ class Scenario(Inputs):
     def average_of(self, observations: Observations, cache: Cache | None = None) -> Average:
         likelihood = self.likelihood(observations)
         draws = cached_draws(likelihood, self.study.seed, cache, self.progress)
-        # Results that are never negative, against a limit that is not, are taken for amounts.
-        nonnegative = (
+        return Average(likelihood, Parameters(draws, self.grid.extent), self._are_amounts(observations))
+
+    def _are_amounts(self, observations: Observations) -> bool:
+        """Results that are never negative, against a limit that is not, are taken for amounts."""
+        return bool(
             min(observations.values.min(initial=0), self.study.threshold, self.known_values.min()) >= 0
         )
-        return Average(likelihood, Parameters(draws, self.grid.extent), bool(nonnegative))
+
+    @cached_property
+    def monitored(self) -> Monitored:
+        """The results by site and date."""
+        return Monitored.of(self.study)
+
+    @cached_property
+    def in_time(self) -> bool:
+        """Whether the space-time model is in use. It needs a dated result."""
+        return self.study.dated and any(site.date for site in self.study.measurements.sites)
+
+    @cached_property
+    def family(self) -> Family:
+        record = self.monitored.record(self.observations, self.points_of(self.monitored.sites))
+        return family_of(
+            record, self.likelihood(self.observations).terms, self.unfitted_model.covariance.sill
+        )
+
+    @cached_property
+    def history(self) -> History:
+        """The space-time model, fitted to every date."""
+        amounts = self._are_amounts(self.observations)
+        return fitted_history(self.family, amounts, self.study.seed, self.cache, self.progress)
+
+    @property
+    def when(self) -> float | Period:
+        return when_of(self.study, self.family.record)
+
+    @cached_property
+    def _view(self) -> Field:
+        return view_of(self.history, self.grid, self.when, self.cache, self.progress)
 
     @cached_property
     def average(self) -> Average:
@@ -137,12 +176,14 @@ class Scenario(Inputs):
     def field(self) -> Field:
         """The fitted model. The single one is made anew each time, as its matrices can be large."""
         if self.study.averaged:
-            return self.average
+            return self._view if self.in_time else self.average
         return Single(Posterior(self.model, self.sites, self.values, self.errors), self.scale)
 
     @cached_property
     def field_key(self) -> str:
         """A hash of all that the maps depend on, which is not the limit or where sites may go."""
+        if self.in_time:
+            return key_of(history_key(self.family, self.study.seed), self.grid, self.when)
         if self.study.averaged:
             return average_key(self.likelihood(self.observations), self.study.seed)
         return key_of(
@@ -170,6 +211,8 @@ class Scenario(Inputs):
         """The start of the next real round."""
         budget = len(self.sites) + self.budget
         state = DesignState.of_field(self.field, self.target, budget=budget, options=self.options)
+        if self.study.period:  # its members hold no sites, yet a station's place is taken
+            state = replace(state, readings=np.unique(self.sites, axis=0))
         if "_cell_moments" in self.__dict__:
             state.memo["chances"] = self.target.beyond_from(self.predictive().above(self.study.threshold))
         return state

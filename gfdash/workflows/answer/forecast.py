@@ -185,7 +185,7 @@ def history(answer: Answer) -> list[Stage]:
     scenario, now = answer.chosen.scenario, answer.misclassified
     rounds = np.array([site.round for site in scenario.study.measurements.sites], dtype=int)
     numbers = np.unique(rounds).tolist()
-    if answer.several or len(numbers) < 2:
+    if answer.several or scenario.in_time or len(numbers) < 2:
         return [Stage("The results so far", len(answer.sampled) if answer.several else len(rounds), now)]
 
     def compute() -> bytes:

@@ -1,6 +1,7 @@
 """The map of a study's real measurements."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from gfdash.design.state import DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES
+from gfdash.field.spacetime.period import PeriodField
 from gfdash.files.options import NO_OPTIONS
+from gfdash.files.tables.dated_places import days_of, read_days
 from gfdash.messages import counted
 from gfdash.study.document.validation import check_field
 from gfdash.study.importing.loading import read_bytes
@@ -19,6 +22,7 @@ from gfdash.study.resolving.notes import limit_notes
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.accounts import account_of
+from gfdash.workflows.answer.accounts.space_time import SpaceTimeAccount
 from gfdash.workflows.answer.cautions import indecisive_notes
 from gfdash.workflows.answer.exceedance import Answer
 
@@ -47,9 +51,30 @@ def field_notes(scenario: Scenario) -> list[str]:
 def sites_in(
     scenario: Scenario, path: Path, options: files.ReadOptions = NO_OPTIONS
 ) -> tuple[Floats, list[str]]:
-    """A file's sites (m, 2) in the user's coordinates, and notes on reading it."""
-    table = files.read_sites(read_bytes(path), path.name, options, need_value=False)
-    return scenario.frame.aligned_sites(table), table.all_notes(path.name)
+    """A file's sites (m, 2) in the user's coordinates, their days as a third column if they count, and notes."""
+    table = files.read_sites(data := read_bytes(path), path.name, options, need_value=False)
+    points, notes = scenario.frame.aligned_sites(table), table.all_notes(path.name)
+    if scenario.study.date and (days := read_days(data, path.name, options, table.lines)) is not None:
+        points = np.column_stack([points, days])
+    return points, notes
+
+
+def with_dates(scenario: Scenario, points: Floats, table: Any) -> Floats:
+    """`points` (m, 2), with the days of the `table` that they came from, if it has dates and the study too."""
+    if not (scenario.study.date and hasattr(table, "keys") and "date" in table):
+        return points
+    return np.column_stack([points, days_of(table["date"], len(points))])
+
+
+def _days_above(scenario: Scenario, points: Floats | None) -> dict[str, Floats]:
+    """The columns in days, where that is the period's statistic."""
+    if not isinstance(field := scenario.field, PeriodField) or field.period.allowed is None:
+        return {}
+    draws = field.days_above(scenario.grid.points if points is None else points, scenario.study.threshold)
+    ends = np.quantile(draws, [0.5, 0.05, 0.95], axis=1, method="hazen")
+    return {"mean": draws.mean(axis=1), "variance": draws.var(axis=1)} | dict(
+        zip(("estimate", "low", "high"), ends, strict=True)
+    )
 
 
 def _columns(scenario: Scenario, points: Floats | None) -> dict[str, Floats]:
@@ -60,7 +85,8 @@ def _columns(scenario: Scenario, points: Floats | None) -> dict[str, Floats]:
     columns = {"mean": mean, "variance": variance, "p_exceed": found.above(threshold)}
     if scenario.field.is_gaussian:
         return columns
-    return columns | {"estimate": found.median, "low": found.quantile(0.05), "high": found.quantile(0.95)}
+    ends = {"estimate": found.median, "low": found.quantile(0.05), "high": found.quantile(0.95)}
+    return columns | ends | _days_above(scenario, points)
 
 
 def _scores(state: DesignState, criterion: Criterion) -> Floats:
@@ -80,10 +106,15 @@ def map_table(scenario: Scenario, criterion: str | None = None, at: Floats | Non
             "A criterion's score is given at the cells only. Leave out one of the two.", "criterion"
         )
     rule = None if criterion is None else scenario.study.criterion_named(criterion)
-    points = None if at is None else scenario.frame.to_area(at)
-    x, y = (scenario.frame.to_user(scenario.grid.points) if at is None else at).T
+    points = None if at is None else np.hstack([scenario.frame.to_area(at[:, :2]), at[:, 2:]])
+    x, y, *days = (scenario.frame.to_user(scenario.grid.points) if at is None else at).T
     columns, notes = {"x": x, "y": y, **_columns(scenario, points)}, field_notes(scenario)
-    if points is not None and (outside := np.count_nonzero(scenario.grid.cell_of(points) < 0)):
+    for own in days:
+        columns["date"] = own.astype("M8[D]").astype(str)
+        notes += [
+            note for day in (own.min(), own.max()) for note in SpaceTimeAccount(scenario).date_notes(day)
+        ]
+    if points is not None and (outside := np.count_nonzero(scenario.grid.cell_of(points[:, :2]) < 0)):
         notes.append(f"Outside the area: {outside:,} of the {counted(len(points), 'site')} asked for.")
     if rule is not None:
         state = scenario.state()

@@ -33,6 +33,7 @@ from gfdash.study.document.schema.inverse import Inverse
 from gfdash.study.document.schema.limits import Costs, Limit
 from gfdash.study.document.schema.maps import Area, Layer, Truth
 from gfdash.study.document.schema.measurements import Measurements
+from gfdash.study.document.schema.monitoring import DayOrLatest, Monitoring, Period, check_time_keys
 from gfdash.study.document.schema.own_criteria import CriterionId, OwnCriterion, criteria_of
 from gfdash.study.document.schema.plan import Plan
 from gfdash.study.document.schema.sites import Site
@@ -123,6 +124,9 @@ class Study(Part):
     costs: Costs = Costs()
     epsilon: NonNegative | None = None
     measurements: Measurements = Measurements()
+    date: DayOrLatest | None = None  # every result counts with its date, and the answer is for this one
+    period: Period | None = None  # in place of `date`: the answer is for a statistic of these days
+    monitoring: Monitoring = Monitoring()
     truth: Truth | None = None
     criterion: CriterionId = "auto"
     own_criteria: Annotated[tuple[OwnCriterion, ...], Field(max_length=MAX_OWN_CRITERIA)] = ()
@@ -187,6 +191,17 @@ class Study(Part):
     def criterion_named(self, name: str) -> Criterion:
         return criterion_named(name, self.criteria)
 
+    @model_validator(mode="after")
+    def _has_one_time(self) -> Self:
+        if self.dated:
+            check_time_keys(self)
+        return self
+
+    @property
+    def dated(self) -> bool:
+        """Whether the study has a time axis, and so the space-time model."""
+        return bool(self.date or self.period)
+
     @property
     def limit(self) -> Limit | None:
         """The chosen one of `limits`."""
@@ -195,7 +210,8 @@ class Study(Part):
     @property
     def averaged(self) -> bool:
         """Whether the averaged model is in use. Format 2 has it unless a covariance is given."""
-        return self.model == "averaged" if self.model else self.format >= 2 and self.covariance is None
+        usual = self.dated or (self.format >= 2 and self.covariance is None)
+        return self.model == "averaged" if self.model else usual
 
     def document(self) -> dict[str, Any]:
         """The study as JSON data, with the keys that were given."""
