@@ -13,9 +13,10 @@ from gfdash.design.misclassification import fall_in_wrong, wrong_after
 from gfdash.design.state import Candidates, DesignState
 from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.interface import Field
-from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.kriging.posterior import Posterior, Prediction
 
 _BLOCK_ENTRIES = 60_000
+_LEAST_KEPT = 0.1  # the other members may keep more than the one that steers
 _SURPRISE = 0.07  # of √min(p, 1 − p): keeps some sites for ground where the model is sure, and may be wrong
 
 
@@ -38,7 +39,9 @@ class AveragedLoss:
     @cached_property
     def h(self) -> Floats:
         """(N,), from the measurements."""
-        return _margin(self.state.chances)
+        if "margins" not in self.state.memo:
+            self.state.memo["margins"] = _margin(self.state.chances)
+        return self.state.memo["margins"]
 
     @property
     def _measured(self) -> list[Posterior]:
@@ -56,58 +59,79 @@ class AveragedLoss:
         if not np.array_equal(done, pending[: len(done)]):
             done, members = pending[:0], self._measured
         for site in pending[len(done) :]:
-            for member in members:
-                member.prepare_rows()
-            members = [member.add(site) for member in members]
+            members[len(members) // 2].prepare_rows()
+            members = [member.add(site, 0.0) for member in members]  # only their covariances are used
         self.state.memo["pending members"] = pending, members
         return members
 
     @cached_property
-    def _variances(self) -> list[Floats]:
-        """Each member's variance (N,) of a sample. A first site raises it, by bringing in the trend."""
-        pairs = zip(self._measured, self._members, strict=True)
-        return [np.maximum(before.variance, after.variance) + after.cells.noise for before, after in pairs]
-
-    @cached_property
-    def kept(self) -> Floats:
-        """The share (N,) of each cell's variance that the pending sites leave."""
-        pairs = zip(self._members, self._variances, strict=True)
-        kept = np.mean([(one.variance + one.cells.noise) / whole for one, whole in pairs], axis=0)
+    def _pending_cells(self) -> Ints:
         grid, pending = self.state.grid, self.state.pending
         cells = grid.cell_of(pending)
-        kept[cells[(cells >= 0) & (grid.points[cells] == pending).all(axis=1)]] = self._lab_share
-        return kept
+        return cells[(cells >= 0) & (grid.points[cells] == pending).all(axis=1)]
+
+    def _at(self, points: Floats) -> list[Prediction]:
+        return [member.roughly_at(points) for member in self._members]
+
+    def _variances(self, found: list[Prediction]) -> Floats:
+        """Each member's variance (k, m) of a sample. A first site raises it, by bringing in the trend."""
+        if not len(self.state.pending):
+            return np.array([at.variance + at.noise for at in found])
+        return np.array([
+            np.maximum(before.from_rows(at.points, at.site_rows).variance, at.variance) + at.noise
+            for before, at in zip(self._measured, found, strict=True)
+        ])  # fmt: skip
+
+    def _kept(self, cells: Ints, found: list[Prediction], variances: Floats) -> Floats:
+        """The share (m,) of each cell's variance that the pending sites leave."""
+        kept = np.mean([at.variance + at.noise for at in found] / variances, axis=0)
+        return np.where(np.isin(cells, self._pending_cells), self._lab_share, kept)
 
     @cached_property
     def _lab_noise(self) -> list[float]:
         return [self.average.typical_error(index) for index in self.average.look_ahead_indices]
 
-    @property
+    @cached_property
     def _lab_share(self) -> float:
         nuggets = np.array([member.model.covariance.noise for member in self._measured])
         return float(np.mean(self._lab_noise / (self._lab_noise + nuggets)))
 
     @cached_property
+    def _wrong(self) -> Floats:
+        return np.minimum(self.state.chances, 1 - self.state.chances).clip(1e-15, 0.5)
+
+    @cached_property
     def _surprise(self) -> Floats:
         """A loss (N,) that falls in step with a cell's variance."""
-        return _SURPRISE * np.sqrt(ndtr(-self.h))
+        return _SURPRISE * np.sqrt(self._wrong)
 
     @cached_property
     def risk(self) -> Floats:
         """What each cell (N,) adds to the loss while nothing more is measured."""
-        return ndtr(-self.h) + self._surprise
+        return self._wrong + self._surprise
 
     @cached_property
     def importance(self) -> Floats:
-        """Roughly what more sites could still remove (N,)."""
-        return self.risk * self.kept
+        """Roughly what more sites could still remove (N,). It only steers samples, so one member serves."""
+        if not len(self.state.pending):
+            return self.risk
+        before, after = (members[len(members) // 2].cells for members in (self._measured, self._members))
+        kept = (after.variance + after.noise) / (np.maximum(before.variance, after.variance) + after.noise)
+        kept = _LEAST_KEPT + (1 - _LEAST_KEPT) * kept
+        kept[self._pending_cells] = self._lab_share
+        return self.risk * kept
 
     def _left(self, cells: Ints | slice, kept: Floats) -> Floats:
         return wrong_after(self.h[cells], np.arccos(np.sqrt(kept))) + self._surprise[cells] * kept
 
     def total(self) -> float:
         """The expected loss, in cells, once the pending sites are measured."""
-        return float(self._left(slice(None), self.kept).sum())
+        grid, kept = self.state.grid, np.ones(len(self.h))
+        for block in blocks(grid.size, len(self._members) * len(self._members[0].sites)):
+            if len(self.state.pending):
+                found = self._at(grid.points[block])
+                kept[block] = self._kept(np.arange(grid.size)[block], found, self._variances(found))
+        return float(self._left(slice(None), kept).sum())
 
     def promise(self, candidates: Candidates) -> Floats:
         """A quick guess (m,) at which candidates are worth scoring."""
@@ -121,30 +145,37 @@ class AveragedLoss:
     ) -> Callable[[Candidates], Floats]:
         """The fall (m,) in the loss from also measuring each candidate, summed over `cells` × `counts`."""
         scale = np.ones(len(self.h)) if weights is None else weights
-        counts, fall, pending = counts * scale[cells], fall_in_wrong(self.h[cells]), 1 - self.kept[cells]
-        already, targets = fall(pending), [member.at_cells(cells) for member in self._members]
+        counts, fall, targets = (
+            counts * scale[cells],
+            fall_in_wrong(self.h[cells]),
+            self._at(self.state.grid.points[cells]),
+        )
+        wholes = self._variances(targets)
+        pending = 1 - self._kept(cells, targets, wholes)
+        already, parts = fall(pending), 1 / (len(targets) * wholes)
 
-        def explained(candidates: Candidates) -> Floats:
-            shares = np.zeros((len(candidates), len(cells)))
-            for member, target, whole, lab in zip(
-                self._members, targets, self._variances, self._lab_noise, strict=True
+        def explained(found: list[Prediction]) -> Floats:
+            shares: Floats | float = 0.0
+            for member, at, target, part, lab in zip(
+                self._members, found, targets, parts, self._lab_noise, strict=True
             ):
-                at = candidates.prediction(member)
                 covariance = member.covariance(at, target)
                 covariance *= covariance
-                covariance /= (len(targets) * (at.variance + at.noise + lab))[:, None]
-                covariance /= whole[cells]
-                shares += covariance
-            return shares
+                covariance *= (1 / (at.variance + at.noise + lab)).astype(covariance.dtype)[:, None]
+                covariance *= part.astype(covariance.dtype)
+                shares = shares + covariance
+            return np.asarray(shares, dtype=float)
 
         def of(candidates: Candidates) -> Floats:
             result, sites = np.zeros(len(candidates)), len(self._members[0].sites)
             for block in blocks(len(result), len(cells), max(_BLOCK_ENTRIES, 1000 * sites)):
-                gained = explained(some := candidates.take(block))
+                some = candidates.take(block)
+                gained = explained(found := self._at(some.points))
                 if (own := some.cells) is not None:
                     # A result settles its own cell, nugget and all, and that cell stands for no other.
                     gained[own[:, None] == cells] = 0.0
-                    before, after = self._left(own, self.kept[own] * [[1.0], [self._lab_share]])
+                    kept = self._kept(own, found, self._variances(found))
+                    before, after = self._left(own, kept * [[1.0], [self._lab_share]])
                     result[block] = scale[own] * (before - after)
                 wrong = fall(np.minimum(pending + gained, 1.0)) - already
                 result[block] += (wrong + gained * self._surprise[cells]) @ counts

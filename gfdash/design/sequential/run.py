@@ -19,19 +19,11 @@ from gfdash.field.interface import Field
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
-from gfdash.field.observations import Observations
 from gfdash.field.predictive import Predictive
 from gfdash.field.raster import Raster
 
 Refit = Callable[[Model, Floats, Floats], Covariance]
-
-
-@dataclass(frozen=True, eq=False)
-class Averaging:
-    """A survey under the averaged model: the real results that it starts from, and how they are fitted."""
-
-    known: Observations
-    fit: Callable[[Observations], Field]
+Learner = Callable[[Floats, Floats], Field]  # the model once it also has these sites and values
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +43,7 @@ class Experiment:
     candidates: Candidates | None = None
     refit: Refit | None = None  # estimates the covariance after each round
     options: Mapping[str, Any] = field(default_factory=dict)
-    averaged: Averaging | None = None
+    averaged: Callable[[], Learner] | None = None  # for a model that learns its own covariance and scale
     reach: float | None = None  # of a mobile sensor, from one site to the next
 
     @cached_property
@@ -190,27 +182,28 @@ class Run:
 
 
 class AveragedRun(Run):
-    """Under the averaged model, which is fitted again after each site. Values are in the user's units."""
+    """Under the averaged model, which learns from each site. Values are in the user's units."""
 
     def __init__(
         self, experiment: Experiment, criterion: Criterion, placed: Mapping[int, Floats] | None = None
     ) -> None:
         assert experiment.averaged is not None
-        self._averaging = experiment.averaged
+        self._learner = experiment.averaged()
         super().__init__(experiment, criterion, placed)
 
     def _begin(self) -> None:
+        self._values = np.zeros(0)
         self._move_to(np.zeros((0, 2)))
 
     def _move_to(self, sites: Floats) -> None:
-        self._sites, self.count = sites, len(sites)
-        self._values = np.array([self.experiment.measure(site, place) for place, site in enumerate(sites)])
+        new = [self.experiment.measure(sites[place], place) for place in range(self.count, len(sites))]
+        self._sites, self._values, self.count = sites, np.append(self._values, new), len(sites)
         for name in "_average", "_predictive", "state", "estimate":
             self.__dict__.pop(name, None)
 
     @cached_property
     def _average(self) -> Field:
-        return self._averaging.fit(self._averaging.known.extended(self._sites, self._values))
+        return self._learner(self._sites, self._values)
 
     @cached_property
     def _predictive(self) -> Predictive:

@@ -65,7 +65,7 @@ def draw_members(
         seeded(seed, _STREAM),
         progress,
     )
-    return draws[np.argsort(0.5 * (draws**2).sum(axis=1) - scores, kind="stable")]
+    return smc.likeliest_first(draws, scores)
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,9 +185,8 @@ class Average(Field):
     @property
     def look_ahead_indices(self) -> list[int]:
         """Fewer, as more sites leave them more alike."""
-        count = int(
-            np.clip(_LOOK_AHEAD_SITES // (len(self.observations.row_sites) + 1), 2, _LOOK_AHEAD_MEMBERS)
-        )
+        most = np.clip(len(self.members) // 3, FEWEST_MEMBERS, _LOOK_AHEAD_MEMBERS)
+        count = int(np.clip(_LOOK_AHEAD_SITES // (len(self.observations.row_sites) + 1), 2, most))
         return np.unique(smc.systematic(np.ones(len(self.members)), count)).tolist()
 
     def typical_error(self, index: int) -> float:
@@ -218,6 +217,17 @@ class Average(Field):
         """The points that are the very site of one row, and those rows."""
         if not len(self.observations.row_sites):
             return np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+        if points is self.grid.points:
+            return self._own_cells
+        return self._nearest_rows(points)
+
+    @cached_property
+    def _own_cells(self) -> tuple[Ints, Ints]:
+        cells = np.unique(self.grid.cell_of(self.observations.row_sites))
+        own, rows = self._nearest_rows(self.grid.points[cells := cells[cells >= 0]])
+        return cells[own], rows
+
+    def _nearest_rows(self, points: Floats) -> tuple[Ints, Ints]:
         reach = _SAME_PLACE * min(self.grid.spacing)
         gaps, rows = self._tree.query(points, k=2, distance_upper_bound=reach)
         own = np.flatnonzero(np.isfinite(gaps[:, 0]) & np.isinf(gaps[:, 1]))

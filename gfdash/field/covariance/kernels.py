@@ -137,7 +137,7 @@ class Covariance:
 
 @dataclass(frozen=True)
 class QuickMatern(Covariance):
-    """The same in single precision, which is several times as quick, wherever its noise hides the rounding."""
+    """The same in single precision, which is twice as quick, wherever its noise hides the rounding."""
 
     @cached_property
     def _to_unit(self) -> Floats:
@@ -146,19 +146,23 @@ class QuickMatern(Covariance):
     def _of_squares(self, squares: Floats) -> Floats:
         (factor, polynomial), fine = MATERN[self.kernel], self.variance * self.fine_share
         broad = [(self.variance - fine) * term for term in polynomial]
-        return _nested(squares.astype(np.float32), broad, fine, factor * self.fine_range).astype(float)
+        return _nested(squares.astype(np.float32), broad, fine, factor * self.fine_range)
 
     @cached_property
     def _is_quick(self) -> bool:
-        return self.noise >= QUICK_NOISE * self.variance and 1e-10 < self.variance < 1e30
+        return self.noise >= QUICK_NOISE * self.variance and 1e-6 < self.variance < 1e12
 
     def of_lag(self, dx: Floats, dy: Floats) -> Floats:
         if not (self._is_quick and np.ndim(dx)):
             return super().of_lag(dx, dy)
         (a, b), (c, d) = self._to_unit
-        return self._of_squares((a * dx + c * dy) ** 2 + (b * dx + d * dy) ** 2)
+        return self._of_squares((a * dx + c * dy) ** 2 + (b * dx + d * dy) ** 2).astype(float)
 
     def between(self, first: Floats, second: Floats) -> Floats:
+        return self.roughly_between(first, second).astype(float, copy=False)
+
+    def roughly_between(self, first: Floats, second: Floats) -> Floats:
+        """`between`, left in the precision that it was worked out in."""
         if not (self._is_quick and len(first)):
             return super().between(first, second)
         left, right = np.ones((4, len(first))), np.ones((4, len(second)))

@@ -13,7 +13,7 @@ _SPARSER = 2.0  # from one subset's spacing to the next
 _FEWEST_PER_TILE, _MOST_PER_TILE, _TILES = 12, 36, 400  # sites, and the tiles beyond which each holds more
 _SLIGHT = 0.15  # the semivariance across a block, beside the noise of its mean
 _BLEND = 0.3  # of a tile's side, over which it fades into the next
-_TILE_ENTRIES = 60_000  # covariances made and used together stay in the processor's cache
+_TILE_ENTRIES = 80_000  # covariances made and used together stay in the processor's cache
 
 
 def _squares_of(sites: Floats, side: float) -> Ints:
@@ -79,8 +79,8 @@ def moments(posterior: Posterior, points: Floats) -> Floats:
     """μ and σ² (2, m) at points (m, 2), with what the gaps in a covariate add to σ²."""
     result, model, kriging = np.empty((2, len(points))), posterior.model, posterior.kriging
     sites = len(posterior.sites)
-    for block in blocks(len(points), sites, max(_TILE_ENTRIES, min(2 * sites, 2048) * sites)):
-        found = posterior.at(points[block], in_place=len(points) > 4 * sites)
+    for block in blocks(len(points), sites, max(_TILE_ENTRIES, min(sites, 2048) * sites)):
+        found = posterior.roughly_at(points[block])
         result[:, block] = found.mean, found.variance
     if (drift := model.drift) is not None:
         slopes = (kriging.coefficients**2 + kriging.coefficient_variances)[-np.count_nonzero(drift.used) :]

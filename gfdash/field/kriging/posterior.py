@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gfdash.field.arrays import Floats, Ints, blocks
+from gfdash.field.covariance.kernels import QuickMatern
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.repeats import are_repeats, merge_repeats
 from gfdash.field.kriging.system import Kriging, is_safe_pivot, solve_lower
@@ -171,13 +172,27 @@ class Posterior:
         """σ² (N,) at the cells."""
         return self._maps[1]
 
-    def at(self, points: Floats, in_place: bool = False) -> Prediction:
-        """The prediction at any points (m, 2). `in_place` is quicker for many more points than sites."""
-        covariance, sites = self.model.covariance, self.distinct_sites
-        if in_place:
-            rows = self.kriging.site_rows_in_place(covariance.between(sites, points))
-        else:
-            rows = self.kriging.site_rows(covariance.between(points, sites).T)
+    def at(self, points: Floats) -> Prediction:
+        """The prediction at any points (m, 2)."""
+        cross = self.model.covariance.between(points, self.distinct_sites).T
+        return self.from_rows(points, self.kriging.site_rows(cross))
+
+    def _roughly_between(self, first: Floats, second: Floats) -> Floats:
+        covariance = self.model.covariance
+        quick = isinstance(covariance, QuickMatern) and len(self.sites)
+        return covariance.roughly_between(first, second) if quick else covariance.between(first, second)  # type: ignore[attr-defined]
+
+    def roughly_at(self, points: Floats) -> Prediction:
+        """`at`, with the rows in single precision if the covariance is no more precise than that."""
+        cross, kriging = self._roughly_between(self.distinct_sites, points), self.kriging
+        in_place = cross.dtype == np.float32 or len(points) > 4 * len(cross)
+        return self.from_rows(
+            points, kriging.site_rows_in_place(cross) if in_place else kriging.site_rows(cross)
+        )
+
+    def from_rows(self, points: Floats, rows: Floats) -> Prediction:
+        """The prediction from V at `points`, which may be that of a posterior with further sites."""
+        rows = rows[: len(self.distinct_sites)]
         return self._predict(points, self.model.prior_at(points), rows, np.einsum("ij,ij->j", rows, rows))
 
     def at_cells(self, cells: Ints) -> Prediction:
@@ -187,7 +202,11 @@ class Posterior:
     def _predict(self, points: Floats, prior: Floats, rows: Floats, explained: Floats) -> Prediction:
         kriging, basis = self.kriging, self.model.basis(points, self.trend)
         trend_rows = kriging.trend_rows(rows, basis)
-        mean = prior + kriging.white_residuals @ rows + basis @ kriging.coefficients
+        mean = (
+            prior
+            + kriging.white_residuals.astype(rows.dtype, copy=False) @ rows
+            + basis @ kriging.coefficients
+        )
         variance = self.model.covariance.diagonal(points) - explained
         variance += np.einsum("ij,ij->j", trend_rows, trend_rows)
         np.maximum(variance, 0.0, out=variance)
@@ -197,10 +216,13 @@ class Posterior:
         """C (m, k) between two predictions of this posterior."""
         if len(first.points) <= 8 and second is self.__dict__.get("cells"):
             result = np.array([self.model.covariance_to_cells(point) for point in first.points])
+        elif first.site_rows.dtype == second.site_rows.dtype == np.float32:
+            result = self._roughly_between(first.points, second.points)
         else:
             result = self.model.covariance.between(first.points, second.points)
         result -= first.site_rows.T @ second.site_rows
-        result += first.trend_rows.T @ second.trend_rows
+        first_rows, second_rows = (one.trend_rows.astype(result.dtype, copy=False) for one in (first, second))
+        result += np.dot(first_rows.T, second_rows)
         return result
 
     def interpolate(self, residuals: Floats) -> Floats:

@@ -136,17 +136,28 @@ class Kriging:
         condition = np.abs(inverse).sum(axis=1).max() * np.abs(self.factor).sum(axis=1).max()
         return inverse if condition < _WELL_CONDITIONED else None
 
+    @cached_property
+    def _single_inverse_factor(self) -> Floats:
+        inverse = linalg.lapack.dtrtri(self.factor, lower=1)[0]
+        inverse[np.abs(inverse) < 1e-12 * inverse[0, 0]] = 0.0  # subnormal products are slow
+        return np.asfortranarray(inverse, dtype=np.float32)
+
     def site_rows_in_place(self, cross: Floats) -> Floats:
-        """`site_rows` for many points. It overwrites `cross`, and so copies nothing."""
+        """`site_rows` for many points, in the precision of `cross`, which it overwrites."""
         if not cross.size:
             return cross
+        if cross.dtype == np.float32:
+            matrix = self._single_inverse_factor
+            return linalg.blas.strmm(1.0, matrix, cross.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
         inverse = self._inverse_factor
         apply, matrix = (linalg.blas.dtrsm, self.factor) if inverse is None else (linalg.blas.dtrmm, inverse)
         return apply(1.0, matrix, cross.T, side=1, lower=1, trans_a=1, overwrite_b=1).T
 
     def trend_rows(self, site_rows: Floats, basis: Floats) -> Floats:
         """U (p, m). Not knowing the trend raises the covariance by UᵀU."""
-        return self._trend_root @ (basis.T - self.white_basis.T @ site_rows)
+        return self._trend_root @ (
+            basis.T - self.white_basis.T.astype(site_rows.dtype, copy=False) @ site_rows
+        )
 
     def weights(self, cross: Floats, basis: Floats) -> Floats:
         """The weights (n, m) of the observations in each prediction."""

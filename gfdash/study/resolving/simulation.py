@@ -9,15 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from gfdash.design.sequential.rounds import untaken
-from gfdash.design.sequential.run import Averaging, Experiment, Run, start_run
+from gfdash.design.sequential.run import Experiment, Run, start_run
 from gfdash.design.sequential.scores import Scorer
 from gfdash.design.space_filling import space_filling
 from gfdash.field.arrays import Floats
-from gfdash.field.averaged.average import Average
+from gfdash.field.averaged.sequence import AverageSequence
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
-from gfdash.field.observations import Observations
 from gfdash.field.raster import Raster
 from gfdash.field.seeds import seeded
 from gfdash.field.simulation.random_fields import PosteriorSampler
@@ -31,7 +30,7 @@ from gfdash.study.scenario import Scenario
 YOU = "you"  # stands for the study's own criterion together with the sites that the user placed
 RUN_COLUMNS = ("criterion", "replicate", "n", "x", "y", "value", "q_dist", "q_mu", "q_area")
 _TRUTH, _START, _NOISE = range(3)
-_MEMBERS = 12  # of the averaged model, which a run fits after every site
+_MEMBERS = 12  # of the averaged model, which a run maps after every site
 
 
 class Simulation:
@@ -136,13 +135,14 @@ class Simulation:
             candidates=scenario.candidates,
             refit=scenario.refit,
             options=scenario.options,
-            averaged=Averaging(scenario.observations, self._average_of) if scenario.study.averaged else None,
+            averaged=self._learner if scenario.study.averaged else None,
             reach=scenario.study.explore.reach,
         )
 
-    def _average_of(self, observations: Observations) -> Average:
-        average = self.scenario.average_of(observations, self.scenario.cache)
-        return replace(average, most_members=_MEMBERS)
+    def _learner(self) -> AverageSequence:
+        return AverageSequence(
+            replace(self.scenario.average, most_members=_MEMBERS), self.scenario.study.seed
+        )
 
     @cached_property
     def scorer(self) -> Scorer:
