@@ -71,7 +71,7 @@ class Conditional:
         """V (r, m), where the record explains VᵀV of the covariance."""
         if (found := self._recent.get(key := points.tobytes())) is not None:
             return found
-        links = self.prior.to_sites(self.record.sites, self._located(points))
+        links = self.prior.in_space(self.record.sites, self._located(points))
         if self._compact is None:
             pairs = zip(links, self.reach, strict=True)
             found = self._solved(sum(link[self.site_of] * reach[:, None] for link, reach in pairs))
@@ -91,7 +91,9 @@ class Conditional:
         if not (len(first) and len(second)):
             return np.zeros((len(first), len(second)))
         here, there = self._located(first), self._located(second)
-        found = sum(share * self.prior.in_space(n, here, there) for n, share in enumerate(self.persistence))
+        found = np.empty((len(first), len(second)))
+        for some in blocks(len(first), len(second) * len(self.reach)):
+            found[some] = np.tensordot(self.persistence, self.prior.in_space(here[some], there), 1)
         for some in self._blocks(len(first)):
             rows = self._rows(first[some])
             for others in self._blocks(len(second)):

@@ -35,14 +35,13 @@ class Spread(NamedTuple):
     east: float
     diagonal: float
 
-    def of_places(self, first: Floats, second: Floats) -> Floats:
-        """The covariance (n, m) between places (n, 2) and (m, 2), without the sites' own."""
+    def distances(self, first: Floats, second: Floats) -> Floats:
+        """Between places (n, 2) and (m, 2), as if the range were the same in all directions."""
         size = np.hypot(self.east, self.diagonal) + 1e-12
         turn = np.array([[self.east, self.diagonal], [self.diagonal, -self.east]]) / size
-        unit = (np.cosh(size) * np.eye(2) - np.sinh(size) * turn) / self.range
+        unit = np.cosh(size) * np.eye(2) - np.sinh(size) * turn
         origin = first[0] if len(first) else 0.0  # real coordinates are in the millions
-        distances = cdist((first - origin) @ unit, (second - origin) @ unit)
-        return self.shared + self.near * matern(distances, self.smoothness)
+        return cdist((first - origin) @ unit, (second - origin) @ unit)
 
 
 class Memory(NamedTuple):
@@ -84,22 +83,20 @@ class SpaceTimeCovariance:
     def volatility_at(self, locations: Floats) -> Floats:
         return self.volatility[locations[:, SITE].astype(int)]
 
-    def in_space(self, pace: int, first: Floats, second: Floats) -> Floats:
-        """One pace's covariance (n, m) on one day."""
-        spread = self.paces[pace].spread
-        found = spread.of_places(first[:, :DAY], second[:, :DAY])
-        rows, columns = np.nonzero(first[:, SITE, None] == second[:, SITE])
-        # Places that are no site share one number.
-        same = (first[rows, SITE] >= 0) | (first[rows, :DAY] == second[columns, :DAY]).all(axis=1)
-        rows, columns = rows[same], columns[same]
-        found[rows, columns] += spread.own * (self.volatility_at(first[rows]) if pace else 1.0)
-        if not pace and self.effects.size:
-            found += self._columns(first) * self.effects @ self._columns(second).T
+    def in_space(self, first: Floats, second: Floats, only: int | None = None) -> Floats:
+        """Each pace's covariance (paces, n, m) on one day, or `only` one's."""
+        distances = self.paces[0].spread.distances(first[:, :DAY], second[:, :DAY])  # all are stretched alike
+        rows, columns = np.nonzero(_identities(first)[:, None] == _identities(second))
+        numbers = range(len(self.paces)) if only is None else [only]
+        found = np.empty((len(numbers), *distances.shape))
+        for part, number in zip(found, numbers, strict=True):
+            spread = self.paces[number].spread
+            np.multiply(matern(distances / spread.range, spread.smoothness), spread.near, out=part)
+            part += spread.shared
+            part[rows, columns] += spread.own * (self.volatility_at(first[rows]) if number else 1.0)
+            if not number and self.effects.size:
+                part += self._columns(first) * self.effects @ self._columns(second).T
         return found
-
-    def to_sites(self, sites: Floats, locations: Floats) -> Floats:
-        """Every pace's covariance (paces, s, m) on one day."""
-        return np.array([self.in_space(pace, sites, locations) for pace in range(len(self.paces))])
 
     def run(self, length: int) -> float:
         """How many of a period's days count as one, in whether a place's own changes cross a level."""
@@ -136,12 +133,19 @@ class SpaceTimeCovariance:
         (sites, rows), (others, columns) = distinct_sites(first), distinct_sites(second)
         lags, lag_of = distinct_lags(first[:, DAY], second[:, DAY])
         found = np.zeros((len(first), len(second)))
-        for number, pace in enumerate(self.paces):
-            part = self.in_space(number, sites, others).take(columns, axis=1).take(rows, axis=0)
+        for number, (pace, table) in enumerate(zip(self.paces, self.in_space(sites, others), strict=True)):
+            part = table.take(columns, axis=1).take(rows, axis=0)
             if number:
                 part *= pace.memory.of_lags(lags).take(lag_of)
             found += part
         return found
+
+
+def _identities(locations: Floats) -> Floats:
+    """Equal (m,) for one site, or for one place that is no site."""
+    return np.where(
+        locations[:, SITE] >= 0, locations[:, SITE] + 1e300j, locations[:, 0] + 1j * locations[:, 1]
+    )
 
 
 def distinct_sites(locations: Floats) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from gfdash.field.spacetime.covariance import distinct_lags, distinct_sites
 from gfdash.field.spacetime.priors import NOISE, WARP_DIMENSIONS, Family
 from gfdash.field.spacetime.record import DAY
 
-DRAWS = 17
+DRAWS = 9
 _NUDGE, _LONGEST_STEP, _FARTHEST = 1e-5, 0.8, 4.5  # in the prior's standard deviations
 _MOST_STEPS, _SETTLED = 30, 2e-4  # the gain in log likelihood, for each row, at which to stop
 _STREAM = 28
@@ -27,7 +27,7 @@ def score(group: Adjustments, draw: Floats) -> tuple[Floats, Floats, Adjustments
     family, locations = group.family, group.locations
     (sites, site_of), (lags, lag_of) = distinct_sites(locations), distinct_lags(*2 * [locations[:, DAY]])
     covariance, (warp, level) = group.covariance(draw), family.warp(draw)
-    tables = [covariance.in_space(number, sites, sites) for number in range(len(covariance.paces))]
+    tables = covariance.in_space(sites, sites)
     spaces = [table.take(site_of, axis=1).take(site_of, axis=0) for table in tables]
     curves = [pace.memory.of_lags(lags) for pace in covariance.paces]
     times = [curve.take(lag_of) for curve in curves]
@@ -63,7 +63,7 @@ def score(group: Adjustments, draw: Floats) -> tuple[Floats, Floats, Adjustments
             gradient[index], moves[index] = slopes.diagonal() @ change, change * dual
         for number, (old, new) in enumerate(zip(covariance.paces, other.paces, strict=True)):
             if new.spread != old.spread or (covariate and not number):
-                change = other.in_space(number, sites, sites) - tables[number]
+                change = other.in_space(sites, sites, number)[0] - tables[number]
                 gradient[index] += np.vdot(by_sites[number], change)
                 moves[index] += np.einsum("ij,ij->i", change[site_of], reaches[number])
             if new.memory != old.memory:

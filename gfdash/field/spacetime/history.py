@@ -17,10 +17,11 @@ from gfdash.field.spacetime.adjustments import Adjustments, inverse_of
 from gfdash.field.spacetime.conditional import Conditional
 from gfdash.field.spacetime.covariance import SpaceTimeCovariance
 from gfdash.field.spacetime.priors import Family
-from gfdash.field.spacetime.record import DAY, Record
+from gfdash.field.spacetime.record import DAY, NO_SITE, SITE, WINDOW_ROWS, Record
 
 _REACH = 10  # estimates stay within this many times the results' range of them
 _MEMBER_ROWS = 2_400  # members times rows: with more results the members differ less
+_NEAR_ROWS = 600
 _SWEEPS, _SWEEPS_WITH_BOUNDS, _FEW_ROWS = 3, 6, 400
 
 
@@ -84,7 +85,7 @@ class Solution:
         record, loadings = self.record, self.loadings(np.array([day])).ravel()
         found = np.empty(len(points))
         for some in blocks(len(points), len(loadings)):
-            links = self.covariance.to_sites(record.sites, record.located(points[some], day))
+            links = self.covariance.in_space(record.sites, record.located(points[some], day))
             found[some] = self.level + loadings @ links.reshape(len(loadings), -1)
         return found
 
@@ -174,6 +175,31 @@ class History:
         return LeftOut(
             sites, observed.row_values[rows], observed.row_sides[rows], places, self.mixture(found)
         )
+
+    def at_site(self, point: Floats, site: int, days: Floats) -> Predictive:
+        """A sample at one site on each of `days`. In a long record its own and its neighbours' rows do."""
+        record = self.record
+        locations = np.column_stack([np.tile(point, (len(days), 1)), days, np.full(len(days), site)])
+        if site > record.sites[:, SITE].max():  # all its results are left out
+            locations[:, SITE] = NO_SITE
+        if record.is_one_window:
+            return self.mixture(self.moments(locations))
+        own = np.flatnonzero(record.locations[:, SITE] == site)
+        others = np.argsort(np.hypot(*(record.locations[:, :DAY] - point).T), kind="stable")[:_NEAR_ROWS]
+        rows = np.union1d(own[:: len(own) // WINDOW_ROWS + 1], np.setdiff1d(others, own))
+        settled = _settled(Adjustments.first(self.family, rows), self.draws[0], _SWEEPS)
+        return self.mixture(Solution.of(settled, self.draws[0]).moments(locations)[:, None])
+
+    def joint_draws(self, points: Floats, rng: np.random.Generator, count: int) -> Floats:
+        """About `count` draws (m, draws) of samples at `points` (m, 3), from the last day's window."""
+        locations, draws = self.record.located(points, 0.0), []
+        for one in (solutions := self.solutions_on(points[:, DAY].max())):
+            rows = one.whitened(one.covariance.between(one.locations, locations))
+            left = one.covariance.between(locations, locations) - rows.T @ rows
+            root = linalg.cholesky(left + np.diag(one.covariance.noise_at(locations) + 1e-8), lower=True)
+            errors = root @ rng.standard_normal((len(points), -(-count // len(solutions))))
+            draws.append(one.warp.inverse(one.level + (one.white_values @ rows)[:, None] + errors))
+        return np.hstack(draws).clip(*self.bounds)
 
     def by_window(self, days: Floats) -> list[tuple[int, Ints]]:
         """Each window that holds some of `days` (m,), and their positions."""

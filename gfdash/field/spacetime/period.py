@@ -94,7 +94,7 @@ def daily_predictions(history: History, period: Period, progress: Progress | Non
         locations = sites[at]
         locations[:, DAY] = days[some][when]
         for index, solution in enumerate(history.solutions(window)[:members]):
-            loadings, links = solution.loadings(days[some]), solution.covariance.to_sites(sites, sites)
+            loadings, links = solution.loadings(days[some]), solution.covariance.in_space(sites, sites)
             daily[index, :paces][..., some] = loadings
             daily[index, paces][:, some] = solution.level + np.tensordot(links, loadings, ([0, 1], [0, 1]))
             variances[index] += np.bincount(at, solution.moments(locations)[1], len(sites))
@@ -127,7 +127,7 @@ def _error_of_mean(solution: Solution, period: Period) -> Conditional:
     matrix, reach, persistence = np.diag(np.bincount(groups, noise) / counts**2 + 1e-7), [], []
     lags = np.arange(1 - period.length, period.length)
     for (_, memory), links in zip(
-        covariance.paces, covariance.to_sites(record.sites, record.sites), strict=True
+        covariance.paces, covariance.in_space(record.sites, record.sites), strict=True
     ):
         in_time, to_period = np.zeros(matrix.shape), np.zeros(len(days))
         for some in blocks(len(days), max(len(days), period.length)):
@@ -263,7 +263,7 @@ class PeriodField(Field):
     def _days_at(self, index: int, points: Floats) -> _Days:
         solution, left, weights = self._solutions[index], self._errors[index], self._days[1]
         (daily, at_sites), (locations, own, sites) = self._daily, self._sites_among(points)
-        links = solution.covariance.to_sites(solution.record.sites, locations)
+        links = solution.covariance.in_space(solution.record.sites, locations)
         means = solution.level + np.tensordot(links, daily[index, :-1], ([0, 1], [0, 1]))
         typical = [one[index].diagonal(points) + one[index].noise_at(points) for one in self._typical_days]
         variance, unseen = np.mean(typical, axis=0), np.ones(means.shape, dtype=bool)

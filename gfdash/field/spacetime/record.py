@@ -57,6 +57,25 @@ class Record:
         return float(np.median(gaps[gaps > 0])) if gaps.any() else float(np.ptp(self.days)) or YEAR / 4
 
     @cached_property
+    def rounds(self) -> Floats:
+        """The first and last day (r, 2) of each round of sampling, which may take a third of a step."""
+        found: list[list[float]] = []
+        for day in np.unique(self.days).tolist():
+            if not found or day - found[-1][0] > self.step / 3:
+                found.append([day, day])
+            found[-1][1] = day
+        return np.array(found)
+
+    @property
+    def interval(self) -> float:
+        """The usual days from one round to the next, lately. Sites may take turns, so it can be under a step."""
+        if len(self.rounds) < 2:
+            return self.step
+        busy = np.diff(np.searchsorted(np.sort(self.days), self.rounds[:, 1], "right"), prepend=0)
+        ends = self.rounds[busy >= 0.25 * np.median(busy[-12:]), 1]  # a lone repeat sample is no round
+        return float(np.median(np.diff(ends)[-8:])) if len(ends) > 1 else self.step
+
+    @cached_property
     def span(self) -> float:
         """The record's length in days. A short one says nothing against slower change."""
         return max(float(np.ptp(self.days)), 6 * self.step)
@@ -124,19 +143,23 @@ class Record:
     def _window_rows(self) -> int:
         return min(max(WINDOW_ROWS, _FEWEST_VISITS * len(self.sites)), 2 * WINDOW_ROWS)
 
+    @property
+    def is_one_window(self) -> bool:
+        return len(self.days) <= self._window_rows
+
     @cached_property
     def _window_starts(self) -> Floats:
         """The first day of each window's own stretch, which holds a third of its rows."""
-        if len(self.days) <= self._window_rows:
+        if self.is_one_window:
             return self.days.min(keepdims=True)
         return np.unique(np.sort(self.days)[::-1][self._window_rows // 3 :: self._window_rows // 3])
 
     def window_of(self, days: Floats) -> Ints:
-        return np.searchsorted(self._window_starts, days, side="right") * (len(self.days) > self._window_rows)
+        return np.searchsorted(self._window_starts, days, side="right") * (not self.is_one_window)
 
     def window(self, number: int) -> Ints:
         """The rows that a window's days are mapped from: its own, and ever fewer of those farther off."""
-        if len(self.days) <= self._window_rows:
+        if self.is_one_window:
             return np.arange(len(self.days))
         first, last = np.concatenate([[-np.inf], self._window_starts, [np.inf]])[number : number + 2]
         distances = np.maximum(first - self.days, self.days - last + 1).clip(0)

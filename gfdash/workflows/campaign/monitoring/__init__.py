@@ -1,0 +1,1 @@
+"""A campaign with a time axis: its visits, its edits and its part of the report."""
