@@ -36,7 +36,9 @@ _WKT = re.compile(r"(?:PROJCS|GEOGCS|COMPD_CS|(?:PROJ|GEOG|GEOD|COMPOUND|BOUND)C
 _OPENS_FILES = re.compile(r'EXTENSION|PARAMETERFILE|MODEL\s*[\[(]|["“]\s*PROJ\b|proj4|[=\\\x00]|://', re.I)
 _SHIFT_IN_NAME = re.compile(r" using towgs84=[-+0-9.,e]*")  # PROJ names a datum after its shift
 _NO_SHIFT = re.compile(r",\s*TOWGS84\[[-+0.,\s]*\]")
-_FINAL_CODE = re.compile(r'(?:AUTHORITY|ID)\["EPSG", ?"?([0-9]{4,6})"?\]\s*\]$')
+_ESRI = re.compile(r"(?:esri ?:? ?|urn:ogc:def:crs:esri:[\d.]*:)([0-9]{4,6})", re.I)
+_WEB_MERCATOR = (3785, 102100, 102113, 900913)  # its former codes, which files still carry
+_FINAL_CODE = re.compile(r'(?:AUTHORITY|ID)\["(?:EPSG|ESRI)", ?"?([0-9]{4,6})"?\]\s*\]$')
 _NAMELESS = re.compile(r"^\W*$|unknown|unnamed|undefined|not.specified", re.I)
 _MAX_LENGTH = 20_000
 _WIDE = 90  # degrees of longitude
@@ -51,10 +53,15 @@ def parse_crs(text: str) -> str:
     return next(iter(_matches(text.strip())), text.strip())
 
 
+def names_datum(text: str) -> bool:
+    datum = system_of(text).datum
+    return datum is not None and not _NAMELESS.search(datum.name)
+
+
 def guess_notes(text: str) -> tuple[str, ...]:
     """A note if the system names no datum, so that one has to be guessed."""
     system, matches = system_of(text), _matches(text.strip())
-    if system.datum and not _NAMELESS.search(system.datum.name):
+    if names_datum(text):
         return ()
     # A stated shift needs no guess, and satellite grids on a sphere keep the degrees of WGS 84.
     if not matches and (system.is_bound or not (system.ellipsoid and system.ellipsoid.inverse_flattening)):
@@ -69,24 +76,28 @@ def guess_notes(text: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=64)
 def _matches(text: str) -> tuple[str, ...]:
-    """The EPSG codes that fit, the best first."""
+    """The codes that fit, the best first."""
     system_of(text)
     if _LOCAL.fullmatch(text):
         return ()
     if code := _code_in(text):
-        return (f"EPSG:{code}",)
+        return (code,)
     # At 70, only the ellipsoid and the projection match: a good guess, unless the text gives its own shift.
     system = system_of(_NO_SHIFT.sub("", text))
     found = system.list_authority("EPSG", 90 if system.is_bound else 70)
     return tuple(f"EPSG:{match.code}" for match in found)
 
 
-def _code_in(text: str) -> int | None:
-    code = _EPSG.fullmatch(WGS84 if _WGS84_NAMES.fullmatch(text) else text)
+def _code_in(text: str) -> str | None:
+    code = _EPSG.fullmatch(WGS84 if _WGS84_NAMES.fullmatch(text) else text) or _ESRI.fullmatch(text)
     names_files = _WKT.fullmatch(text) and _OPENS_FILES.search(_SHIFT_IN_NAME.sub("", text))
     if names_files and not (code := _FINAL_CODE.search(text)):
         raise InputError("The coordinate system refers to outside files. Give its EPSG code instead.")
-    return int(code[1]) if code else None
+    if not code:
+        return None
+    # Esri uses EPSG's numbers, and its own above them. Files often put those under EPSG's name.
+    number = 3857 if int(code[1]) in _WEB_MERCATOR else int(code[1])
+    return f"{'ESRI' if number > 32767 else 'EPSG'}:{number}"
 
 
 @lru_cache(maxsize=64)
@@ -100,7 +111,7 @@ def system_of(text: str) -> CRS:
     system = None
     with suppress(CRSError, UnicodeError):
         if code := _code_in(text):
-            system = CRS.from_epsg(code)
+            system = CRS.from_authority(*code.split(":"))
         elif _WKT.fullmatch(text):
             system = CRS.from_wkt(_SHIFT_IN_NAME.sub("", text))
         elif _LOCAL.fullmatch(text):
@@ -126,7 +137,7 @@ def crs_label(crs: str) -> str:
         return f"Equal-area projection centred on latitude {local[1]}°, longitude {local[2]}°"
     name = system_of(crs).name.replace("_", " ")
     name = "Unnamed system" if name.lower() in ("", "unknown", "unnamed") else shortened(name, 80)
-    return f"{name} ({crs})" if _EPSG.fullmatch(crs) else name
+    return f"{name} ({crs})" if _EPSG.fullmatch(crs) or _ESRI.fullmatch(crs) else name
 
 
 def local_crs(lon_lat: Floats) -> str:
@@ -171,7 +182,7 @@ def _on_earth(lon_lat: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _transformer(source: str, target: str) -> Transformer:
+def transformer_between(source: str, target: str) -> Transformer:
     from pyproj import Transformer
     from pyproj.exceptions import ProjError
 
@@ -187,7 +198,7 @@ def transform_or_nan(points: Floats, source: str, target: str) -> Floats:
     x, y = np.where(np.abs(points) < 1e9, points, np.inf).T
     if len(points) == 1:  # pyproj would take an array of one for a number, with a warning
         x, y = x.item(), y.item()
-    moved = np.column_stack(_transformer(source, target).transform(x, y))
+    moved = np.column_stack(transformer_between(source, target).transform(x, y))
     return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, np.nan)
 
 

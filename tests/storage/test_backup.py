@@ -27,7 +27,8 @@ def saved(embedded, tmp_path):
     link = store.create({"name": "Gasworks", "map": RASTER}).link
     store.save(link, {"name": "Tannery", "map": RASTER}, revision=1, writer="desk", edit="name")
     store._database.engine.dispose()
-    assert back_up(embedded, backup := tmp_path / "back up #1 100%25.sqlite") == 1
+    backup = tmp_path / "back up #1 100%25.sqlite"
+    assert back_up(embedded, backup) == 1
     return link, backup
 
 
@@ -60,7 +61,8 @@ def test_a_backup_under_load_holds_every_edit_acknowledged_before_it(embedded, t
         finally:
             stop.set()
     assert [writer.result() for writer in writers] == [None] * 3
-    assert restore(elsewhere := Config(data_dir=tmp_path / "new"), tmp_path / "backup") == (3, None)
+    elsewhere = Config(data_dir=tmp_path / "new")
+    assert restore(elsewhere, tmp_path / "backup") == (3, None)
     restored = Store(elsewhere)
     for link, revision in before.items():
         found = restored.load(link)

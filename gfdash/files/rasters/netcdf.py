@@ -14,6 +14,7 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from posixpath import basename, join, normpath
 from typing import Any
 
 import numpy as np
@@ -24,23 +25,30 @@ from gfdash.field.arrays import Floats
 from gfdash.field.raster import Raster
 from gfdash.files.nodata import equals_code
 from gfdash.files.options import ReadOptions, position_of
+from gfdash.files.rasters.grid_mapping import metres_in, system_in, to_system_units
 from gfdash.files.rasters.lattice import find_ticks
 from gfdash.files.rasters.map_file import (
     MAX_BANDS,
-    UNKNOWN_SYSTEM,
     Axis,
     MapFile,
     assemble,
     require_size,
     scaled,
 )
-from gfdash.geo.crs import WGS84, guess_notes, is_geographic, parse_crs, system_of
+from gfdash.geo.crs import WGS84, is_geographic, system_of
 from gfdash.messages import listed, quoted
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MAX_BYTES, _MAX_SECONDS = 2 * 2**30, 60
 # What the library leaves in cells that were never written. Those of floats are caught by their size.
-_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
+_DEFAULT_FILLS = {
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "i8": 2 - 2**63,
+    "u8": 2**64 - 2,
+}
 _AXES = {
     "lon": r"lon|long|longitude|degrees?_?e(?:ast)?",
     "lat": r"lat|latitude|degrees?_?n(?:orth)?",
@@ -117,10 +125,14 @@ def _classic(data: bytes) -> dict[str, _Variable]:
 
     if data[3] == 5:
         raise InputError("This NetCDF file is in the CDF-5 format. Save it as NetCDF-4 or GeoTIFF.")
-    return {
-        name: _Variable(one.dimensions, one.data, {key: _plain(v) for key, v in one._attributes.items()})
-        for name, one in netcdf_file(io.BytesIO(data), mmap=False).variables.items()
-    }
+
+    class File(netcdf_file):
+        def _read_att_array(self) -> dict[str, Any]:
+            """SciPy makes a field of each attribute, so one named "dimensions" would overwrite its own."""
+            return {"about": {key: _plain(value) for key, value in super()._read_att_array().items()}}
+
+    variables = File(io.BytesIO(data), mmap=False).variables
+    return {name: _Variable(one.dimensions, one.data, one.about) for name, one in variables.items()}
 
 
 def _on_hdf5(data: bytes) -> dict[str, _Variable]:
@@ -167,9 +179,13 @@ def map_in(data: bytes, options: ReadOptions) -> MapFile:
 
     x, y = (variable.dimensions[axis] for axis in (across, up))
     in_degrees = _role(x, variables[x]) == "lon"
-    crs, notes = _system(_grid_mapping(about, x, variables), _metres_in(variables[x]) or 1.0)
+    mapping, metres = _grid_mapping(name, x, variables), metres_in(variables[x].about.get("units"))
+    crs, notes = (None, ()) if mapping is None else system_in(mapping, metres or 1.0)
     # Degrees are on WGS 84 unless the file is sure of another datum.
-    if in_degrees and (notes or not (crs and crs.startswith("EPSG:") and is_geographic(crs))):
+    is_sure = (
+        crs and not notes and is_geographic(crs) and (crs.startswith("EPSG:") or system_of(crs).is_bound)
+    )
+    if in_degrees and not is_sure:
         crs, notes = WGS84, ()
     axes = [_axis(dimension, variables[dimension], crs) for dimension in (x, y)]
     raster, done = assemble(read, (shape[up], shape[across]), axes, options.nodata)
@@ -228,8 +244,8 @@ def _axis(name: str, variable: _Variable, crs: str | None) -> Axis:
     if _role(name, variable) == "lon":
         centres = np.unwrap(centres, period=360)
         centres -= 360 * (centres.max() > 360)
-    elif crs and not is_geographic(crs) and (metres := _metres_in(variable)):
-        centres *= metres / system_of(crs).axis_info[0].unit_conversion_factor
+    elif crs and not is_geographic(crs):
+        centres *= to_system_units(about.get("units"), crs)
     ticks = find_ticks(centres)
     if ticks is None or set(np.diff(ticks.cells)) not in ({1}, {-1}, set()):
         raise InputError(
@@ -239,35 +255,13 @@ def _axis(name: str, variable: _Variable, crs: str | None) -> Axis:
     return (first + step * ticks.cells[0], -step) if ticks.cells[0] else (first, step)
 
 
-def _metres_in(axis: _Variable) -> float | None:
-    """A writer may call feet metres, or mean either foot, so only kilometres override the system's unit."""
-    return 1000.0 if re.fullmatch(r"km|kilomet(?:er|re)s?", str(axis.about.get("units"))) else None
-
-
-def _grid_mapping(about: dict[str, Any], x: str, variables: dict[str, _Variable]) -> _Variable | None:
+def _grid_mapping(name: str, x: str, variables: dict[str, _Variable]) -> dict[str, Any] | None:
     """It is named alone, or before the coordinates that it is for: "crsOSGB: x y crsWGS84: lat lon"."""
-    text = str(about.get("grid_mapping"))[:1000]
+    if not (text := str(variables[name].about.get("grid_mapping") or "")[:1000].strip()):
+        return None
     pairs = re.findall(r"([^\s:]+):((?:\s+[^\s:]++(?!:))*)", text)
-    return variables.get(next((name for name, axes in pairs if x in axes.split()), text))
-
-
-def _system(mapping: _Variable | None, metres: float) -> tuple[str | None, tuple[str, ...]]:
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
-    if mapping is None:
-        return None, ()
-    about = mapping.about
-    # Only numbers reach from_cf: it hands any text to PROJ, which may take it for a path.
-    numbers = {key: value for key, value in about.items() if np.asarray(value).dtype.kind in "if"}
-    # CF gives the false origin in the unit of the coordinates, and from_cf takes it for metres.
-    numbers |= {
-        key: np.multiply(numbers[key], metres).tolist()
-        for key in ("false_easting", "false_northing")
-        if key in numbers
-    }
-    with suppress(InputError, CRSError, KeyError):
-        text = str(about.get("crs_wkt") or about.get("spatial_ref") or "")
-        text = text or CRS.from_cf(numbers | {"grid_mapping_name": about["grid_mapping_name"]}).to_wkt()
-        return parse_crs(text), guess_notes(text)
-    return None, (UNKNOWN_SYSTEM,)
+    wanted = next((one for one, axes in pairs if basename(x) in map(basename, axes.split())), text)
+    # A path starts from the variable's group. A bare name is looked for there, then in each group above.
+    groups = ["/" + name.rsplit("/", up)[0] for up in range(1, name.count("/") + 1)] + ["/"]
+    found = (variables.get(normpath(join(group, wanted)).lstrip("/")) for group in groups)
+    return next((one.about for one in found if one), {})

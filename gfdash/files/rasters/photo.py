@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import struct
 import warnings
 from dataclasses import dataclass, replace
 from io import BytesIO
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 KEPT_PIXELS = 4096  # along the longer side
 _READ_PIXELS = 64_000_000  # a larger TIFF is averaged as it is read, to spare memory
+_ORIENTATION = 274  # the tag
 _DAMAGED = "The image is damaged or incomplete. Save it again as a GeoTIFF, PNG or JPEG."
 
 
@@ -87,7 +89,7 @@ def read_photo(data: bytes, name: str, world: Floats | None = None) -> Picture:
     """`world` comes from `read_world_file`. As in a GIS, a GeoTIFF's own position comes first."""
     with reading(data, name):
         try:
-            picture, size = _read_tiff(data) if is_tiff(data) else _read_plain(data, upright=world is None)
+            picture, size = (_read_tiff if is_tiff(data) else _read_plain)(data, upright=world is None)
         except InputError:
             raise
         except Exception:  # neither GDAL's errors nor Pillow's have a base class
@@ -129,10 +131,10 @@ def _read_plain(data: bytes, upright: bool) -> tuple[Picture, tuple[int, int]]:
     return Picture(image.convert("RGBA")), image.size
 
 
-def _as_bytes(band: Any, valid: Any) -> Any:
+def _as_bytes(band: Any, valid: Any, bits: int = 8) -> Any:
     """Deeper values are stretched between their 2nd and 98th percentiles."""
     if band.dtype == np.uint8:
-        return band
+        return band if bits >= 8 else np.linspace(0, 255, 2**bits).round().astype(np.uint8)[band]
     stride = max(band.shape) // 500 + 1
     sample = band[::stride, ::stride][valid[::stride, ::stride]].astype(float)
     sample = sample[np.isfinite(sample)]
@@ -141,10 +143,11 @@ def _as_bytes(band: Any, valid: Any) -> Any:
     return (255 * shares).round().astype(np.uint8)
 
 
-def _read_tiff(data: bytes) -> tuple[Picture, tuple[int, int]]:
-    from PIL import Image
+def _read_tiff(data: bytes, upright: bool) -> tuple[Picture, tuple[int, int]]:
+    from PIL import Image, ImageOps
     from rasterio.enums import Resampling
 
+    data, orientation = _as_stored(data)
     with memory_file(data) as memory, memory.open(driver="GTiff") as dataset:
         check_dataset(dataset)
         size, uses = (dataset.width, dataset.height), [use.name for use in dataset.colorinterp]
@@ -160,13 +163,33 @@ def _read_tiff(data: bytes) -> tuple[Picture, tuple[int, int]]:
             if {"red", "green", "blue"} <= set(uses):
                 places = [uses.index(colour) for colour in ("red", "green", "blue")]
             read = (dataset.read(at + 1, out_shape=shape, resampling=Resampling.average) for at in places)
-            bands = [_as_bytes(band, valid > 0) for band in read]
+            bits = int(dataset.tags(1, "IMAGE_STRUCTURE").get("NBITS", 8))
+            bands = [_as_bytes(band, valid > 0, bits) for band in read]
+            if dataset.tags(ns="IMAGE_STRUCTURE").get("MINISWHITE") == "YES":
+                bands = [255 - band for band in bands]
         image = Image.fromarray(np.dstack([*bands, valid.astype(np.uint8)]))
         crs, notes = read_system(dataset.crs.to_wkt()) if dataset.crs else (None, ())
         a, b, c, d, e, f = dataset.transform[:6]
         placed = not dataset.transform.is_identity
+    if upright and not placed:  # a position describes the pixels as they are stored
+        image.getexif()[_ORIENTATION] = orientation
+        ImageOps.exif_transpose(image, in_place=True)
     corners = _corners(np.array([[a, d], [b, e]]), np.array([c, f]), size) if placed else None
     return Picture(image, corners, crs, notes), size
+
+
+def _as_stored(data: bytes) -> tuple[bytes, int]:
+    """The TIFF without its orientation, and that. GDAL does not tell it, and heeds half of it for CMYK."""
+    order = "<" if data.startswith(b"II") else ">"
+    offset, count, entry = ("8xQ", "Q", 20) if b"+" in data[2:4] else ("4xI", "H", 12)
+    (start,) = struct.unpack_from(order + offset, data)
+    (tags,), first = struct.unpack_from(order + count, data, start), start + struct.calcsize(count)
+    for at in range(first, first + tags * entry, entry):
+        if struct.unpack_from(order + "2H", data, at) == (_ORIENTATION, 3):  # a number of two bytes
+            at += entry // 2 + 2
+            (orientation,) = struct.unpack_from(order + "H", data, at)
+            return data[:at] + struct.pack(order + "H", 1) + data[at + 2 :], orientation
+    return data, 1
 
 
 def write_webp(image: Image, most: int = KEPT_PIXELS) -> bytes:

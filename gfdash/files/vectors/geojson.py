@@ -107,12 +107,35 @@ def write_polygons_geojson(
 
     shapes = [shapely.Polygon(rings[0], rings[1:]) for rings, _ in polygons]
     if crs:
-        shapes = shapely.transform(shapes, lambda points: to_lon_lat(points, crs))
+        in_degrees = shapely.transform(shapes, lambda points: to_lon_lat(points, crs))
+        shapes = [_polygon_cut_at_antimeridian(shape) for shape in in_degrees]
     features = [
-        _feature("Polygon", shape.__geo_interface__["coordinates"], properties)
+        _feature(shape.geom_type, shape.__geo_interface__["coordinates"], properties)
         for shape, (_, properties) in zip(shapely.orient_polygons(shapes), polygons, strict=True)
     ]
     return _collection(features, crs)
+
+
+def _polygon_cut_at_antimeridian(polygon: Any) -> Any:
+    """Or a GIS would draw it the long way round the Earth (RFC 7946, 3.1.9)."""
+    import shapely
+
+    if not polygon.bounds[2] - polygon.bounds[0] > 180:
+        return polygon
+
+    def inside(ring: Any) -> Any:
+        lon, lat = np.array(ring.coords).T
+        points = np.column_stack([np.unwrap(lon, period=360), lat])
+        if abs(points[-1, 0] - points[0, 0]) > 180:  # it goes round a pole
+            points = np.vstack(
+                [points, *([points[end, 0], math.copysign(90, lat.mean())] for end in (-1, 0))]
+            )
+        turns = (shapely.make_valid(shapely.Polygon(points + [turn, 0])) for turn in (-360, 0, 360))
+        return shapely.union_all([one & shapely.box(-180, -90, 180, 90) for one in turns], grid_size=1e-10)
+
+    whole = inside(polygon.exterior) - shapely.union_all([inside(hole) for hole in polygon.interiors])
+    parts = [part for part in shapely.get_parts(whole) if part.area]
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
 
 def _cut_at_antimeridian(line: Floats) -> list[list[list[float]]]:

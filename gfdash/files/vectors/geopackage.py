@@ -2,7 +2,7 @@
 
 import sqlite3
 import struct
-from contextlib import closing
+from contextlib import closing, suppress
 from io import BytesIO
 from typing import Any
 
@@ -13,6 +13,7 @@ from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.options import position_of
 from gfdash.files.tables.sheets.table import MAX_TABLE_CELLS
 from gfdash.files.vectors.features import Feature, Layer, split_geometry, stated_system
+from gfdash.geo.crs import parse_crs
 from gfdash.messages import listed, quoted
 
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
@@ -86,8 +87,12 @@ def _layer(database: sqlite3.Connection, wanted: str | None) -> Layer:
         features += split_geometry(geometry, known, number)
     systems = {row["srs_id"]: row for row in _rows(database, "gpkg_spatial_ref_sys") or ()}
     system = systems[layers[place]["srs_id"]] if layers[place]["srs_id"] not in (-1, 0) else {}
-    is_code = str(system.get("organization")).upper() == "EPSG"
-    text = f"EPSG:{system['organization_coordsys_id']}" if is_code else str(system.get("definition", ""))
+    text = str(system.get("definition", ""))
+    with suppress(InputError):  # a code that is not known may come with a definition
+        if (authority := str(system.get("organization")).upper()) in ("EPSG", "ESRI"):
+            code = f"{authority}:{system['organization_coordsys_id']}"
+            text = text or code
+            text = parse_crs(code)
     if text == "undefined":  # a system that only WKT 2 can express has a column of its own
         text = str(system.get("definition_12_063", text))
     return Layer(features, *stated_system(text, "The layer names no coordinate system"))

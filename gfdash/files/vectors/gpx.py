@@ -42,7 +42,7 @@ def write_gpx(
 
     places = labelled_places(points, crs, names, descriptions, "GPX")
     lines = [point("wpt", *place) for place in places]
-    if route is not None and crs:
+    if route is not None and len(route) > 1 and crs:
         named = {(lon, lat): name for lon, lat, name, _ in places}
         stops = [point("rtept", x, y, named.get((x, y), "Start")) for x, y in to_lon_lat(route, crs).tolist()]
         lines += ["  <rte><name>Route</name>", *stops, "  </rte>"]

@@ -127,7 +127,7 @@ def write_kml(
         + f"<Point><coordinates>{lon:.9f},{lat:.9f}</coordinates></Point>"
         for lon, lat, name, description in labelled_places(points, crs, names, descriptions, "KML")
     ]
-    if route is not None and crs:
+    if route is not None and len(route) > 1 and crs:
         line = element("coordinates", " ".join(f"{lon:.9f},{lat:.9f}" for lon, lat in to_lon_lat(route, crs)))
         shapes.append(f"<name>Route</name><LineString><tessellate>1</tessellate>{line}</LineString>")
     placemarks = [f"  <Placemark>{shape}</Placemark>" for shape in shapes]

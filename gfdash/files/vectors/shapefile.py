@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import warnings
 import zipfile
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from gfdash.files.vectors.features import Feature, Layer, split_geometry, stated
 from gfdash.messages import listed
 
 _MAX_RINGS = 2_000  # in one shape: matching holes to their polygons is quadratic
-PARTS = ("shp", "dbf", "prj", "cpg")
+PARTS = ("shp", "shx", "dbf", "prj", "cpg")
 _COMPANION = re.compile(r"(.*?)\.(?:shp|dbf|prj|cpg|shx|sb[nx]|qix|qpj|qmd|qml|fix|shp\.xml)", re.I | re.S)
 # Byte 29 of the .dbf file. 0x57 is left out: it means any computer's own code page.
 _LANGUAGE_BYTES = {
@@ -73,7 +74,7 @@ def bundled(files: Sequence[tuple[str, bytes]]) -> list[tuple[str, bytes]]:
 def is_shapefile(data: bytes) -> bool:
     if data.startswith(b"\x00\x00\x27\x0a"):
         raise InputError(
-            "A .shp file is only one part of a shapefile. Zip it with its .dbf and .prj files, or choose "
+            "A .shp file is only one part of a shapefile. Zip it with its .shx, .dbf and .prj files, or choose "
             "them all together."
         )
     if not is_zip(data):
@@ -138,10 +139,53 @@ def _encoding(parts: dict[str, bytes]) -> tuple[str, tuple[str, ...]]:
     )
 
 
+def _in_order(parts: dict[str, bytes]) -> bytes:
+    """The .shp file with its records one after another, as pyshp expects them.
+
+    An editor writes a shape that grew at the end of the file, and leaves the old one or a gap where it was.
+    Only the .shx file says which records count.
+    """
+    shp, records, size = parts["shp"], [], 100
+    if len(index := parts.get("shx", b"")) >= 100:
+        end = 2 * struct.unpack_from(">I", index, 24)[0]
+        places = [(2 * at, 2 * length) for at, length in struct.iter_unpack(">2I", index[100:end])]
+    else:
+        places = _places_without_index(shp)
+    count = struct.unpack_from("<I", parts["dbf"], 4)[0] if "dbf" in parts else len(places)
+    if count != len(places):
+        raise InputError(
+            f"The shapefile has {len(places):,} shapes for the {count:,} rows of its .dbf file. "
+            + ("Export it again." if index else "Give its .shx file too, or export it again.")
+        )
+    for number, (at, length) in enumerate(places, 1):
+        # Some writers mark a shape without geometry by an offset of 0, or count the header in its length.
+        length = min(length, 2 * struct.unpack_from(">I", shp, at + 4)[0]) if at else 0
+        content = shp[at + 8 : at + 8 + length] or bytes(4)
+        if (
+            0 < at < 100
+            or len(content) < length
+            or (size := size + 8 + len(content)) > len(shp) + 2 * len(index)
+        ):
+            raise ValueError
+        records += [struct.pack(">2I", number, len(content) // 2), content]
+    return b"".join([shp[:24], struct.pack(">I", size // 2), shp[28:100], *records])
+
+
+def _places_without_index(shp: bytes) -> list[tuple[int, int]]:
+    places, at = [], 100
+    while at + 8 < len(shp):
+        if not (length := 2 * struct.unpack_from(">I", shp, at + 4)[0]):  # padding
+            break
+        places.append((at, length))
+        at += 8 + length
+    return places
+
+
 def _features(parts: dict[str, bytes], encoding: str) -> list[Feature]:
     import shapefile
 
     shapefile.VERBOSE = False  # or it logs a paragraph for each ring that runs the other way round
+    parts = parts | {"shp": _in_order(parts)}
     streams: dict[str, Any] = {key: io.BytesIO(parts[key]) for key in ("shp", "dbf") if key in parts}
     features: list[Feature] = []
     with shapefile.Reader(**streams, encoding=encoding, encodingErrors="replace") as reader:

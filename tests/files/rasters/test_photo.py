@@ -1,3 +1,4 @@
+import io
 import struct
 import zlib
 
@@ -8,6 +9,7 @@ from PIL import Image
 
 from gfdash.errors import InputError
 from gfdash.files.rasters.photo import read_photo, read_world_file
+from tests.files import samples
 from tests.workflows.campaign import aerial
 
 TURNED = "1.5\n0.4\n0.3\n-1.2\n150000.25\n450000.75\n"
@@ -83,3 +85,35 @@ def test_an_image_that_is_cut_short_is_refused(kind):
     content = aerial.saved_as(kind)
     with pytest.raises(InputError, match="damaged"):
         read_photo(content[: len(content) // 2], "")
+
+
+def greys(data, world=None):
+    return np.asarray(read_photo(data, "plan.tif", world).image)[..., 0]
+
+
+@pytest.mark.parametrize("photometric", ["MINISBLACK", "MINISWHITE"])
+@pytest.mark.parametrize("bits", [1, 2, 4, 8, 16])
+def test_greys_of_any_depth_run_from_black_to_white_or_back(bits, photometric):
+    stored = np.tile(np.array([0, 2**bits - 1], "u2" if bits > 8 else "u1"), (2, 1))
+    expected = [0, 255] if photometric == "MINISBLACK" else [255, 0]
+    assert greys(samples.tiff(stored, nbits=bits, photometric=photometric))[0].tolist() == expected
+
+
+def test_colours_of_four_bits_fill_the_range():
+    data = samples.tiff(np.array([15, 5, 0], "u1").reshape(3, 1, 1), nbits=4, photometric="RGB")
+    assert read_photo(data, "plan.tif").image.getpixel((0, 0)) == (255, 85, 0, 255)
+
+
+@pytest.mark.parametrize(("mode", "big"), [("L", False), ("RGB", True), ("CMYK", False)])
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_tiff_is_turned_upright_unless_a_world_file_describes_its_pixels(orientation, mode, big):
+    stored = np.arange(0, 240, 40, dtype="u1").reshape(2, 3)
+    image = Image.fromarray(stored).convert(mode)
+    image.save(stream := io.BytesIO(), "TIFF", tiffinfo={274: orientation}, big_tiff=big)
+    # TIFF 6.0 names the sides that the first row and the first column lie on.
+    upright = stored.T if orientation > 4 else stored
+    upright = upright[
+        :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1
+    ]
+    assert greys(stream.getvalue()).tolist() == upright.tolist()
+    assert greys(stream.getvalue(), np.array([[1.0, 0], [0, -1], [5, 5]])).tolist() == stored.tolist()

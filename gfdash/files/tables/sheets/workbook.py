@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
@@ -15,6 +16,7 @@ from gfdash.files.tables.cells.numerals import cell_text
 from gfdash.files.tables.cells.qualifiers import is_result
 from gfdash.files.tables.sheets import workbook_process
 from gfdash.files.tables.sheets.table import Cells
+from gfdash.files.tables.sheets.workbook_merges import filled
 from gfdash.messages import listed, quoted
 
 Sheet = dict[str, Any]  # as `workbook_process` writes it
@@ -38,10 +40,13 @@ def split_sheet(sheets: list[Sheet], wanted: str | None) -> Cells:
     sheet = _choose(sheets, wanted)
     rows = [tuple(map(cell_text, row)) for row in sheet["rows"]]
     notes: tuple[str, ...] = (f"Read the sheet {quoted(sheet['name'])}.",) if len(sheets) > 1 else ()
-    if sheet["unread_signs"]:
+    rows, count = filled(rows, sheet["merged"]) if sheet["merged"] else (rows, 0)
+    if count:
+        notes += (f"Merged cells count for all that they cover, which fills gaps in {count:,} of the rows.",)
+    if sheet["unread_formats"]:
         notes += (
-            'The workbook has a number format that shows "<" or ">", and those signs are not read from this '
-            "kind of file. If results use it, save the workbook as .xlsx or CSV.",
+            "Some of the workbook's number formats are conditional or damaged, and are not read. If results "
+            'show "<" or "%" through their format, save the sheet as CSV.',
         )
     return Cells(rows, list(range(sheet["first_line"], sheet["first_line"] + len(rows))), notes=notes)
 
@@ -59,7 +64,9 @@ def load_sheets(data: bytes, most_rows: int | None = None) -> list[Sheet]:
             ):
                 raise InputError("This zip archive is not a workbook. Unpack it and give the file inside.")
             _require_small(archive, most_rows)
-    command = [sys.executable, "-P", workbook_process.__file__, str(_MAX_BYTES), str(MAX_WORKBOOK_CELLS)]
+    start = "import sys; sys.path.append(sys.argv[1]); from workbook_process import main"
+    limits = f"main({_MAX_BYTES}, {MAX_WORKBOOK_CELLS})"
+    command = [sys.executable, "-P", "-c", f"{start}; {limits}", str(Path(__file__).parent)]
     try:
         done = subprocess.run(command, input=data, capture_output=True, timeout=_MAX_SECONDS, check=False)
     except subprocess.TimeoutExpired:
