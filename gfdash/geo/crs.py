@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from pyproj import CRS, Transformer
 
 WGS84 = "EPSG:4326"
+# While `datums.watching` lasts: for each system, the first points that were moved into or out of it.
+CONVERTED: ContextVar[dict[str, Floats] | None] = ContextVar("converted", default=None)
 
 _EPSG = re.compile(
     r"(?:epsg ?:? ?|urn:(?:x-)?ogc:def:(?:crs,)?crs:epsg:[\d.]*:|https?://www\.opengis\.net/def/crs/epsg/0/)?"
@@ -199,7 +202,11 @@ def transform_or_nan(points: Floats, source: str, target: str) -> Floats:
     if len(points) == 1:  # pyproj would take an array of one for a number, with a warning
         x, y = x.item(), y.item()
     moved = np.column_stack(transformer_between(source, target).transform(x, y))
-    return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, np.nan)
+    placed = np.isfinite(moved).all(axis=1)
+    if (seen := CONVERTED.get()) is not None and placed.any():
+        seen.setdefault(source, points[placed])
+        seen.setdefault(target, moved[placed])
+    return np.where(placed[:, None], moved, np.nan)
 
 
 def transform_points(points: Floats, source: str, target: str) -> Floats:

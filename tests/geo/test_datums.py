@@ -1,8 +1,13 @@
 import numpy as np
 import pytest
 
+import gfdash
 from gfdash.geo import WGS84, crs_label, parse_crs, transform_points
 from gfdash.geo.datums import shift_notes
+from gfdash.study.importing.loading import load_study
+from gfdash.study.scenario import Scenario
+from gfdash.workflows.campaign.deliveries.delivery import take_in
+from gfdash.workflows.campaign.deliveries.uploads import Upload
 
 
 def notes(code, *lon_lat):
@@ -30,6 +35,18 @@ def test_a_place_with_no_known_shift_is_said_to_be_rough():
 
 def test_a_rough_shift_gives_its_accuracy():
     assert "only good to about 35 m" in notes(21037, (38.5, -12.5))
+
+
+def test_a_study_says_so_of_its_own_system_and_of_a_files(tmp_path):
+    area = {"x": [700000, 701000], "y": [380000, 381000], "nx": 10, "ny": 10}
+    offshore = gfdash.load_study({"format": 2, "crs": "EPSG:27700", "area": area, "threshold": 1})
+    assert sum("No datum shift" in note for note in Scenario(offshore).notes) == 1
+    (file := tmp_path / "lab.csv").write_text("lon,lat,zinc\n114.2,30.5,1\n114.21,30.5,2\n114.2,30.51,3\n")
+    study, said = load_study({"format": 2, "threshold": 1, "measurements": {"file": file, "crs": "4214"}})
+    upload = Upload("measurements", file.read_bytes(), file.name, crs="4214")
+    for texts in said, take_in(gfdash.example(), upload).cautions:
+        assert sum("datum shift from Beijing 1954" in note for note in texts) == 1
+    assert not any("datum" in note for note in Scenario(study).notes)
 
 
 def test_esri_codes():

@@ -130,7 +130,7 @@ def _polygon_cut_at_antimeridian(polygon: Any) -> Any:
             points = np.vstack(
                 [points, *([points[end, 0], math.copysign(90, lat.mean())] for end in (-1, 0))]
             )
-        turns = (shapely.make_valid(shapely.Polygon(points + [turn, 0])) for turn in (-360, 0, 360))
+        turns = (shapely.make_valid(shapely.Polygon(np.add(points, [turn, 0]))) for turn in (-360, 0, 360))
         return shapely.union_all([one & shapely.box(-180, -90, 180, 90) for one in turns], grid_size=1e-10)
 
     whole = inside(polygon.exterior) - shapely.union_all([inside(hole) for hole in polygon.interiors])

@@ -74,8 +74,8 @@ def bundled(files: Sequence[tuple[str, bytes]]) -> list[tuple[str, bytes]]:
 def is_shapefile(data: bytes) -> bool:
     if data.startswith(b"\x00\x00\x27\x0a"):
         raise InputError(
-            "A .shp file is only one part of a shapefile. Zip it with its .shx, .dbf and .prj files, or choose "
-            "them all together."
+            "A .shp file is only one part of a shapefile. Zip it with its .shx, .dbf and .prj files, or "
+            "choose them all together."
         )
     if not is_zip(data):
         return False

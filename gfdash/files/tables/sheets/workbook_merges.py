@@ -47,7 +47,7 @@ def _columns_of_samples(rows: list[Row]) -> tuple[int, set[int]]:
     last, columns = -1, set[int]()
     for line, row in enumerate(rows[:_CAPTION_ROWS]):
         label = next(filter(None, row[:HEAD_COLUMNS]), "")
-        if label and meaning_of(label) in ("date", "depth", "top", "bottom"):
-            if own := {place for place, cell in enumerate(row) if cell[:1].isdigit()}:
-                last, columns = line, columns | own
+        own = {place for place, cell in enumerate(row) if cell[:1].isdigit()}
+        if own and meaning_of(label) in ("date", "depth", "top", "bottom"):
+            last, columns = line, columns | own
     return last, columns
