@@ -17,6 +17,7 @@ from gfdash.files.options import OPTION_NAMES, options_from
 from gfdash.files.tables.laboratory.positions import looks_like_degrees
 from gfdash.files.tables.laboratory.reader import Reading
 from gfdash.files.vectors.shapefile import PARTS, bundled
+from gfdash.geo import datums
 from gfdash.geo.crs import guess_notes
 from gfdash.study.document.parsing import FILE_KEYS, parse_study, unknown_key, with_changes
 from gfdash.study.document.schema import Study
@@ -96,6 +97,13 @@ def study_text(study: Study) -> str:
 
 def load_study(source: str | Path | Mapping[str, Any]) -> tuple[Study, list[str]]:
     """A study from a path or from JSON data, with the files that it names, and notes on reading them."""
+    with datums.watching() as converted:
+        study, notes = _with_its_files(source)
+    frame = frame_of(study)
+    return study, notes + datums.conversion_notes(converted, frame.crs, frame.source_crs)
+
+
+def _with_its_files(source: str | Path | Mapping[str, Any]) -> tuple[Study, list[str]]:
     document: Any = source
     folder = Path()
     if not isinstance(source, Mapping):

@@ -10,8 +10,9 @@ from gfdash.field.grid import Grid
 from gfdash.field.member import GLOBAL_ROWS
 from gfdash.field.single.fitting import Fit
 from gfdash.geo.crs import crs_label
+from gfdash.geo.datums import shift_notes
 from gfdash.study.document.schema import CovarianceSettings, Study
-from gfdash.study.resolving.frame import TRUE_TO_SCALE, Frame
+from gfdash.study.resolving.frame import TRUE_TO_SCALE, Frame, rim
 
 _STRAY = 30  # times as far from the middle as nine in ten of the other sites
 
@@ -68,14 +69,18 @@ def coverage_notes(shares: Mapping[str, float]) -> list[str]:
 
 
 def system_notes(frame: Frame, grid: Grid) -> list[str]:
-    """Where the coordinate system, or the one that the data came in, distorts distances."""
+    """Where the coordinate system, or the one that the data came in, distorts distances or shifts places."""
     if not (frame.crs and frame.source_crs):
-        return distortion_notes(frame, grid)
+        return [*distortion_notes(frame, grid), *datum_notes(frame, grid)]
     reprojected = (
         f"The data's coordinate system ({crs_label(frame.source_crs)}) distorts distances by direction, so "
         f"the maps are reprojected to {crs_label(frame.crs)}. Sites keep their own coordinates."
     )
-    return [reprojected, *distortion_notes(frame, grid)]
+    return [reprojected, *distortion_notes(frame, grid), *datum_notes(frame, grid)]
+
+
+def datum_notes(frame: Frame, grid: Grid) -> list[str]:
+    return shift_notes(frame.to_user(rim(grid, 2)), frame.user_crs) if frame.user_crs else []
 
 
 def distortion_notes(frame: Frame, grid: Grid) -> list[str]:

@@ -17,6 +17,7 @@ from gfdash.files.tables.laboratory.reader import Reading
 from gfdash.files.tables.laboratory.results import Results, in_units_of
 from gfdash.files.tables.sheets.memory import collector_paused
 from gfdash.files.tables.sites import extent_in_words, sites_of
+from gfdash.geo import datums
 from gfdash.geo.crs import guess_notes
 from gfdash.geo.polygons import vertices_of
 from gfdash.messages import quoted, reading
@@ -80,12 +81,14 @@ class Intake:
 def take_in(study: Study, upload: Upload, found: Reading | None = None) -> Intake:
     """On a simulation, the result is a new and clean study. `found` spares a call of `read_delivery`."""
     study = campaign_of(study)
-    if upload.study_crs.strip() and study.crs is None and has_place(study):
-        study = with_crs(study, geo.parse_crs(upload.study_crs))
-    if upload.kind == "measurements":
-        intake = _measurements(study, upload, found or read_delivery(study, upload))
-    else:
-        intake = {"area": _area, "zones": _zones, "allowed": _allowed}[upload.kind](study, upload)
+    with datums.watching() as converted:
+        if upload.study_crs.strip() and study.crs is None and has_place(study):
+            study = with_crs(study, geo.parse_crs(upload.study_crs))
+        if upload.kind == "measurements":
+            intake = _measurements(study, upload, found or read_delivery(study, upload))
+        else:
+            intake = {"area": _area, "zones": _zones, "allowed": _allowed}[upload.kind](study, upload)
+    intake.cautions.extend(datums.conversion_notes(converted, intake.study.crs, intake.study.source_crs))
     intake.notes.extend(
         note for system in (upload.crs, upload.study_crs) if system.strip() for note in guess_notes(system)
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gfdash.geo.crs import crs_label, to_lon_lat
+from gfdash.study.resolving.notes import datum_notes
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import coordinate_digits
 from gfdash.workflows.answer.sizes import distance_in_words
@@ -55,6 +56,7 @@ def field_sheet(scenario: Scenario, tiles: Tiles | None = None) -> str:
             facts=[
                 route_in_words(scenario),
                 f"Coordinates: {crs_label(frame.user_crs)}." if frame.user_crs else "",
+                *datum_notes(frame, scenario.grid),
             ],
             picture=picture,
             header=list(columns),
