@@ -21,6 +21,7 @@ from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.maps import Area, Layer
 from gfdash.study.importing.area import area_within, as_lists, moved_area, moved_polygons, stretched
 from gfdash.study.resolving.frame import Frame, frame_of, inline_rasters, moved, own_grid, rim, site_points
+from gfdash.study.resolving.parcels import vertices_of_parcels
 
 _MARGIN = 0.25  # of the larger layer's diagonal
 _ALIKE = 100  # the greatest ratio of sizes at which unnamed coordinates are taken for a known system's
@@ -33,7 +34,8 @@ def footprint(study: Study) -> Floats:
     """Points (n, 2), in the area's coordinates, that span the study. Empty while it has no place."""
     if grid := own_grid(study):
         return rim(grid)
-    return frame_of(study).to_area(site_points([*study.measurements.sites, *study.allowed_sites]))
+    sites = frame_of(study).to_area(site_points([*study.measurements.sites, *study.allowed_sites]))
+    return sites if len(sites) else vertices_of_parcels(study)
 
 
 def _diagonal(points: Floats) -> float:
@@ -87,6 +89,13 @@ def reframed(study: Study, source: str, frame: Frame) -> Study:
     if source != target:
         changes["area"] = study.area and moved_area(study.area, source, target)
         changes["no_sampling"] = as_lists(moved_polygons(study.no_sampling, source, target)) or None
+        for parcel in document["parcels"] if isinstance(study.parcels, tuple) and study.parcels else ():
+            rings, *parts = as_lists(
+                moved_polygons([parcel["rings"], *parcel.get("parts", ())], source, target)
+            )
+            changes.setdefault("parcels", []).append(
+                parcel | {"rings": rings} | ({"parts": parts} if parts else {})
+            )
         # These are kept as they came, so they only need to name their system.
         kept = {f"backdrop.{key}": document.get("backdrop", {}).get(key) for key in ("photos", "overlays")}
         kept["covariates"] = document.get("covariates")

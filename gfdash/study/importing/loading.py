@@ -26,6 +26,7 @@ from gfdash.study.importing.alignment import aligned_area, aligned_raster, align
 from gfdash.study.importing.area import read_area
 from gfdash.study.importing.covariate_files import CovariateFile, with_covariate_file
 from gfdash.study.importing.measurement_files import read_measurements, with_measurement_file
+from gfdash.study.importing.parcel_files import with_parcel_file
 from gfdash.study.resolving.frame import frame_of, own_grid
 from gfdash.study.resolving.selection import settled, with_selection
 from gfdash.study.result import Result
@@ -33,6 +34,7 @@ from gfdash.study.result import Result
 _OWN_KEYS = {
     "truth": ("trend_error", "variance_factor", "range_factor"),
     "covariates": ("name", "kind", "distance"),
+    "parcels": ("name", "threshold"),
 }
 _SELECTION = {"substance", "dates", "since", "until", "depth"}
 
@@ -114,10 +116,14 @@ def _with_its_files(source: str | Path | Mapping[str, Any]) -> tuple[Study, list
     systems = filter(None, [study.crs, *(one.crs for one in references)])
     notes = [note for system in systems for note in guess_notes(system)]
 
-    layers = [(one, _read(study, one)) for one in references if one.key != "covariates"]
+    layers = [(one, _read(study, one)) for one in references if one.key not in ("covariates", "parcels")]
     for reference, found in sorted(layers, key=lambda layer: _turn(*layer)):
         with reference.hints():
             study, more = _aligned(study, reference, found)
+        notes += more
+    for reference in (one for one in references if one.key == "parcels"):
+        with reference.hints():
+            study, more = with_parcel_file(study, reference.file(), reference.crs, reference.own)
         notes += more
     study = projected(study)
 

@@ -1,0 +1,1 @@
+"""Parcels: where each one lies, and the sites that decide their means."""

@@ -1,0 +1,1 @@
+"""A campaign that decides parcels: setting them, the next sites, when to stop, the dig and the exports."""
