@@ -268,6 +268,44 @@ def summary(study: StudyLike) -> Result:
         return summary_table(scenario)
 
 
+def parcels(study: StudyLike, *, classical: bool = False) -> Result:
+    """Each parcel's mean, and whether it can be signed off.
+
+    Parameters
+    ----------
+    study
+        A path, JSON data or a `Study`, with `parcels`.
+    classical
+        Add the parcel's `threshold`, the figures from its own samples alone (`detects`, `max`, `own_mean` and
+        Student's `t_ucl`, by Kaplan-Meier with non-detects), and a `remark`.
+
+    Returns
+    -------
+    Result
+        name, area, samples, mean, low, high, ucl, p_exceed and verdict, in the study's order: the mean's
+        expectation, 90% interval and 95% upper limit, the chance that it breaks the limit, and "clean",
+        "exceeds" or "undecided". With several `limits` the figures are for the `limit` that is likeliest to
+        be broken, the chance and the verdict are for any, and mean_1, ucl_1, p_1, … follow.
+
+    Raises
+    ------
+    InputError
+        If the study is not valid, or has no parcels in its area.
+
+    Examples
+    --------
+    >>> sites = [{"x": x, "y": y, "value": 1 + x + y % 2} for x in range(8) for y in range(4)]
+    >>> west = {"name": "West", "rings": [[(0, 0), (3, 0), (3, 3), (0, 3)]]}
+    >>> study = {"format": 2, "threshold": 6, "measurements": {"sites": sites}, "parcels": [west]}
+    >>> parcels(study)["verdict"].tolist()
+    ['clean']
+    """
+    from gfdash.workflows.answer.parcels import parcels_table
+
+    with _working_on(study) as scenario:
+        return parcels_table(scenario, classical)
+
+
 def run(
     study: StudyLike,
     criteria: CriterionLike | Sequence[CriterionLike] | None = None,

@@ -31,7 +31,7 @@ _COMPLAINTS = {
     **dict.fromkeys(("bool_type", "bool_parsing"), "must be true or false"),
 }
 _MOST_WORDS = 100
-FILE_KEYS = ("area", "prior_mean", "truth", "measurements", "allowed_sites")
+FILE_KEYS = ("area", "prior_mean", "truth", "measurements", "allowed_sites", "parcels")
 
 
 @collector_paused()

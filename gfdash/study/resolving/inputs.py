@@ -32,6 +32,7 @@ from gfdash.study.resolving.frame import Frame, frame_of, inline_rasters, site_p
 from gfdash.study.resolving.limit_studies import limit_studies
 from gfdash.study.resolving.notes import coverage_notes, place_notes
 from gfdash.study.resolving.observations import not_above_zero, observations_of
+from gfdash.study.resolving.parcels import Parcels, parcels_of, vertices_of_parcels
 
 _DEFAULT_BUDGET, _DEFAULT_START = 30, 4
 _NAMES = {"prior_mean": "prior mean", "truth": "truth"}
@@ -69,6 +70,8 @@ class Inputs:
         if self.study.area is not None or self._rasters:
             return self.study.area
         known = np.vstack([self._every_site[:, :2], self.points_of(self.study.allowed_sites)])
+        if len(corners := vertices_of_parcels(self.study, known)):
+            return assumed_area(np.vstack([known, corners]), "box")
         return assumed_area(known, self.study.assumed_area) if len(known) else None
 
     @cached_property
@@ -82,6 +85,10 @@ class Inputs:
         if grid.size < 2:
             raise InputError("The area needs at least 2 cells.", "area")
         return grid
+
+    @cached_property
+    def parcels(self) -> Parcels | None:
+        return parcels_of(self.study, self.grid)
 
     @cached_property
     def _limit_studies(self) -> list[Study]:

@@ -35,6 +35,7 @@ from gfdash.study.document.schema.maps import Area, Layer, Truth
 from gfdash.study.document.schema.measurements import Measurements
 from gfdash.study.document.schema.monitoring import DayOrLatest, Monitoring, Period, check_time_keys
 from gfdash.study.document.schema.own_criteria import CriterionId, OwnCriterion, criteria_of
+from gfdash.study.document.schema.parcels import Parcels, SignOff
 from gfdash.study.document.schema.plan import Plan
 from gfdash.study.document.schema.sites import Site
 from gfdash.study.document.schema.travel import Travel
@@ -121,6 +122,8 @@ class Study(Part):
     threshold: Number  # with `limits`, this and `side` are those of the chosen one
     limits: Annotated[tuple[Limit, ...], Field(max_length=MAX_LIMITS)] = ()
     chosen_limit: Annotated[Whole, Field(ge=1)] = 1  # the number of the limit that the other pages work on
+    parcels: Parcels = ()  # with any, a limit applies to the mean of each
+    sign_off: SignOff = SignOff()
     costs: Costs = Costs()
     epsilon: NonNegative | None = None
     measurements: Measurements = Measurements()

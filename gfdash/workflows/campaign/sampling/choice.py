@@ -10,12 +10,15 @@ from gfdash.field.arrays import Floats
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words, percent
 from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.campaign.parcels.choice import parcel_round, parcels_in_words
 
 
 def round_of(
     scenario: Scenario, criterion: Criterion, candidates: Candidates | None, spacing: float, size: int
 ) -> Round:
     """With only one limit in doubt, it is that limit's ordinary round."""
+    if scenario.study.parcels and criterion.id == "auto":
+        return parcel_round(scenario, candidates, spacing, size)
     answer = Answer.of(scenario)
     if not answer.several:
         return Round(answer.chosen.scenario.state(), criterion, candidates, spacing, size)
@@ -36,6 +39,8 @@ def round_of(
 
 def chances_in_words(scenario: Scenario, points: Floats) -> list[str]:
     """For each of `points` (m, 2): the chance of breaking a limit, and the limit in most doubt."""
+    if scenario.study.parcels:
+        return parcels_in_words(scenario, points)
     answer = Answer.of(scenario)
     chances = answer.chances_at(points)
     if not answer.several:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from gfdash.caps import MAX_MEASUREMENTS, MAX_STUDY_READINGS, require_at_most
+from gfdash.design.parcels.parcel_round import ParcelRound
 from gfdash.design.progress import choose_reporting, unheard
 from gfdash.design.routes.selection import choose_with_travel
 from gfdash.design.sequential.rounds import distance_to_nearest, untaken
@@ -122,7 +123,8 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
         notes.append(f"Sites that await results count as taken ({len(waiting):,}).")
     aim, start = criterion.acting(choosing.state).reason, start_of(scenario)
     progress, ahead = scenario.progress or unheard, scenario.points_of(Register(study).to_visit)
-    if start is not None and study.travel and study.travel.distance_cost:
+    required = isinstance(choosing, ParcelRound) and choosing.needs.any()  # whatever the journey costs
+    if start is not None and study.travel and study.travel.distance_cost and not required:
         stops, costs = np.vstack([start, ahead]), (study.travel.site_cost, study.travel.distance_cost)
         points, aim = choose_with_travel(choosing, count, stops, *costs, progress), aim + WITH_TRAVEL
     else:
