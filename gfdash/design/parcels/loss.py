@@ -9,8 +9,8 @@ from scipy.special import ndtr
 
 from gfdash.field.arrays import Floats
 
-# Bells in h, as (width, weight). The chance of error alone would leave a parcel at 90%, which cannot be signed
-# off. The wide bell keeps some samples for parcels that the model has settled, perhaps wrongly.
+# Bells in h, as (width, weight). The chance of error alone would leave a parcel at 90%, which cannot be
+# signed off. The wide bell keeps some samples for parcels that the model has settled, perhaps wrongly.
 BELLS = ((1.2, 1.0), (3.0, 0.15))
 
 

@@ -181,7 +181,7 @@ class _Noise:
 def _block_draws(
     field: Field, index: int, locations: Floats, known: Marginals, slopes: Floats, block: tuple, noise: _Noise
 ) -> Floats:
-    """One member's draws (b, d) of the means of a block: its rows and weights, and what each row stands for."""
+    """One member's draws (b, d) of the means of a block: its rows, weights, and what a row stands for."""
     (rows, weights, stands_for), posterior = block, field.members[index].posterior
     at, size = posterior.at(locations[rows.ravel()]), rows.shape[1]
     nuggets = (field.includes_nugget * at.noise).reshape(rows.shape)

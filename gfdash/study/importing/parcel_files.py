@@ -59,7 +59,7 @@ def _threshold(value: object, field: str | None, parcel: str) -> float | None:
         return float(text) if (text := _text(value)) else None
     except ValueError:
         raise InputError(
-            f"The {quoted(field)} of parcel {quoted(parcel)} is {quoted(value)}, which is not a plain number.",
+            f"The {quoted(field)} of parcel {quoted(parcel)} is {quoted(value)}, not a plain number.",
             "parcels.threshold",
         ) from None
 

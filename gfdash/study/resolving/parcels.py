@@ -53,6 +53,15 @@ class Parcels:
         return np.where(self.inside, np.cumsum(self.inside) - 1, -1)
 
     @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Each one's place, by its name as it is and in any case."""
+        places = list(enumerate(self.names))
+        return {name.casefold(): n for n, name in reversed(places)} | {name: n for n, name in places}
+
+    def number_of(self, name: str) -> int | None:
+        return self.numbers.get(name.strip(), self.numbers.get(name.strip().casefold()))
+
+    @cached_property
     def _tree(self) -> Any:
         import shapely
 
@@ -79,7 +88,7 @@ class Parcels:
         return found
 
     def spread(self, parcel: int, count: int, allowed: Callable[[Floats], Bools], first: Floats) -> Floats:
-        """`count` points over a parcel's `allowed` ground, from `first` (2,) on. Fewer, if it has hardly any."""
+        """`count` points over a parcel's `allowed` ground, from `first` (2,) on. Fewer, if that is tiny."""
         for tries in (3 * count, 30 * count + 300, 20_000):
             points = _spread(self.shapes[parcel], tries, first)
             points = points[(points != first).any(axis=1) & allowed(points)]
@@ -117,7 +126,7 @@ def vertices_of_parcels(study: Study, sites: Floats | None = None) -> Floats:
 
 def _corners(grid: Grid) -> Floats:
     half = np.array(grid.spacing) / 2
-    return np.array([[grid.x[0], grid.y[0]] - half, [grid.x[-1], grid.y[-1]] + half])
+    return np.column_stack([grid.x[[0, -1]], grid.y[[0, -1]]]) + np.array([-half, half])
 
 
 def _letters(number: int) -> str:
@@ -191,7 +200,7 @@ def _overlap_notes(names: list[str], shapes: Any) -> list[str]:
 
 
 def _spread(shape: Any, count: int, after: Floats | None = None) -> Floats:
-    """About `count` points in a shape. Any first few are evenly spread too, with the one that they come `after`."""
+    """About `count` points in a shape. Any first few are spread evenly, with the one they come `after`."""
     import shapely
 
     # The box follows the parcel, so that a slanting strip fills it too.

@@ -121,8 +121,8 @@ def _thresholds(answer: Answer, one: LimitAnswer, count: int) -> Floats:
         named = {matchable(name): to for name, to in getattr(parcel, "thresholds", ())}
         if named.keys() - known or (parcel.threshold is not None and len(known) > 1):
             raise InputError(
-                "A parcel's own limit must say which substance it is for. Give it 'thresholds', with a number "
-                f"for {listed([*dict.fromkeys(substances)])}.",
+                "A parcel's own limit must say which substance it is for. Give it 'thresholds', with a "
+                f"number for {listed([*dict.fromkeys(substances)])}.",
                 "parcels",
             )
         found.append(named.get(own, usual if parcel.threshold is None else parcel.threshold))
@@ -140,7 +140,7 @@ class ParcelAnswer:
     def of(cls, scenario: Scenario) -> ParcelAnswer:
         if scenario.parcels is None:
             raise InputError(
-                'The study has no parcels. Add "parcels": a {"file"} of polygons, squares of a {"size"}, or "area".',
+                'The study has no parcels. Add "parcels": a "file", squares of a "size", or "area".',
                 "parcels",
             )
         return cls(Answer.of(scenario), scenario.parcels)

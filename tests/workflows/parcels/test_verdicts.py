@@ -126,7 +126,7 @@ def test_a_file_in_degrees_brings_names_pieces_and_limits(tmp_path):
     found = gfdash.parcels(study_of({"file": str(path), "name": "owner"}, **keys))
     assert (found["name"].tolist(), found["verdict"].tolist()) == (["7", "Mill"], ["clean", "clean"])
     assert found["area"] == pytest.approx([9_000, 20_000], rel=1e-4)
-    with pytest.raises(gfdash.InputError, match='no field "title". Choose "Owner"'):
+    with pytest.raises(gfdash.InputError, match=r'no field "title"\. Choose "Owner"'):
         study_of({"file": str(path), "name": "title"}, **keys)
 
 
@@ -183,3 +183,17 @@ def test_a_long_round_draws_new_pools_and_repeats_no_site():
     points = points_of(gfdash.next_sites(study_of({"size": 20}, sign_off={"least": 1}), 230))
     assert len(np.unique(points, axis=0)) == 230
     assert len(np.unique(np.vstack([points, POINTS]) // 20, axis=0)) == 200
+
+
+def test_parcels_are_judged_on_a_date():
+    def visit(date, factor):
+        return [
+            site | {"name": f"W{n}", "date": date, "value": site["value"] * factor}
+            for n, site in enumerate(SITES[:12])
+        ]
+
+    sites = [*visit("2020-06-01", 4), *visit("2021-06-01", 2), *visit("2022-06-01", 1)]
+    keys = {"covariance": None, "measurements": {"sites": sites}, "threshold": 260}
+    then, now = (study_of(STRIPS, date=date, **keys) for date in ("2020-06-01", "latest"))
+    assert [gfdash.parcels(study)["verdict"][1] for study in (then, now)] == ["exceeds", "clean"]
+    assert gfdash.next_sites(now, 2)["reason"][0].startswith("In parcel")

@@ -1,21 +1,23 @@
 """The sites that decide parcels, and the increments of a composite at each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from gfdash import geo
 from gfdash.design.parcels.parcel_round import Brief, Doubt, ParcelRound
 from gfdash.design.sequential.rounds import untaken
 from gfdash.design.state import Candidates
 from gfdash.field.arrays import Bools, Floats, Ints
 from gfdash.field.simulation.supports import Supports
 from gfdash.messages import counted
+from gfdash.study.document.schema.sites import Pending
 from gfdash.study.resolving.parcels import Parcels
+from gfdash.study.resolving.zones import in_zones
 from gfdash.study.scenario import Scenario
-from gfdash.study.wording import percent, quantity
+from gfdash.study.wording import coordinate_digits, percent, quantity
 from gfdash.workflows.answer.parcels import ParcelAnswer
 
 _OFFERED, _FEWEST_OFFERED = 20_000, 16  # places: in all, and in one parcel
@@ -24,8 +26,7 @@ _OWN_LIMIT = 0.02  # a limit still counts a little in a parcel that others decid
 
 
 def may_be_sampled(scenario: Scenario, points: Floats) -> Bools:
-    zones = [[np.array(ring) for ring in polygon] for polygon in scenario.study.no_sampling]
-    return (scenario.grid.cell_of(points) >= 0) & ~geo.contains(zones, points)
+    return (scenario.grid.cell_of(points) >= 0) & ~in_zones(scenario.study, points)
 
 
 def increments_at(scenario: Scenario, points: Floats, most: int | None = None) -> list[Floats]:
@@ -43,6 +44,31 @@ def increments_at(scenario: Scenario, points: Floats, most: int | None = None) -
 def increments_of(scenario: Scenario) -> int:
     """How many a planned sample has. A well gives no composite."""
     return 1 if scenario.study.allowed_sites else scenario.study.sign_off.increments
+
+
+def in_parcels(scenario: Scenario, sites: list[Pending], points: Floats) -> list[Pending]:
+    """New `sites` at `points` (n, 2), each with its parcel, and its increments if it is to be a composite."""
+    if (parcels := scenario.parcels) is None:
+        return sites
+    found = []
+    for site, home, mix in zip(sites, parcels.homes(points), increments_at(scenario, points), strict=True):
+        own: dict[str, Any] = {"parcel": parcels.names[home][:200]} if home >= 0 else {}
+        if len(mix) > 1:
+            others = scenario.frame.to_user(mix[1:]).round(coordinate_digits(scenario) + 2).tolist()
+            own["increments"] = ((site.x, site.y), *map(tuple, others))
+        found.append(site.model_copy(update=own))
+    return found
+
+
+def further_increments(scenario: Scenario, sites: Sequence[Pending]) -> tuple[Floats, list[str], list[str]]:
+    """The places (m, 2), names and descriptions of the increments after each composite's first, its site."""
+    rows = [
+        (place, f"{site.name}.{number}", f"Increment {number} of {len(site.increments)} for {site.name}")
+        for site in sites
+        for number, place in enumerate(site.increments[1:], 2)
+    ]
+    places = scenario.frame.to_area(np.array([row[0] for row in rows]).reshape(-1, 2))
+    return places, [row[1] for row in rows], [row[2] for row in rows]
 
 
 def _mix(scenario: Scenario, points: Floats) -> Supports:
