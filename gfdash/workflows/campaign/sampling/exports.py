@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from gfdash import files
 from gfdash.errors import InputError
 from gfdash.files.vectors.kml import write_kml
 from gfdash.study.document.schema.sites import Pending
 from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.campaign.parcels.choice import further_increments
 from gfdash.workflows.campaign.sampling.next_sites import sites_table
 from gfdash.workflows.campaign.sampling.route import route_of
 from gfdash.workflows.campaign.sampling.site_reasons import described, full_reason
@@ -37,7 +40,9 @@ def sites_geojson(scenario: Scenario) -> str:
 def _for_a_gps(scenario: Scenario, write: Callable[..., str]) -> str:
     sites, route = sites_to_visit(scenario), route_of(scenario)
     names, reasons = [site.name for site in sites], [full_reason(scenario.study, site) for site in sites]
-    return write(scenario.points_of(sites), scenario.frame.crs, names, reasons, route and route.path)
+    more, labels, abouts = further_increments(scenario, sites)
+    points = np.vstack([scenario.points_of(sites), more])
+    return write(points, scenario.frame.crs, names + labels, reasons + abouts, route and route.path)
 
 
 def sites_gpx(scenario: Scenario) -> str:

@@ -29,6 +29,8 @@ def field_sheet(scenario: Scenario, tiles: Tiles | None = None) -> str:
         "Site": [site.name for site in sites],
         ", ".join(axis_names(study)): [f"{site.x:.{digits}f}, {site.y:.{digits}f}" for site in sites],
     }
+    if any(site.parcel for site in sites):
+        columns["Parcel"] = [site.parcel for site in sites]
     if frame.crs and not study.degrees:
         places = to_lon_lat(scenario.points_of(sites), frame.crs)
         columns["Longitude, Latitude"] = [f"{lon:.6f}, {lat:.6f}" for lon, lat in places]
@@ -61,6 +63,7 @@ def field_sheet(scenario: Scenario, tiles: Tiles | None = None) -> str:
             picture=picture,
             header=list(columns),
             rows=list(zip(*columns.values(), strict=True)),
+            increments=[[f"{x:.{digits}f}, {y:.{digits}f}" for x, y in site.increments] for site in sites],
             blanks=["Time", *boxes],
         )
     )

@@ -25,6 +25,7 @@ from gfdash.study.wording import counted
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.prediction import field_notes, likeliest_member_notes
 from gfdash.workflows.campaign.deliveries.measurements import as_rows, rounds_of
+from gfdash.workflows.campaign.parcels.choice import in_parcels
 from gfdash.workflows.campaign.sampling.choice import round_of
 from gfdash.workflows.campaign.sampling.route import (
     route_in_words,
@@ -96,7 +97,7 @@ def _sites_at(scenario: Scenario, points: Floats, names: list[str], number: int,
         sites.append(
             Pending(x=site.x, y=site.y, name=site.name or name, round=number, aim=aim, limits=limits)
         )
-    return described(scenario, identified(scenario.study, sites))
+    return described(scenario, identified(scenario.study, in_parcels(scenario, sites, points)))
 
 
 def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tuple[list[Pending], list[str]]:

@@ -29,7 +29,8 @@ def limits_of(study: Study) -> tuple[tuple[Literal["above", "below"], float], ..
 
 def _chances(scenario: Scenario, points: Floats) -> list[str]:
     study = scenario.study
-    if not has_limit(study) or (not len(Answer.of(scenario).sampled) and study.prior_mean is None):
+    unknown = not (len(Answer.of(scenario).sampled) or study.prior_mean is not None or study.parcels)
+    if unknown or not has_limit(study):
         return [_UNKNOWN] * len(points)
     return chances_in_words(scenario, points)
 
@@ -67,5 +68,6 @@ def own_reason(study: Study, site: Pending) -> str:
 
 
 def full_reason(study: Study, site: Pending) -> str:
-    sentences = own_reason(study, site), site.aim and f"Chosen because {site.aim}"
+    mixed = site.increments and f"Mix {len(site.increments)} increments of equal size"
+    sentences = own_reason(study, site), site.aim and f"Chosen because {site.aim}", mixed
     return " ".join(f"{sentence}." for sentence in sentences if sentence)
