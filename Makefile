@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NODE_BIN ?= node_modules/.bin
 
-.PHONY: run test check check-scripts install
+.PHONY: reference run test check check-scripts install
 
 run: install  ## Serve the dashboard. Pass flags as ARGS="--port 9000".
 	$(BIN)/gfdash serve $(ARGS)
@@ -15,6 +15,9 @@ check: install check-scripts  ## Lint all code, type-check the source, and check
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: install  ## Write the pages of docs/reference that follow from the code.
+	$(BIN)/python -m docs.generate
 
 check-scripts: $(NODE_BIN)/tsc  ## Lint and type-check assets/modules. Only this needs Node.
 	$(NODE_BIN)/biome check --error-on-warnings $(ARGS)

@@ -126,8 +126,8 @@ def python_api() -> Iterator[str]:
 def commands() -> Iterator[str]:
     yield "# Commands"
     yield (
-        "Results go to standard output at full precision, and notes to standard error. Bad input exits 2 with "
-        "one message. [The Python API](python.md) describes each table's columns."
+        "Results go to standard output at full precision, and notes to standard error. Bad input exits 2 "
+        "with one message. [The Python API](python.md) describes each table's columns."
     )
     context = click.Context(cli)
     for name in cli.list_commands(context):
@@ -135,7 +135,9 @@ def commands() -> Iterator[str]:
         assert command is not None
         yield f"## {' '.join(['gfdash', name, *command.collect_usage_pieces(context)[1:]])}"
         yield _one_line(command.help)
-        flags = filter(None, (one.get_help_record(context) for one in command.params))
+        flags = filter(
+            None, (one.get_help_record(context) for one in command.params if isinstance(one, click.Option))
+        )
         if rows := [[f"`{_one_line(flag)}`", _one_line(text)] for flag, text in flags]:
             yield _table(["flag", "meaning"], rows)
 

@@ -21,6 +21,16 @@ def visit(page, server, path="explore", study=None):
     page.wait_for_function("window.gfdash?.study?.ref && 'react' in Plotly")
 
 
+def go_to(page, title):
+    """Follow the header to a page, which may be under More."""
+    header = page.get_by_role("navigation").first
+    if header.get_by_role("link", name=title).count():
+        header.get_by_role("link", name=title).click()
+    else:
+        header.get_by_role("button", name="More").click()
+        page.get_by_role("menuitem", name=title).click()
+
+
 def saved(page):
     """Wait until no edit is on its way."""
     page.wait_for_function("window.gfdash?.study?.pending === 0")

@@ -57,7 +57,7 @@ def test_no_page_has_a_serious_fault_a_clipped_label_or_a_sideways_scroll(
     page, faults = new_page(color_scheme=scheme, viewport={"width": width, "height": height}), {}
     do.visit(page, server, study=SMALL)
     for each in all_pages():
-        page.get_by_role("navigation").first.get_by_role("link", name=each.title).click()
+        do.go_to(page, each.title)
         page.wait_for_selector(f".gf-page-{each.path}")
         page.evaluate("document.querySelectorAll('details').forEach((fold) => (fold.open = true))")
         faults[each.title] = serious_faults(page) + page.evaluate(CUT_OFF)

@@ -33,7 +33,7 @@ def test_no_label_is_cut_off_in_the_systems_font(page, server):
     do.visit(page, server, study=SMALL)
     faults = {}
     for each in all_pages():
-        page.get_by_role("navigation").first.get_by_role("link", name=each.title).click()
+        do.go_to(page, each.title)
         page.wait_for_selector(f".gf-page-{each.path}")
         page.wait_for_function("!document.querySelector('[data-dash-is-loading=true], [aria-busy=true]')")
         faults[each.title] = page.evaluate(CUT_OFF)

@@ -27,6 +27,7 @@ NOT_RUN = {
     ".ci/run",
     "make install",
     "make check",
+    "make reference",
     "make test",
     "bash -c 'source .ci/services && .venv/bin/pytest -m cluster'",
 }

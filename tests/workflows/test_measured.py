@@ -17,6 +17,7 @@ from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.start import empty_campaign, with_limit
 from tests.workflows.campaign.support import add
 
+YEARS = {"from": "2020-01-01", "until": "2021-12-31"}
 FIXED = {"covariance": {"variance": 1, "range": 20}}
 
 
@@ -54,13 +55,37 @@ def test_the_answer_leads_with_the_results(results, side, told):
     assert headline(Measured.each(wells(*results, side=side))) == told
 
 
-def test_pooled_dates_say_that_an_exceedance_may_be_past():
+def twice_sampled(**keys):
     sites = [
         {"name": name, "x": x, "y": 0, "value": value, "date": date}
         for name, x, values in (("A", 0, (9, 1)), ("B", 1, (1, 7)), ("C", 2, (1, 2)))
         for date, value in zip(("2020-01-01", "2021-01-01"), values, strict=True)
     ]
-    limits = Measured.each(wells(threshold=5, units={}, measurements={"sites": sites}))
+    return Measured.each(wells(threshold=5, units={}, measurements={"sites": sites}, **keys))
+
+
+@pytest.mark.parametrize(
+    ("keys", "told"),
+    [
+        (
+            {"date": "latest"},
+            "1 of 3 sites exceeds at their latest result; the highest is 7 at B on 2021-01-01.",
+        ),
+        ({"date": "2020-06-01"}, "up to 2020-06-01; the highest is 9 at A on 2020-01-01."),
+        ({"date": "2019-06-01"}, "Nothing was measured by that date."),
+        ({"period": YEARS | {"statistic": "mean"}}, "None of 3 sites exceeds; the highest mean is 5 at A."),
+        (
+            {"period": YEARS | {"statistic": "days-above", "allowed": 0}},
+            "2 of 3 sites measured more than 0 days",
+        ),
+    ],
+)
+def test_results_are_judged_as_the_date_or_the_period_asks(keys, told):
+    assert told in headline(twice_sampled(**keys))
+
+
+def test_pooled_dates_say_that_an_exceedance_may_be_past():
+    limits = twice_sampled()
     assert headline(limits) == (
         "2 of 3 sites have exceeded; the highest is 9 at A on 2020-01-01. At their latest result, 1 does."
     )

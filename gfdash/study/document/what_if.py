@@ -33,9 +33,9 @@ _WORDS = {
     "placed": "placed sites",
     "no_sampling": "no-sampling zones",
     "batch": "sites per round",
-    "side": "concern",
+    "side": "side of the limit",
     "epsilon": "band ε",
-    "explore": "simulation",
+    "explore": "mobile sensor",
     "compare": "comparison",
     "robust": "robust criterion",
     "inverse": "inverse problem",
@@ -85,6 +85,8 @@ def differences(campaign: Study, copy: Study) -> list[str]:
         values = getattr(campaign, key), getattr(copy, key)
         numbers = [quantity(value, digits=8) for value in values if isinstance(value, float)]
         found.append(f"{_word(key)} {' → '.join(numbers)}" if len(numbers) == 2 else _word(key))
+    if campaign.explore.reach == copy.explore.reach:  # only a covariate was switched off or on
+        found = [_word("covariates") if text == _word("explore") else text for text in found]
     return list(dict.fromkeys(found))
 
 

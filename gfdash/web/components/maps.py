@@ -106,7 +106,7 @@ def _crowd_spec(measured: Measured) -> Spec:
     origin, looks = measured.points[0], measured.sides + 3 * measured.non_detects
     rows = np.column_stack([measured.points - origin, measured.values, looks + 6 * measured.over_range])
     more = {"packed": packed(rows[measured.ranking], "<f4"), "origin": origin.tolist()}
-    more |= {"name": measured.limit.name, "unit": measured.limit.scenario.study.units.value}
+    more |= {"name": measured.limit.name, "unit": measured.unit}
     key = [{"kind": "beyond", "label": "Beyond the limit"}] * bool((measured.sides == BEYOND).any())
     key.append({"kind": "within", "label": "Measured (zoom in to see all)"})
     return points_spec("measured", np.zeros((0, 2)), "Measured", key=key, **more)
@@ -114,7 +114,7 @@ def _crowd_spec(measured: Measured) -> Spec:
 
 def _measured_specs(limits: Sequence[LimitAnswer]) -> list[Spec]:
     """For assets/modules/results.js."""
-    if not (measured := [Measured(one) for one in limits if one.results]):
+    if not (measured := [one for one in map(Measured, limits) if one.results]):
         return []
     if len((most := max(measured, key=lambda one: len(one.results))).worst) > MOST_MARKERS:
         return [_crowd_spec(most)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,7 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats, Ints
 from gfdash.field.statistics import Statistics, statistics_of
 from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.document.schema.monitoring import LATEST, Period
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
@@ -26,21 +28,68 @@ _SUMMARY = ["substance", "threshold", "n", "detects", "beyond", "max", "mean", "
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """One limit's results (n,). A row is a place in `results`."""
+    """One limit's results (n,). A row is a place in `results`.
+
+    Where the limit applies to a statistic of a period, each site's own statistic stands for its results,
+    unless they are asked for `as_reported`.
+    """
 
     limit: LimitAnswer
+    as_reported: bool = False
 
     @classmethod
     def each(cls, scenario: Scenario) -> list[Measured]:
         return list(map(cls, limit_answers(scenario)))
 
+    @property
+    def period(self) -> Period | None:
+        return None if self.as_reported else self.limit.scenario.study.period
+
+    @property
+    def allowed_days(self) -> int | None:
+        return self.period.allowed if self.period else None
+
+    @property
+    def threshold(self) -> float:
+        return self.limit.scenario.study.threshold if self.allowed_days is None else self.allowed_days
+
+    @property
+    def unit(self) -> str:
+        return self.limit.scenario.study.units.value if self.allowed_days is None else "days"
+
+    @cached_property
+    def _in_period(self) -> list[list[tuple[Measurement, int]]]:
+        """Each site's results with their sides."""
+        period, sites = self.period, defaultdict(list)
+        for one, side in zip(self.limit.results, Measured(self.limit, True).sides.tolist(), strict=True):
+            if period and period.since <= one.date <= period.until:
+                sites[site_of(one)].append((one, side))
+        return list(sites.values())
+
+    def _statistic(self, found: list[tuple[Measurement, int]]) -> Measurement:
+        first = found[0][0]
+        site = Measurement(name=first.name, x=first.x, y=first.y, value=0)
+        if self.allowed_days is not None:
+            return site.model_copy(update={"value": len({one.date for one, side in found if side == BEYOND})})
+        bounds = [one.detection_limit for one, _ in found if one.detection_limit is not None]
+        bound = float(np.mean(bounds)) if len(bounds) == len(found) else None
+        mean = float(np.mean([one.value for one, _ in found]))
+        return site.model_copy(update={"value": mean, "detection_limit": bound})
+
     @cached_property
     def results(self) -> tuple[Measurement, ...]:
-        return self.limit.results
+        return tuple(map(self._statistic, self._in_period)) if self.period else self.limit.results
+
+    @property
+    def are_means(self) -> bool:
+        kept = self.limit.scenario.study.measurements
+        return self.allowed_days is None if self.period else kept.dates == "mean"
 
     @cached_property
     def points(self) -> Floats:
         scenario = self.limit.scenario
+        if self.period:
+            return scenario.points_of(self.results)
         return np.vstack([scenario.sites, scenario.points_of(scenario.study.measurements.dropped)])[:, :2]
 
     @cached_property
@@ -59,7 +108,7 @@ class Measured:
 
     @property
     def is_floor(self) -> bool:
-        return self.limit.scenario.study.side == "below"
+        return self.limit.scenario.study.side == "below" and self.allowed_days is None
 
     @cached_property
     def sides(self) -> Ints:
@@ -67,7 +116,7 @@ class Measured:
         study, under, over = self.limit.scenario.study, self.non_detects, self.over_range
         if not has_limit(study):
             return np.full(len(under), WITHIN)
-        excess = self.values - study.threshold
+        excess = self.values - self.threshold
         if self.is_floor:
             excess, under, over = -excess, over, under
         sides = np.where((excess > 0) | (over & (excess == 0)), BEYOND, WITHIN)
@@ -97,13 +146,17 @@ class Measured:
 
     @cached_property
     def latest(self) -> Ints:
-        days = np.unique([self.results[row].date for row in self.ranking.tolist()], return_inverse=True)[1]
-        return self._firsts(self.ranking[np.argsort(-days, kind="stable")])
+        """Of each site, up to the study's date if it has one."""
+        dates = np.array([self.results[row].date for row in self.ranking.tolist()], dtype=str)
+        order = np.argsort(-np.unique(dates, return_inverse=True)[1], kind="stable")
+        if (date := self.limit.scenario.study.date) not in (None, LATEST):
+            order = order[dates[order] <= date]
+        return self._firsts(self.ranking[order])
 
     @property
     def shown(self) -> Ints:
         """The row that stands for each site, worst first."""
-        return self.worst
+        return self.latest if self.limit.scenario.study.date else self.worst
 
     @cached_property
     def dates(self) -> list[str]:
@@ -118,10 +171,8 @@ class Measured:
         return statistics_of(self.values, self.non_detects)
 
     def written(self, row: int, unit: bool = True) -> str:
-        study = self.limit.scenario.study
         sign = "<" if self.non_detects[row] else ">" if self.over_range[row] else ""
-        digits = 4 if study.measurements.dates == "mean" else 10
-        return sign + quantity(self.values[row], study.units.value * unit, digits)
+        return sign + quantity(self.values[row], self.unit * unit, 4 if self.are_means else 10)
 
     def name(self, row: int) -> str:
         site = self.results[row]
@@ -129,14 +180,19 @@ class Measured:
 
     def label(self, row: int) -> str:
         """The substance, the result as written, and which of the site's results it is."""
-        which = "mean of its results" if self.limit.scenario.study.measurements.dates == "mean" else ""
-        which = which or self.results[row].date
+        which = "mean of its results" if self.are_means else self.results[row].date
+        if self.period:
+            count = len(self._in_period[row])
+            which = f"mean of {counted(count, 'result')}" if self.are_means else f"of {count:,} measured"
         return f"{self.limit.name} {self.written(row)}".strip() + f" ({which})" * bool(which)
 
     def excess(self, row: int) -> float:
         """How far beyond the limit, as a share of it, so that substances can be compared."""
-        threshold = self.limit.scenario.study.threshold
-        return float(self.values[row] - threshold) / (abs(threshold) or 1.0) * (-1 if self.is_floor else 1)
+        return (
+            float(self.values[row] - self.threshold)
+            / (abs(self.threshold) or 1.0)
+            * (-1 if self.is_floor else 1)
+        )
 
 
 def site_of(result: Measurement) -> tuple[str, float, float]:
@@ -158,7 +214,7 @@ def site_noun(limits: Sequence[Measured]) -> str:
 
 
 def _extreme(limits: Sequence[Measured]) -> str:
-    ranked = [(one, int(one.shown[0])) for one in limits if len(one.results)]
+    ranked = [(one, int(one.shown[0])) for one in limits if len(one.shown)]
     known = [(one, row) for one, row in ranked if one.is_floor or not one.non_detects[row]]
     for one, row in ranked:  # an open bound ranks before the detects
         if (one, row) not in known and len(detected := one.shown[~one.non_detects[one.shown]]):
@@ -172,22 +228,29 @@ def _extreme(limits: Sequence[Measured]) -> str:
     if len(limits) > 1:
         which = "furthest beyond" if one.sides[row] == BEYOND else "nearest to"
         return f"{which} its limit is {one.limit.name}, {where}"
-    means = one.limit.scenario.study.measurements.dates == "mean"
-    return f"the {'lowest' if one.is_floor else 'highest'}{' mean' * means} is {where}"
+    which = "most" if one.allowed_days is not None else "lowest" if one.is_floor else "highest"
+    return f"the {which}{' mean' * one.are_means} is {where}"
 
 
 def headline(limits: Sequence[Measured]) -> str:
     """Such as "3 of 11 wells exceed; the highest is 6,800 µg/l at MW-07."."""
     noun, every, beyond = site_noun(limits), _sites(limits), _sites(limits, BEYOND)
+    if not every:
+        return "Nothing was measured " + ("in that period." if limits[0].period else "by that date.")
     ever = any(one.repeats_in_time and one.shown is one.worst for one in limits)
     verbs = ("exceed", "exceeds", "have exceeded", "has exceeded")
     if len(limits) > 1:
         verbs = ("break a limit", "breaks a limit", "have broken a limit", "has broken a limit")
+    elif (days := limits[0].allowed_days) is not None:
+        more = f"measured more than {counted(days, 'day')} beyond the limit"
+        verbs = (more, more, more, more)
     elif limits[0].is_floor:
         verbs = ("are below the limit", "is below the limit", "have been below it", "has been below it")
+    date = limits[0].limit.scenario.study.date
     verb = verbs[2 * ever + (len(beyond) <= 1)]
+    when = " at their latest result" if date == LATEST else f" at their last result up to {date}" * bool(date)
     lead = f"{len(beyond):,} of" if beyond else "None of"
-    told = [f"{lead} {counted(len(every), noun)} {verb}; {_extreme(limits)}."]
+    told = [f"{lead} {counted(len(every), noun)} {verb}{when}; {_extreme(limits)}."]
     if ever and beyond:
         now = len(_sites(limits, BEYOND, latest=True))
         told.append(f"At their latest result, {now or 'none'} {'does' if now <= 1 else 'do'}.")
@@ -201,13 +264,13 @@ def exceedances(limits: Sequence[Measured]) -> tuple[list[str], list[list[str]]]
     found = [(one, row) for one in limits for row in one.shown[one.sides[one.shown] == BEYOND].tolist()]
     found.sort(key=lambda pair: -pair[0].excess(pair[1]))
     several, dated = len(limits) > 1, any(one.dates for one in limits)
-    ratios = all(one.limit.scenario.study.threshold > 0 for one in limits)
+    ratios = all(one.threshold > 0 for one in limits)
     rows = [
         [
             one.name(row),
             *[one.limit.name] * several,
             one.written(row),
-            *([quantity(one.values[row] / one.limit.scenario.study.threshold, digits=3)] if ratios else []),
+            *([quantity(one.values[row] / one.threshold, digits=3)] if ratios else []),
             *[one.results[row].date] * dated,
         ]
         for one, row in found
@@ -236,6 +299,8 @@ def about_statistics(limits: Sequence[Measured]) -> list[str]:
         "The mean and its 95% upper confidence limit (Student's) count every result alike. Where sites were "
         "placed by suspicion or by a design, they describe the samples, not the area."
     ]
+    if limits[0].period:
+        told.append("Each site counts once, with its own figure for the days that it measured in the period.")
     if any(one.non_detects.any() for one in limits):
         told.append("With non-detects they are by Kaplan-Meier, which needs two different detects.")
     if any(one.over_range.any() for one in limits):
@@ -247,7 +312,7 @@ def about_statistics(limits: Sequence[Measured]) -> list[str]:
 
 def summary_table(scenario: Scenario) -> Result:
     """What `gfdash summary` prints."""
-    limits = Measured.each(scenario)
+    limits = [Measured(one, as_reported=True) for one in limit_answers(scenario)]
     if not any(one.results for one in limits):
         raise InputError("The study has no results to summarise. Add 'measurements'.", "measurements")
     if not has_limit(scenario.study):

@@ -55,12 +55,17 @@ class CovarianceSettings(Part):
     """On the model's scale. A missing variance or range takes a value that suits the study."""
 
     kernel: str = "matern32"
+    """`exponential`, `matern32`, `matern52`, `gaussian` or `spherical`; with `fit`, also `auto`."""
     variance: Positive | None = None
     range: Positive | None = None
     noise: NonNegative = 0.0
+    """The variance of a measurement's error."""
     angle: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    """The direction in which `range` holds, in degrees anticlockwise from east."""
     ratio: Annotated[Positive, Field(ge=1e-3, le=1e3)] = 1.0
+    """The range across that direction, over the range along it."""
     fit: bool = False
+    """Estimate variance, range and noise by REML, and again after each simulated round."""
 
     @field_validator("kernel")
     @classmethod
@@ -72,7 +77,9 @@ class CovarianceSettings(Part):
 
 class Start(Part):
     design: Annotated[str, one_of(DESIGNS)] | None = None
+    """The id of a space-filling design: `coverage` by default."""
     count: Annotated[Whole, Field(ge=0, le=MAX_MEASUREMENTS)] | None = None
+    """By default enough to make 4 sites."""
 
 
 class Placed(Part):
@@ -91,8 +98,11 @@ class Robust(Part):
 
 class Units(Part):
     distance: Label = ""
+    """Of x and y: `m`, `km` or `ft`. A coordinate system gives its own."""
     value: Label = ""
-    depth: Literal["mm", "cm", "m", "in", "ft"] | None = None  # where the table does not say
+    """Of the results."""
+    depth: Literal["mm", "cm", "m", "in", "ft"] | None = None
+    """Of the depths, where the table does not say."""
 
 
 class Study(Part):
@@ -102,50 +112,98 @@ class Study(Part):
     """
 
     format: Literal[1, 2]
+    """2, or 1 for the first release's defaults."""
     name: Label = ""
+    """Shown on the page and the report."""
     units: Units = Units()
-    crs: Annotated[str, Field(max_length=20_000)] | None = None  # of the area and its maps; never geographic
-    degrees: bool = False  # sites come in and go out as longitude and latitude
-    source_crs: Annotated[str, Field(max_length=20_000)] | None = None  # the data's, if too skewed to use
+    """For labels, areas and volumes."""
+    crs: Annotated[str, Field(max_length=20_000)] | None = None
+    """The projected system of the area and its maps, such as EPSG:28992. By default that of the files."""
+    degrees: bool = False
+    """Whether sites come in and go out as longitude and latitude."""
+    source_crs: Annotated[str, Field(max_length=20_000)] | None = None
+    """Written by gfdash: the sites' system, when it distorts too much to work in."""
     area: Area | None = None
+    """By default the truth's or the prior's cells; else it is assumed from the sites; else 50 x 50 cells on
+    the unit square."""
     assumed_area: Literal["box", "outline"] = "box"
+    """The shape of an area that is assumed from the sites. A new campaign has `outline`."""
     no_sampling: tuple[Polygon, ...] = ()
+    """Zones that are mapped but never sampled. A polygon is a list of rings of `[x, y]`."""
     allowed_sites: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    """The only places to sample, such as wells. By default every cell."""
     prior_mean: NumberOrLayer | None = None
+    """What you expect before measuring. By default the threshold."""
     covariates: Annotated[tuple[Covariate, ...], Field(max_length=MAX_COVARIATES)] = ()
+    """Maps, readings or shapes that may help to predict the field."""
     model: Literal["averaged", "single"] | None = None
-    lab_error: Annotated[Number, Field(ge=0, le=10)] | None = None  # a result's relative standard deviation
+    """By default `averaged`, unless `covariance` is given."""
+    lab_error: Annotated[Number, Field(ge=0, le=10)] | None = None
+    """A result's relative standard deviation, such as 0.1. By default from duplicates. Averaged model
+    only."""
     trend: Literal["known", "constant", "linear"] = "constant"
+    """What is estimated on top of the prior. `known` is nothing, and is for the single model only."""
     transform: Literal["none", "log"] = "none"
+    """Single model only. With `log`, `covariance` and `epsilon` are on the log scale."""
     side: Literal["above", "below"] = "above"
+    """The side of the threshold that fails."""
     covariance: CovarianceSettings | None = None
-    threshold: Number  # with `limits`, this and `side` are those of the chosen one
+    """The single model's. It is fitted by default if there are measurements."""
+    threshold: Number
+    """The limit, in your units. With `limits`, leave out this and `side`."""
     limits: Annotated[tuple[Limit, ...], Field(max_length=MAX_LIMITS)] = ()
-    chosen_limit: Annotated[Whole, Field(ge=1)] = 1  # the number of the limit that the other pages work on
-    parcels: Parcels = ()  # with any, a limit applies to the mean of each
+    """Several substances, depths or levels."""
+    chosen_limit: Annotated[Whole, Field(ge=1)] = 1
+    """The number, from 1, of the limit that the other pages and commands work on."""
+    parcels: Parcels = ()
+    """With any, a limit applies to the mean of each. Also `{"size"}` for squares."""
     sign_off: SignOff = SignOff()
+    """How parcels are judged and sampled."""
     costs: Costs = Costs()
+    """In any one currency, for the advice on when to stop."""
     epsilon: NonNegative | None = None
+    """The band of `tmmse` and `timse`. By default 0.05·√variance."""
     measurements: Measurements = Measurements()
-    date: DayOrLatest | None = None  # every result counts with its date, and the answer is for this one
-    period: Period | None = None  # in place of `date`: the answer is for a statistic of these days
+    """The real results."""
+    date: DayOrLatest | None = None
+    """`latest` or an ISO date. Every result then counts with its date, and the answer is for this one."""
+    period: Period | None = None
+    """In place of `date`: the answer is for a statistic of these days."""
     monitoring: Monitoring = Monitoring()
+    """Settings for sites that are visited again."""
     truth: Truth | None = None
+    """What a simulation measures. A file is measured as it stands; a preset, or by default a random field
+    drawn given the measurements, with the model's noise."""
     criterion: CriterionId = "auto"
+    """The id of the rule that chooses simulated sites."""
     own_criteria: Annotated[tuple[OwnCriterion, ...], Field(max_length=MAX_OWN_CRITERIA)] = ()
+    """Criteria typed as formulas."""
     start: Start = Start()
+    """The space-filling design that a simulation begins with."""
     budget: SiteCount | None = None
+    """Simulated sites in all, the start included: 30 by default. Real measurements come on top."""
     batch: SiteCount = 1
+    """Simulated sites in a round."""
     seed: Annotated[Whole, Field(ge=-(2**63), lt=2**64)] = 0
+    """It sets the start, the noise, a random truth and the averaged model's draws."""
     placed: Annotated[tuple[Placed, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    """Sites that you clicked in Explore."""
     travel: Travel | None = None
+    """The start and the costs of a route."""
     backdrop: Backdrop = Backdrop()
+    """The photographs and overlays under the maps."""
     robust: Robust = Robust()
+    """The settings of the `robust` criterion."""
     explore: Explore = Explore()
+    """The settings of Explore."""
     compare: Compare = Compare()
+    """The settings of Compare."""
     plan: Plan = Plan()
+    """The settings of Plan."""
     campaign: Campaign = Campaign()
+    """The settings and the state of Campaign."""
     inverse: Inverse = Inverse()
+    """The settings and the data of Inverse."""
 
     @model_validator(mode="before")
     @classmethod

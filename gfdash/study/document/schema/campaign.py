@@ -36,11 +36,17 @@ class Campaign(Part):
     """
 
     quantity: Label = ""
+    """What is measured. A later upload's column of that name is its result."""
     criterion: CriterionId = "auto"
+    """How the next sites are chosen."""
     count: Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)] = 10
+    """Sites in a round."""
     spacing: NonNegative = 0.0
+    """The least distance from a new site to any other."""
     confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.9
+    """For the three zones, from 0.5 to below 1."""
     reject_radius: NonNegative | None = None
+    """How far new sites keep from a rejected one."""
     hot_spot: Positive | None = None
     """The radius of a hot spot that must be found, in the area's unit. Next sites fill the gaps first."""
     assumed_threshold: Number | None = None
@@ -48,5 +54,8 @@ class Campaign(Part):
     rejected: Annotated[tuple[Site, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
     withdrawn: Annotated[tuple[Pending, ...], Field(max_length=MOST_WITHDRAWN)] = ()
     skipped: Annotated[tuple[Skipped, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    """Rows left out of uploads."""
     removed: Annotated[tuple[Removed, ...], Field(max_length=MOST_REMOVED)] = ()
+    """The measurements that Put back restores."""
     log: FieldLog = ()
+    """Every entry from a phone."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gfdash.messages import joined
 from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.monitoring import LATEST
 from gfdash.study.resolving.selection import with_selection
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, limit_in_words
@@ -27,13 +28,21 @@ def _every_date(study: Study) -> list[str]:
 
 
 def _dates(limits: Sequence[Measured]) -> str:
-    kept = limits[0].limit.scenario.study.measurements
+    study = limits[0].limit.scenario.study
+    kept = study.measurements
+    if period := study.period:
+        asked = (
+            "the mean" if period.allowed is None else f"days beyond the limit, with {period.allowed} allowed"
+        )
+        return f"{period.since} to {period.until}: {asked}"
     dates = sorted({date for one in limits for date in one.dates})
     if kept.dates in ("mean", "max") and kept.table:  # the statistic is of every date in the period
-        dates = _every_date(limits[0].limit.scenario.study)
+        dates = _every_date(study)
     if not dates:
         return "Not given" + f"; {_STATISTICS.get(kept.dates)}" * (kept.dates in _STATISTICS)
     span = " to ".join(dict.fromkeys([dates[0], dates[-1]]))
+    if study.date:
+        return f"The map is of {dates[-1] if study.date == LATEST else study.date}, from results of {span}"
     if kept.dates in _STATISTICS:
         return f"{span}: {_STATISTICS[kept.dates]}"
     if any(one.repeats_in_time for one in limits):
@@ -70,7 +79,7 @@ def first_facts(scenario: Scenario, limits: Sequence[Measured]) -> list[tuple[st
     (one,) = limits
     own, found = one.limit.scenario, one.statistics
     unit, undetected = own.study.units.value, found.count - found.detects
-    noun = "site mean" if own.study.measurements.dates == "mean" else "result"
+    noun = "site mean" if one.are_means else "site" if one.period else "result"
     method = " (Kaplan-Meier)" * found.by_kaplan_meier
     return [
         ("Substance", f"{one.limit.name or 'Not named'}, {f'in {unit}' if unit else 'unit not given'}"),
@@ -79,17 +88,18 @@ def first_facts(scenario: Scenario, limits: Sequence[Measured]) -> list[tuple[st
         (
             "Beyond it",
             f"{(one.sides == BEYOND).sum():,} of {counted(found.count, noun)}"
+            + " of all dates" * bool(own.study.date)
             + f"; {undetected:,} not detected" * bool(undetected),
         ),
-        ("Maximum", figure_or_dash(found.maximum, 6, unit)),
-        ("Mean", f"{figure_or_dash(found.mean, 3, unit)}; 95% UCL {figure_or_dash(found.upper)}{method}"),
+        ("Maximum", figure_or_dash(found.maximum, 4 if one.are_means else 6, one.unit)),
+        ("Mean", f"{figure_or_dash(found.mean, 3, one.unit)}; 95% UCL {figure_or_dash(found.upper)}{method}"),
     ]
 
 
 def report_sections(scenario: Scenario) -> list[Section]:
     limits = Measured.each(scenario)
     header, rows = measured.exceedances(limits)
-    worst = "Each site is listed with its worst result." * any(
+    worst = f"Each site is listed with its {'latest' if scenario.study.date else 'worst'} result." * any(
         len(one.worst) < len(one.results) for one in limits
     )
     more = f"The {MOST_LISTED:,} furthest beyond are listed." * (len(rows) > MOST_LISTED)
