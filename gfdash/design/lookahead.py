@@ -38,7 +38,11 @@ def require_rows(*posteriors: Posterior) -> None:
         )
 
 
-def _measured_variance(posterior: Posterior, at: Prediction) -> Floats:
+def has_fft(posterior: Posterior) -> bool:
+    return posterior.model.covariance.stationary is not None
+
+
+def measured_variance(posterior: Posterior, at: Prediction) -> Floats:
     """σ² + noise, and the jitter that the update itself would add."""
     covariance = posterior.model.covariance
     return at.variance + at.noise + posterior.kriging.jitter * (covariance.sill + covariance.noise)
@@ -52,7 +56,7 @@ def direct_gains(posterior: Posterior, weight: Floats, at: Prediction) -> Floats
         for cells in blocks(len(weight), len(points.points), _DIRECT_ENTRIES):
             covariance = posterior.covariance(points, posterior.cells.take(cells))
             sums[some] += np.square(covariance, out=covariance) @ weight[cells]
-    return sums / _measured_variance(posterior, at)
+    return sums / measured_variance(posterior, at)
 
 
 class Gains(ABC):
@@ -121,7 +125,7 @@ class LookAhead(Gains):
         if peak < 1e-250:
             return cls(posterior, np.zeros_like(weight), np.zeros_like(weight), 0.0, False)
         if (stationary := model.covariance.stationary) is None:
-            sums = direct_gains(posterior, weight, cells) * _measured_variance(posterior, cells)
+            sums = direct_gains(posterior, weight, cells) * measured_variance(posterior, cells)
             return cls(posterior, weight, sums, 0.0, False)
         dtype = np.float32 if rough else np.float64
         convolve = Convolver(model.grid, stationary, dtype)
@@ -153,7 +157,7 @@ class LookAhead(Gains):
             return LookAhead.compute(posterior, self.weight, self.rough)
         cells, site = before.cells, before.at(posterior.sites[-1:])
         # The site lowers C by v·vᵀ.
-        v = before.covariance(site, cells)[0] / np.sqrt(_measured_variance(before, site)[0])
+        v = before.covariance(site, cells)[0] / np.sqrt(measured_variance(before, site)[0])
         weighted = self.weight * v
         smoothed = model.stationary.variance * Convolver(model.grid, model.stationary)(weighted)
         product = smoothed - (cells.site_rows @ weighted) @ cells.site_rows
@@ -169,7 +173,7 @@ class LookAhead(Gains):
     @cached_property
     def _bounds(self) -> tuple[Floats, Floats, Floats]:
         variance = self.posterior.variance
-        divisor = _measured_variance(self.posterior, self.posterior.cells)
+        divisor = measured_variance(self.posterior, self.posterior.cells)
         # Cauchy-Schwarz: no cell can gain more than this.
         ceiling = self.total * variance
         low, middle, high = (

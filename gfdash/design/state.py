@@ -128,8 +128,8 @@ class DesignState:
         posterior = self.posterior
         if not len(sites):
             return self
-        if 3 * len(sites) < max(len(posterior.sites), 4) and posterior.keeps_rows:
-            posterior.prepare_rows()  # each site then only adds one
+        if 3 * len(sites) < len(posterior.sites) and posterior.keeps_rows:
+            posterior.cells  # noqa: B018  (once it has its rows, each site only adds one)
             for site in sites:
                 posterior = posterior.add(site)
         else:
@@ -146,7 +146,10 @@ class DesignState:
         done, members = self.memo.get("member states", (pending[:0], start))
         if not np.array_equal(done, pending[: len(done)]):
             done, members = pending[:0], start
-        members = [member.with_sites(pending[len(done) :]) for member in members]
+        if len(more := pending[len(done) :]) == 1:
+            members = [member.with_pending(more[0]) for member in members]
+        else:
+            members = [member.with_sites(more) for member in members]
         self.memo["member states"] = pending, members
         return members
 

@@ -76,7 +76,7 @@ def test_a_covariance_or_format_1_means_the_single_model():
 def test_every_criterion_chooses_on_an_averaged_study(criterion):
     chosen = gfdash.next_sites(survey(), 2, criterion)
     assert len({*zip(chosen["x"], chosen["y"], strict=True)}) == 2
-    assert any("likeliest member" in note for note in chosen.notes) == (criterion != "auto")
+    assert not any("member" in note for note in chosen.notes)
 
 
 @pytest.mark.parametrize(

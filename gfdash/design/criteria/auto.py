@@ -106,20 +106,26 @@ def searched(loss: Loss, state: DesignState, candidates: Candidates) -> Floats:
     return merit
 
 
+def falls_everywhere(loss: Loss, state: DesignState) -> Floats:
+    """The fall (N,) in `loss` from measuring each cell. In a large area it is summed over a sample."""
+    grid = state.grid
+    most = max(_ROUGH_CELLS, _MAP_PAIRS // grid.size)
+    falls = loss.falls(*weighted_sample(loss.importance, _uniforms(state, grid.points), most))
+    cells, parts = Candidates.of_grid(grid), blocks(grid.size, len(state.posterior.sites))
+    return np.concatenate([falls(cells.take(part)) for part in parts])
+
+
 @dataclass(frozen=True, kw_only=True)
 class Auto(Criterion):
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:
         return searched(loss_of(state), state, candidates)
 
     def scores(self, state: DesignState) -> Floats:
-        loss, grid = loss_of(state), state.grid
-        most = max(_ROUGH_CELLS, _MAP_PAIRS // grid.size)
-        falls = loss.falls(*weighted_sample(loss.importance, _uniforms(state, grid.points), most))
-        cells, parts = Candidates.of_grid(grid), blocks(grid.size, len(state.posterior.sites))
-        return loss.total() - np.concatenate([falls(cells.take(part)) for part in parts])
+        loss = loss_of(state)
+        return loss.total() - falls_everywhere(loss, state)
 
     def surface(self, state: DesignState) -> Floats:
-        return loss_of(state).risk * np.sqrt(state.posterior.variance)
+        return loss_of(state).risk * np.sqrt(state.variance_left())
 
     def value(self, state: DesignState) -> float:
         return loss_of(state).total()
@@ -139,5 +145,7 @@ CRITERIA = [
         colour="#d55e00",
         group="Recommended",
         rank=0,
+        cost="Moderate",
+        source="gfdash",
     )
 ]

@@ -63,6 +63,7 @@ CRITERIA = [
         reason="its value is uncertain and likely to be close to the limit",
         colour="#b03098",
         rank=14,
+        source="Ranjan et al. (2008)",
         of=_ranjan,
     ),
     Pointwise(
@@ -74,6 +75,7 @@ CRITERIA = [
         reason="its value is likely to be close to the limit",
         colour="#a83c00",
         rank=15,
+        source="Bichon et al. (2008)",
         of=_bichon,
     ),
     Pointwise(
@@ -85,6 +87,7 @@ CRITERIA = [
         reason="its 95% interval reaches farthest to both sides of the limit",
         colour="#7890f0",
         rank=16,
+        source="Bryan et al. (2005)",
         of=_straddle,
         typed="1.96*sigma - abs(mu - T)",
     ),

@@ -24,7 +24,7 @@ def search_for(state: DesignState) -> Search:
     """The search among designs with one more site, shared by the choice, the map and the notes."""
     sites = len(state.posterior.sites) + 1
     if (Search, sites) not in state.memo:
-        state.memo[Search, sites] = Search(Assumptions.of(state), sites)
+        state.memo[Search, sites] = Search(Assumptions.each(state), sites)
     return state.memo[Search, sites]
 
 
@@ -32,12 +32,12 @@ def _value_cells(sites: int) -> int:
     return min(_VALUE_CELLS, _VALUE_ENTRIES // max(sites, 1))
 
 
-def fine_area(state: DesignState, sites: int) -> Area:
-    """The cells over which one design of this many sites is judged."""
+def fine_areas(state: DesignState, sites: int) -> list[Area]:
+    """The cells over which one design of this many sites is judged, under each member."""
     require_few_enough(sites)
     most = _value_cells(sites)
     if (Area, most) not in state.memo:
-        state.memo[Area, most] = Area(Assumptions.of(state), most)
+        state.memo[Area, most] = [Area(one, most) for one in Assumptions.each(state)]
     return state.memo[Area, most]
 
 
@@ -60,12 +60,12 @@ class Robust(Criterion):
 
     def value(self, state: DesignState) -> float:
         sites = state.posterior.sites
-        area = fine_area(state, len(sites))
+        areas = fine_areas(state, len(sites))
         cautions.require_trend(state.posterior.model, sites)
-        cautions.require_reachable(area)
-        design = Design(area, sites)
-        cautions.require_unmeasured(design)
-        return design.worst_case().loss
+        cautions.require_reachable(areas[0])
+        designs = [Design(area, sites) for area in areas]
+        cautions.require_unmeasured(designs[0])
+        return sum(design.worst_case().loss for design in designs) / len(designs)
 
     def objective(self, state: DesignState) -> Callable[[Floats], float]:
         """The value on thinned cells, as a function of sites (k, 2) to add: quick enough for a plan's swaps.
@@ -133,5 +133,7 @@ CRITERIA = [
         colour="#6b8e23",
         group="Model in doubt",
         rank=70,
+        cost="Slow",
+        source="Hu (2017)",
     )
 ]

@@ -1,10 +1,14 @@
 """Stepwise uncertainty reduction: the site that leaves the least expected doubt about each cell's side."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import owens_t
 
+from gfdash.design.cell_loss import After, CellLoss, margins
+from gfdash.design.criteria.auto import falls_everywhere, searched
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.lookahead import LookAhead, require_rows
 from gfdash.design.misclassification import Doubt
@@ -18,6 +22,7 @@ MAX_EXACT_CELLS = 40_000  # an exact map weighs every pair of cells
 _ALL_SCORED = 100  # candidates; more are shortlisted
 _TILES, _LEADERS, _NEIGHBOURS = 250, 32, 20
 _MOST_SUMMED = 6000  # cells, when choosing
+_ALL_PAIRS = 500_000  # of a candidate and a cell; up to so many, a `CellLoss` scores every one
 
 
 def _first_guess(doubt: Doubt, candidates: Candidates) -> Floats:
@@ -44,8 +49,51 @@ def _tile_leaders(points: Floats, guess: Floats, side: float) -> Ints:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sur(Criterion):
+class ByCellLoss(Criterion):
+    """Takes the site that is expected to leave the least sum of a loss at each cell."""
+
+    looks_ahead: bool = True
+    cost: str = "Slow"
+
+    @abstractmethod
+    def after(self, state: DesignState) -> After:
+        """That loss, as measurements explain a cell's variance."""
+
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        loss, size = CellLoss(state, self.after(state)), state.grid.size
+        if len(candidates) * size <= _ALL_PAIRS and size <= 2_000:
+            return loss.falls(np.arange(size), np.ones(size))(candidates)
+        return searched(loss, state, candidates)
+
+    def scores(self, state: DesignState) -> Floats:
+        loss = CellLoss(state, self.after(state), fine=True)
+        return loss.left.sum() - falls_everywhere(loss, state)
+
+    def surface(self, state: DesignState) -> Floats:
+        return CellLoss(state, self.after(state)).left
+
+    def value(self, state: DesignState) -> float:
+        return float(self.surface(state).sum())
+
+    def notes(self, state: DesignState) -> list[str]:
+        if state.grid.size <= _ALL_SCORED:
+            return []
+        return [
+            f"{self.short_name} chooses from a shortlist of promising places, so it may narrowly miss the best one."
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sur(ByCellLoss):
+    """For one Gaussian field, `Doubt` gives the same sums to more digits."""
+
+    def after(self, state: DesignState) -> After:
+        h = margins(state.chances)
+        return lambda cells, explained: 2 * owens_t(h[cells], np.sqrt((1 - explained) / (1 + explained)))
+
+    def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        if state.average is not None:
+            return super().merit(state, candidates)
         require_rows(state.posterior)
         doubt, grid = Doubt(state), state.grid
         summed = doubt.sample(1e-3, _MOST_SUMMED)
@@ -69,6 +117,8 @@ class Sur(Criterion):
         return merit
 
     def scores(self, state: DesignState) -> Floats:
+        if state.average is not None:
+            return super().scores(state)
         size = state.grid.size
         if size > MAX_EXACT_CELLS:
             raise InputError(
@@ -81,21 +131,12 @@ class Sur(Criterion):
         return doubt.left.sum() - doubt.falls(state.posterior.cells, *doubt.sample(1e-11, size))
 
     def surface(self, state: DesignState) -> Floats:
-        return Doubt(state).left
-
-    def value(self, state: DesignState) -> float:
-        return float(self.surface(state).sum())
-
-    def notes(self, state: DesignState) -> list[str]:
-        if state.grid.size <= _ALL_SCORED:
-            return []
-        return ["SUR chooses from a shortlist of promising places, so it may narrowly miss the best one."]
+        return Doubt(state).left if state.average is None else super().surface(state)
 
 
 CRITERIA = [
     Sur(
         id="sur",
-        looks_ahead=True,
         name="Level line, least doubt left (SUR)",
         description="Looks ahead to the site that best settles which side of the threshold cells are on.",
         formula="min over z of E[Σ p·(1 − p) | z measured]",
@@ -104,5 +145,6 @@ CRITERIA = [
         colour="#78cc90",
         group=WEIGHTS["thres"].aim,
         rank=13,
+        source="Bect et al. (2012)",
     )
 ]

@@ -1,13 +1,28 @@
 """Criteria that reduce c(x) = w(x)·σ²(x), by its maximum or by its sum."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from gfdash.design.criteria.auto import searched
 from gfdash.design.criteria.base import Criterion
-from gfdash.design.lookahead import Gains, LookAhead, MeanLookAhead, direct_gains, require_rows
+from gfdash.design.lookahead import (
+    Gains,
+    LookAhead,
+    MeanLookAhead,
+    direct_gains,
+    has_fft,
+    measured_variance,
+    require_rows,
+)
 from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import WEIGHTS, Weight
-from gfdash.field.arrays import Floats, Ints
+from gfdash.field.arrays import Floats, Ints, blocks
+
+_ALL_PAIRS = 500_000  # of a candidate and a cell; without an FFT, more are shortlisted and sampled
 
 
 def _carried_on(member: DesignState, weight: Weight, values: Floats, rough: bool) -> LookAhead:
@@ -36,6 +51,38 @@ def look_ahead(state: DesignState, weight: Weight, choosing: Ints | None = None)
     return each[0] if state.average is None else MeanLookAhead(each, state.shares)
 
 
+@dataclass(frozen=True, eq=False)
+class _SampledSum:
+    """Σ w·σ² as a loss for `searched`, which needs no FFT."""
+
+    state: DesignState
+    weight: Floats
+
+    @cached_property
+    def importance(self) -> Floats:
+        return self.weight * self.state.variance_left()
+
+    def promise(self, candidates: Candidates) -> Floats:
+        cells = self.state.grid.cell_of(candidates.points) if candidates.cells is None else candidates.cells
+        return np.sqrt(np.where(cells >= 0, self.importance[cells], 0.0) + 0.1 * self.importance.mean())
+
+    def falls(self, cells: Ints, counts: Floats) -> Callable[[Candidates], Floats]:
+        each = [(one.posterior, one.posterior.at_cells(cells)) for one in self.state.members]
+        weight = self.weight[cells] * counts
+
+        def of(candidates: Candidates) -> Floats:
+            falls = np.empty((len(each), len(candidates)))
+            for row, (posterior, targets) in zip(falls, each, strict=True):
+                for part in blocks(len(candidates), len(cells)):
+                    at = candidates.take(part).prediction(posterior)
+                    row[part] = (
+                        posterior.covariance(at, targets) ** 2 @ weight / measured_variance(posterior, at)
+                    )
+            return self.state.shares @ falls
+
+        return of
+
+
 @dataclass(frozen=True, kw_only=True)
 class Weighted(Criterion):
     def surface(self, state: DesignState) -> Floats:
@@ -60,9 +107,11 @@ class SumCriterion(Weighted):
     cost: str = "Moderate"
 
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:
+        weight, each = state.weight(self.weight), [member.posterior for member in state.members]
+        if len(candidates) * len(weight) > _ALL_PAIRS and not all(map(has_fft, each)):
+            return searched(_SampledSum(state, weight), state, candidates)
         if candidates.cells is not None:
             return look_ahead(state, self.weight, candidates.cells).best_gains(candidates.cells)
-        weight, each = state.weight(self.weight), [member.posterior for member in state.members]
         return state.shares @ [direct_gains(one, weight, candidates.prediction(one)) for one in each]
 
     def scores(self, state: DesignState) -> Floats:
@@ -97,10 +146,18 @@ class TwoPhase(Criterion):
         return self.acting(state).value(state)
 
 
+_SOURCES = {
+    **dict.fromkeys(("thres", "exc"), "Druilhet and Coly"),
+    "density": "Picheny et al. (2010)",
+    "high": "gfdash",
+    "var": "Sacks et al. (1989)",
+}
+
+
 def _pair(key: str, rank: int, about: str, worst: dict[str, Any], total: dict[str, Any]) -> list[Criterion]:
     """The max and the sum criterion of one weight. `about` completes "uncertainty ..."."""
     weight = WEIGHTS[key]
-    shared: dict[str, Any] = {"weight": weight, "group": weight.aim}
+    shared: dict[str, Any] = {"weight": weight, "group": weight.aim, "source": _SOURCES[key]}
     return [
         MaxCriterion(
             name=f"{weight.aim}, worst cell ({worst.pop('symbol')})",
@@ -147,6 +204,7 @@ CRITERIA = [
         colour="#8a63d2",
         group=_LEVEL_LINE[0].group,
         rank=12,
+        source=_SOURCES["thres"],
         cost="Moderate",
         first=_LEVEL_LINE[0],
         then=_LEVEL_LINE[1],

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from gfdash.field.raster import Raster
 TAU2_SHARE = 0.05  # of the field's variance, by default: the second-order expansion holds well that far
 MAX_TAU2 = 1e30
 MAX_KAPPA = 10.0
+_MOST_MEMBERS = 3  # of an average: each takes as long as a single model
 
 _THETA_NEEDED = {
     "known": "A known trend has no coefficients. Remove θ (robust.theta), or choose another trend.",
@@ -37,12 +39,28 @@ class Assumptions:
     tau2: float
     kappa: float
     errors: Mapping[bytes, float]  # what some measured sites add to the model's noise
+    stretch: float = 1.0  # the units on this model's scale that make one on the common scale
+    origin: float = 0.0  # where 0 of the common scale lies on it
 
     @classmethod
     def of(cls, state: DesignState) -> Assumptions:
+        return cls.each(state)[0]
+
+    @classmethod
+    def each(cls, state: DesignState) -> list[Assumptions]:
+        """For a few of the model's members, each on its own scale. τ² and θ are given on the common one."""
+        members, stretches = state.members, state.stretches.tolist()
+        sill = float(state.shares @ [member.measured.model.covariance.sill for member in members])
+        usable = [at for at, one in enumerate(members) if one.measured.model.covariance.stationary] or [0]
+        chosen = usable[:: -(-len(usable) // _MOST_MEMBERS)]
+        return [cls._of_member(members[at], sill, stretches[at], state.common_target) for at in chosen]
+
+    @classmethod
+    def _of_member(cls, state: DesignState, sill: float, stretch: float, common: Target) -> Assumptions:
         """From the options under "robust". Without a θ there, the measurements give one by GLS."""
         options, measured = state.options.get("robust", {}), state.measured
-        suited = min(float(f"{TAU2_SHARE * measured.model.covariance.sill:.2g}"), MAX_TAU2)
+        origin = state.target.threshold - stretch * common.threshold
+        suited = min(float(f"{TAU2_SHARE * sill:.2g}"), MAX_TAU2)
         tau2, kappa = options.get("tau2", suited), options.get("kappa", 0.0)
         for key, value, most in (("tau2", tau2, MAX_TAU2), ("kappa", kappa, MAX_KAPPA)):
             if not 0 <= value <= most:
@@ -51,13 +69,25 @@ class Assumptions:
         trend, coefficients = measured.trend, measured.kriging.coefficients
         if theta is not None:  # it says nothing of covariates, whose slopes are still estimated
             slopes = coefficients[TREND_TERMS[trend] :]
-            trend, coefficients = model.trend, np.append(_coefficients(model, np.array(theta)), slopes)
+            theta = _stretched(model, theta, stretch, origin)
+            trend, coefficients = model.trend, np.append(_coefficients(model, theta), slopes)
         errors = {
             site.tobytes(): error
             for site, error in zip(measured.sites, measured.errors, strict=True)
             if error
         }
-        return cls(model, state.target, trend, coefficients, tau2, kappa, errors)
+        return cls(
+            model, state.target, trend, coefficients, tau2 * stretch**2, kappa, errors, stretch, origin
+        )
+
+    def on_own_scale(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The `options` that these came from, for a survey that has this model and no other."""
+        own = dict(options.get("robust", {}))
+        if "tau2" in own:
+            own["tau2"] = self.tau2
+        if own.get("theta") is not None:
+            own["theta"] = _stretched(self.model, own["theta"], self.stretch, self.origin).tolist()
+        return {**options, "robust": own}
 
     def posterior(self, sites: Floats) -> Posterior:
         """Kriging from `sites` (n, 2), whatever their values."""
@@ -81,7 +111,14 @@ class Assumptions:
         theta[: TREND_TERMS[self.trend]] = self.coefficients[: TREND_TERMS[self.trend]]
         theta[1:] /= grid.extent
         theta[0] += _constant_prior(self.model) - theta[1:] @ grid.centre
-        return theta[:terms].tolist()
+        theta[0] -= 0.0 if isinstance(self.model.prior, Raster) else self.origin
+        return (theta[:terms] / self.stretch).tolist()
+
+
+def _stretched(model: Model, theta: Sequence[float], stretch: float, origin: float) -> Floats:
+    own = stretch * np.array(theta, dtype=float)
+    own[:1] += 0.0 if isinstance(model.prior, Raster) else origin
+    return own
 
 
 def _constant_prior(model: Model) -> float:

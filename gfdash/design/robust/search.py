@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.interpolate import RBFInterpolator
 
@@ -45,15 +47,16 @@ def _affordable_cells(sites: int, kappa: float) -> int:
 
 
 class Search:
-    """Scores designs of about `sites` sites under one set of assumptions, and remembers the answers."""
+    """Scores designs of about `sites` sites by their mean loss under `each` member, and remembers the answers."""
 
-    def __init__(self, assumptions: Assumptions, sites: int) -> None:
+    def __init__(self, each: Sequence[Assumptions], sites: int) -> None:
         require_few_enough(sites)
-        self.assumptions = assumptions
-        self.area = Area(assumptions, _affordable_cells(sites, assumptions.kappa))
+        self.assumptions = assumptions = each[0]
+        self._areas = [Area(one, _affordable_cells(sites, one.kappa)) for one in each]
+        self.area = self._areas[0]
         cells = min(len(self.area.patches.counts), max(assumptions.model.grid.size - sites, 1))
         self._affordable = max(
-            _LEAST_SHORTLIST, int(_STEP_SECONDS / _seconds(cells, sites, assumptions.kappa))
+            _LEAST_SHORTLIST, int(_STEP_SECONDS / len(each) / _seconds(cells, sites, assumptions.kappa))
         )
         self._known: dict[bytes, tuple[float, int]] = {}
 
@@ -67,8 +70,10 @@ class Search:
 
     def score(self, sites: Floats) -> tuple[float, int]:
         """A design's worst-case loss, and the number of the trend's terms that it determines."""
-        design = Design(self.area, sites)
-        return design.worst_case().loss, TREND_TERMS[design.trend]
+        designs = [Design(area, sites) for area in self._areas]
+        return sum(design.worst_case().loss for design in designs) / len(designs), TREND_TERMS[
+            designs[0].trend
+        ]
 
     def losses(self, sites: Floats, candidates: Floats) -> Floats:
         """The loss (m,) with each of `candidates` (m, 2) added to `sites` (n, 2).

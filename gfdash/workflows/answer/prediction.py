@@ -35,12 +35,6 @@ def size_notes(scenario: Scenario) -> list[str]:
     return [f"{cells:,} cells with {sites:,} measurements are worked out in blocks, which can take minutes."]
 
 
-def likeliest_member_notes(state: DesignState, criterion: Criterion) -> list[str]:
-    if state.average is None or criterion.id == "auto":
-        return []
-    return [f"{criterion.name} needs a single covariance, so it uses the averaged model's likeliest member."]
-
-
 def field_notes(scenario: Scenario) -> list[str]:
     """All that is to be said of the maps."""
     return Answer.of(scenario).notes(
@@ -119,6 +113,6 @@ def map_table(scenario: Scenario, criterion: str | None = None, at: Floats | Non
     if rule is not None:
         state = scenario.state()
         columns["score"] = _scores(state, rule)
-        notes += rule.notes(state) + likeliest_member_notes(state, rule)
+        notes += rule.notes(state)
         notes += [f"Score: {note}" for note in limit_notes(scenario.study)]
     return Result(columns, notes)

@@ -50,24 +50,30 @@ class Comparison:
     @property
     def truths_vary(self) -> bool:
         vary = self.scenario.study.compare.vary if self.replicates > 1 else None
-        return vary == "truths" if vary else self.scenario.fixed_truth is None
+        return vary == "truths" if vary else self.truths_vary_by_default
+
+    @property
+    def truths_vary_by_default(self) -> bool:
+        """A fixed truth is set aside when nothing else would tell the runs apart. Format 1 always keeps it."""
+        if self.scenario.fixed_truth is None:
+            return True
+        return self.replicates > 1 and self.scenario.study.format > 1 and not self._left_to_chance(False)
 
     @property
     def sets_truth_aside(self) -> bool:
         return self.truths_vary and self.scenario.fixed_truth is not None
 
-    @property
-    def _left_to_chance(self) -> list[str]:
+    def _left_to_chance(self, truths_vary: bool) -> list[str]:
         """Besides the truth."""
         scenario, truth = self.scenario, self.scenario.study.truth
-        as_it_stands = truth is not None and truth.packed is not None and not self.truths_vary
+        as_it_stands = truth is not None and truth.packed is not None and not truths_vary
         noisy = not as_it_stands and scenario.model.covariance.noise > 0
         return ["start"] * bool(scenario.start_count) + ["noise"] * noisy
 
     @property
     def nothing_varies(self) -> bool:
         """Whether every run of a criterion is bound to be the same."""
-        return not (self.truths_vary or self._left_to_chance)
+        return not (self.truths_vary or self._left_to_chance(False))
 
     @cached_property
     def field_key(self) -> str:
@@ -100,7 +106,7 @@ class Comparison:
     def what_varies(self) -> str:
         if self.nothing_varies:
             return "With one truth, no start sites and no noise, every run of a criterion would be the same."
-        others = " and ".join(self._left_to_chance)
+        others = " and ".join(self._left_to_chance(self.truths_vary))
         if not self.truths_vary:
             return f"Every run has the same truth, and its own {others}."
         measured = len(self.scenario.sites)
@@ -111,6 +117,7 @@ class Comparison:
 
 def with_other_variation(scenario: Scenario) -> Study:
     """The study with many truths in place of one, or the other way round. Its own truth is kept."""
-    vary = "starts" if Comparison.of(scenario).truths_vary else "truths"
-    usual = "truths" if scenario.fixed_truth is None else "starts"
+    comparison = Comparison.of(scenario)
+    vary = "starts" if comparison.truths_vary else "truths"
+    usual = "truths" if comparison.truths_vary_by_default else "starts"
     return with_changes(scenario.study, {"compare.vary": None if vary == usual else vary})

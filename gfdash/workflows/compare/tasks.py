@@ -22,7 +22,6 @@ from gfdash.jobs import Report, task
 from gfdash.study.document.parsing import parse_study, with_changes
 from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.answer.prediction import likeliest_member_notes
 from gfdash.workflows.compare.comparison import Comparison
 
 Work = Sequence[tuple[int, Sequence[str]]]  # for each part, a replicate and the names to run on it
@@ -103,7 +102,6 @@ def _outcome(simulation: Simulation, run: Run, before: Quality, report: Report) 
             if run.count in noted and run.count not in run.placed:
                 notes += run.criterion.notes(run.state)
                 notes += round_notes(run.state, len(sites))
-                notes += likeliest_member_notes(run.state, run.criterion)
             for site in sites:
                 run.measure(site)
                 records.append(simulation.record(run))

@@ -44,7 +44,7 @@ class _Members:
         self.weights = softmax(-deviance / 2)
 
     def chances_below(self, levels: Floats) -> Floats:
-        """For `levels` (2, m): the first by the likeliest member alone, and the second by the average."""
+        """For `levels` (2, m): the first by the best single fit alone, and the second by the average."""
         best = self.weights.argmax()
         single = ndtr((levels[0] - self.means[best]) / self.spreads[best])
         return np.array([single, self.weights @ stdtr(self.freedom, (levels[1] - self.means) / self.spreads)])

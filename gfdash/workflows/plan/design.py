@@ -1,7 +1,6 @@
 """The sites of a study's plan, and a criterion's value for any sites."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,6 @@ from gfdash.study.wording import counted
 from gfdash.workflows.answer.accounts.single import posterior_notes
 from gfdash.workflows.answer.prediction import sites_in
 
-LIKELIEST_MEMBER = "This needs a single covariance, so it uses the averaged model's likeliest member."
 _STREAM = 7001  # of random numbers, apart from those of a simulation
 
 
@@ -37,8 +35,7 @@ def plan_criterion(scenario: Scenario) -> Criterion:
 
 
 def plan_state(scenario: Scenario) -> DesignState:
-    """Swaps need one covariance, so of the averaged model only its likeliest member is kept."""
-    return replace(scenario.state(), average=None, memo={})
+    return scenario.state()
 
 
 def pinned_points(scenario: Scenario) -> Floats:
@@ -62,7 +59,7 @@ def design_notes(scenario: Scenario, criterion: Criterion, sites: Floats) -> lis
     """What to know about the study with these `sites` (k, 2) added."""
     state = plan_state(scenario)
     planned, acting = with_sites(state, sites), criterion.acting(state)
-    own = [LIKELIEST_MEMBER] if scenario.state().average else posterior_notes(planned.posterior)
+    own = [] if state.average else posterior_notes(planned.posterior)
     notes = scenario.notes() + own + criterion.notes(planned)
     if acting is not criterion:
         notes.append(f"All the sites are chosen at once, so {criterion.id} acts as {acting.id}.")

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from gfdash.design.criteria import REGISTRY
-from gfdash.design.criteria.robust import fine_area
+from gfdash.design.criteria.robust import fine_areas
 from gfdash.design.fixed.baselines import spread_sites
 from gfdash.design.robust import cautions
 from gfdash.design.robust.assumptions import Assumptions
@@ -28,7 +28,6 @@ from gfdash.storage.cache import Cache
 from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.result import Result
 from gfdash.study.wording import counted, quantity
-from gfdash.workflows.answer.prediction import likeliest_member_notes
 from gfdash.workflows.explore.playback import Playback
 from gfdash.workflows.map_layers import MapLayer, chance_layer
 
@@ -137,9 +136,9 @@ class Survey:
         run = self._run(ROBUST, ends[int(np.clip(step, 0, self.last_step))])
         state, posterior, grid = run.state, run.posterior, scenario.grid
         if chance == "trend":
-            chances = Assumptions.of(state).probability(grid.points)
+            chances = np.mean([one.probability(grid.points) for one in Assumptions.each(state)], axis=0)
         else:
-            chances = state.target.probability(posterior.mean, posterior.variance)
+            chances = state.chances
         losses = run.criterion.scores(state)
         least, most, taken = float(losses.min()), float(losses.max()), grid.cell_of(posterior.sites)
         losses[taken[taken >= 0]] = np.nan
@@ -148,22 +147,24 @@ class Survey:
         known = len(playback.records) >= following
         next_sites = playback.records[run.count : following, :2] if known else run.next_sites()
         sites = np.vstack([posterior.sites, next_sites])
-        design = Design(fine_area(state, len(sites)), sites)
-        errors, cells = design.trend_error(design.worst_case().psi), grid.cell_of(sites)
+        designs = [Design(area, sites) for area in fine_areas(state, len(sites))]
+        design, worst = max(((one, one.worst_case()) for one in designs), key=lambda pair: pair[1].loss)
+        errors, cells = design.trend_error(worst.psi) / design.area.assumptions.stretch, grid.cell_of(sites)
         at_sites = np.where(cells >= 0, errors[cells], 0.0)
         # On a fine grid the sites' own cells hold spikes, which would bleach the rest.
         spikes = cells[(cells >= 0) & (grid.size > 10 * len(sites))]
         reach = float(np.abs(np.delete(errors, spikes)).max()) or 1.0
-        unit = "" if state.average else scenario.model_unit
         return Snapshot(
             sites=run.sites,
             next_sites=next_sites,
             chance=chance_layer("Chance beyond T", chances),
             losses=MapLayer("Worst-case loss", losses, least, most if most > least else least + 1),
-            trend_error=MapLayer("Error in the trend", errors, -reach, reach, "diverging", 0.0, unit),
+            trend_error=MapLayer(
+                "Error in the trend", errors, -reach, reach, "diverging", 0.0, scenario.model_unit
+            ),
             raised=sites[at_sites > 0],
             lowered=sites[at_sites < 0],
-            notes=likeliest_member_notes(state, run.criterion) + run.criterion.notes(state),
+            notes=run.criterion.notes(state),
         )
 
     def curves(self) -> Curves:
@@ -185,8 +186,10 @@ class Survey:
         """One trend for all designs. It is estimated from the robust and maximin sites, to favour neither."""
         robust, rest = runs[ROBUST].posterior, slice(len(self.simulation.experiment.start), None)
         sites, values = runs[MAXIMIN].sites[rest], runs[MAXIMIN].values[rest]
-        if average := runs[ROBUST].state.average:
-            values = average.members[0].warp(values)
+        if (state := runs[ROBUST].state).average:
+            both = np.vstack([runs[ROBUST].sites, sites]), np.append(runs[ROBUST].values, values)
+            pooled_field = state.average.given(self.scenario.observations.extended(*both))
+            return DesignState.of_field(pooled_field, self.scenario.target, options=state.options)
         every = np.vstack([robust.sites, sites]), np.append(robust.values, values)
         pooled = Posterior(robust.model, *every, np.pad(robust.errors, (0, len(sites))))
         return replace(runs[ROBUST].state, measured=pooled, posterior=pooled, memo={})
@@ -195,9 +198,9 @@ class Survey:
         runs = {name: self._run(name) for name in self.names}
         judge, settings = self._judge(runs), self.scenario.study.robust
         model, count = judge.measured.model, len(runs[ROBUST].posterior.sites)
-        area = fine_area(judge, count)
-        tau2 = area.assumptions.tau2
-        sizes = _CURVE * (tau2 or model.covariance.sill / 4)
+        area, *others = fine_areas(judge, count)
+        tau2 = area.assumptions.tau2 / area.assumptions.stretch**2
+        sizes = _CURVE * (tau2 or judge.context.prior_variance / 4)
         designs = {name: Design(area, run.posterior.sites) for name, run in runs.items()}
         try:
             cautions.require_trend(model, designs[ROBUST].sites)
@@ -210,7 +213,12 @@ class Survey:
             if shortfall := cautions.trend_shortfall(model, design.sites):
                 notes.append(f"{NAMES[name]} is left out of the chart. {shortfall}")
             else:
-                losses[name] = [design.worst_case(size).loss for size in sizes]
+                each = [design, *(Design(other, design.sites) for other in others)]
+                curves = [
+                    [one.worst_case(size * one.area.assumptions.stretch**2).loss for size in sizes]
+                    for one in each
+                ]
+                losses[name] = np.mean(curves, axis=0).tolist()
         if settings.theta is None and (theta := area.assumptions.theta):
             notes.append(
                 f"The chart judges every design at θ = ({', '.join(map(quantity, theta))}), estimated from "

@@ -16,7 +16,7 @@ from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from tests.dense import awkward_case, krige
 
-NAMES = ["sur", "ranjan", "bichon", "straddle"]
+NAMES = ["vorob", "sur", "ranjan", "bichon", "straddle"]
 SUR = REGISTRY["sur"]
 
 

@@ -36,11 +36,11 @@ def test_a_steps_stated_and_real_errors_are_those_of_its_maps():
     assert_allclose(playback.records[4, 5:], [wrong.mean(), stated], rtol=1e-9)
 
 
-def test_the_averaged_model_plays_and_says_what_a_criterion_uses():
+def test_the_averaged_model_plays_any_criterion():
     study = change_settings(scenario_of("islands", {"start.count": 3, "budget": 4}), {"model": "averaged"})
     step = Playback(Simulation(Scenario(study)), "mc-thres", NoCache()).step(0, ["mean", "criterion"])
     assert (step.problem, len(step.next_sites)) == ("", 1)
-    assert "likeliest member" in " ".join(step.notes)
+    assert step.layers["criterion"].values.max() > 0 and not step.notes
 
 
 def test_the_covariate_of_the_river_example_switches_on_and_off():

@@ -15,7 +15,6 @@ from gfdash.study.resolving.selection import with_selection
 from gfdash.study.scenario import Scenario
 from gfdash.workflows import work
 from gfdash.workflows.campaign.start import demonstration
-from gfdash.workflows.plan.design import LIKELIEST_MEMBER
 from gfdash.workflows.plan.review import SEARCH, review_plan
 from gfdash.workflows.plan.stations import click_station
 from gfdash.workflows.plan.thinning import THINNING, thinned_for
@@ -61,7 +60,7 @@ def test_every_criterion_ranks_and_a_twin_closes_for_nothing(name):
     assert table["loss"].sum() == pytest.approx(
         without["loss"].sum(), rel=0.05 if name == "auto" else 1e-3, abs=1e-7
     )
-    assert any("stands in" in note for note in table.notes) == (name in ("robust", "mc-then-ic"))
+    assert any("stands in" in note for note in table.notes) == (name in ("robust", "vorob", "mc-then-ic"))
 
 
 def test_protected_stations_stay_and_a_wrong_name_is_refused():
@@ -104,7 +103,7 @@ def test_new_stations_keep_out_of_zones_and_win_back_what_dense_kriging_says():
     assert min(x for x, _ in found.opened) > 550 and len(found.values) == 11
 
 
-def test_an_averaged_study_uses_its_likeliest_member_and_says_so():
+def test_an_averaged_study_is_thinned_and_planned():
     scenario = Scenario(
         gfdash.load_study(AVERAGED, threshold=1.6, plan={"count": 3, "optimizer": "best-swap"})
     )
@@ -114,8 +113,9 @@ def test_an_averaged_study_uses_its_likeliest_member_and_says_so():
         type(member)(member.model, left).variance.sum() - member.variance.sum()
     )
     review = review_plan(scenario, Memory())
-    assert LIKELIEST_MEMBER in table.notes and LIKELIEST_MEMBER in review.notes
-    assert review.found.value == pytest.approx(member.with_sites(np.array(review.found.sites)).variance.sum())
+    assert review.found.value == pytest.approx(
+        scenario.state().with_sites(np.array(review.found.sites)).variance_left().sum()
+    )
     assert len(review.line.vertices)
 
 

@@ -130,13 +130,13 @@ def test_the_doubt_about_the_trend_follows_the_variance_in_new_studies():
     assert not any("τ² is large" in note for note in survey.snapshot(99).notes)
 
 
-def test_an_averaged_study_uses_its_likeliest_member_and_says_so():
+def test_an_averaged_study_has_maps_curves_and_trials():
     points = np.random.default_rng(0).random((10, 2)).tolist()
     sites = [{"x": x, "y": y, "value": 100 * np.exp(2 * x)} for x, y in points]
     changes = {"format": 2, "covariance": None, "robust": None, "trend": None, "measurements.sites": sites}
     survey = survey_of(changes | {"threshold": 270, "budget": 2, "start.count": 0})
     shot, east = survey.snapshot(99), survey.scenario.grid.points[:, 0]
-    assert "likeliest member" in shot.notes[0] and set(survey.curves().losses) == {"robust", "maximin"}
+    assert set(survey.curves().losses) == {"robust", "maximin"}
     assert shot.chance.values[east == 0].max() < 50 < shot.chance.values[east == 1].min()
     scores = trial_scores(survey.scenario, ["maximin"], 1, lambda _: None)
     assert np.isfinite(scores).all() and scores[0, 0, 1] < 0.5

@@ -10,16 +10,16 @@ from gfdash.study.document.schema.base import Number, Part, Whole
 from gfdash.study.document.schema.own_criteria import CriterionId
 
 MOST_CRITERIA, MOST_BASELINES = 6, 3
+_RACE = "auto", "mc-thres", "ic-thres"
 
 
 class Compare(Part):
-    """Without `vary`, the truth varies when it is random. Without a target, the results suggest one."""
+    """Without `vary`, the truth varies when it is random, or when no start or noise would tell runs apart.
 
-    criteria: Annotated[tuple[CriterionId, ...], Field(max_length=MOST_CRITERIA)] = (
-        "mc-thres",
-        "ic-thres",
-        "tmmse",
-    )
+    Without a target, the results suggest one.
+    """
+
+    criteria: Annotated[tuple[CriterionId, ...], Field(max_length=MOST_CRITERIA)] = _RACE
     baselines: Annotated[tuple[str, ...], Field(max_length=MOST_BASELINES)] = ()
     replicates: Annotated[Whole, Field(ge=2, le=MAX_REPLICATES)] = 50
     vary: Literal["truths", "starts"] | None = None
