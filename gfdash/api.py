@@ -409,7 +409,7 @@ def fit(study: StudyLike) -> dict[str, Any]:
     -------
     dict
         `kernel`, `variance`, `range`, `noise`, `loo_rmse` and `fitted`. For the averaged model those describe
-        its likeliest member, and `averaged` has the whole model's intervals. The verdict comes as a warning.
+        its best single fit, and `averaged` has the whole model's intervals. The verdict comes as a warning.
 
     Raises
     ------

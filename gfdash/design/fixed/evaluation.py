@@ -17,16 +17,7 @@ _ENTRIES = 25_000_000  # designs times cells times sites that take a second or t
 
 def with_sites(state: DesignState, sites: Floats) -> DesignState:
     """The state with `sites` (k, 2) chosen but not measured."""
-    posterior = state.posterior
-    if not len(sites):
-        return state
-    if 3 * len(sites) < len(posterior.sites) and posterior.keeps_rows:
-        posterior.cells  # noqa: B018  (once it has its rows, each site only adds one)
-        for site in sites:
-            posterior = posterior.add(site)
-    else:
-        posterior = posterior.with_sites(sites)
-    return replace(state, posterior=posterior)
+    return state.with_sites(sites)
 
 
 def value_with(state: DesignState, criterion: Criterion, sites: Floats) -> float:
@@ -72,14 +63,18 @@ class Objective:
 def search_size(state: DesignState, count: int) -> int:
     """The most cells on which designs of `count` sites are quick to compare."""
     sites = len(state.posterior.sites) + count
-    return max(_FEWEST_CELLS, min(_MOST_CELLS, 4_000_000 // sites))
+    return max(_FEWEST_CELLS, min(_MOST_CELLS, 4_000_000 // sites) // len(state.shares))
 
 
 def objective_for(state: DesignState, criterion: Criterion, like: Floats, value: float) -> Objective:
     """For rivals of the design `like` (k, 2) with this `value`. Those that lose its trend are infinite."""
     if isinstance(criterion, _HasObjective):
         sites = len(state.posterior.sites) + len(like)
-        return Objective(criterion.objective(state), state.grid.size, _ENTRIES // (1000 * sites))
+        return Objective(
+            criterion.objective(state),
+            state.grid.size,
+            _ENTRIES // (1000 * sites * min(len(state.shares), 3)),
+        )
     coarse, kept = thinned(state, criterion, value, search_size(state, len(like)))
     trend = with_sites(coarse, like).posterior.trend
 
@@ -89,7 +84,7 @@ def objective_for(state: DesignState, criterion: Criterion, like: Floats, value:
         return criterion.value(planned) if planned.posterior.trend == trend else np.inf
 
     # The rows of the sites already there are reused, so those cost far less.
-    effort = len(kept) * (len(like) + len(state.posterior.sites) // 8)
+    effort = len(state.shares) * len(kept) * (len(like) + len(state.posterior.sites) // 8)
     return Objective(value_of, len(kept), _ENTRIES // effort)
 
 

@@ -11,6 +11,7 @@ from gfdash.design.criteria.base import Criterion
 from gfdash.design.criteria.weighted import MaxCriterion, SumCriterion
 from gfdash.design.fixed.evaluation import objective_for, search_size, thinned, value_with, with_sites
 from gfdash.design.fixed.layouts import Layout, RecomputedLayout
+from gfdash.design.fixed.mean_layout import MeanLayout
 from gfdash.design.fixed.optimizers import MOST_SEARCHES, OPTIMIZERS, TRIES, Swap, local_exchange
 from gfdash.design.fixed.weighted_layouts import MaxLayout, SumLayout
 from gfdash.design.progress import Progress, between, choose_reporting, unheard
@@ -84,7 +85,11 @@ def weighted_layout(
         free = free.take(on_coarse if len(on_coarse) > _MOST_OFF_GRID // 4 else np.union1d(on_coarse, spread))
     weight, lattice = state.weight(criterion.weight)[kept], None if free.cells is None else state.grid
     kind = SumLayout if isinstance(criterion, SumCriterion) else MaxLayout
-    return kind(coarse.posterior, weight, free.points, start, lattice), len(kept)
+    each = [
+        kind(member.posterior, share * weight, free.points, start, lattice)
+        for member, share in zip(coarse.members, coarse.shares, strict=True)
+    ]
+    return each[0] if len(each) == 1 else MeanLayout(each), len(kept)
 
 
 def improved(
@@ -104,7 +109,8 @@ def improved(
         return unchanged
     if count > MAX_SWAPPED:
         return replace(unchanged, notes=(f"Swaps are limited to {MAX_SWAPPED} sites, so none were tried.",))
-    if isinstance(criterion, MaxCriterion | SumCriterion):
+    stationary = all(member.posterior.model.covariance.stationary for member in state.members)
+    if stationary and isinstance(criterion, MaxCriterion | SumCriterion):
         layout, cells = weighted_layout(state, criterion, start, start_value, free)
     else:
         objective = objective_for(state, criterion, start, start_value)

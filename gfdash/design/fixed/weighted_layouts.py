@@ -40,6 +40,14 @@ class WeightedLayout(Layout):
     def _reduce(self, variance: Floats) -> Floats:
         """The criterion (...) for σ² (..., m)."""
 
+    def surface(self) -> Floats:
+        """c (m,) as the sites stand."""
+        return self._field.variance * self._weight
+
+    def surfaces(self, slots: Ints, targets: Ints) -> Floats:
+        """c (b, m) after each swap."""
+        return self._field.after(slots, targets) * self._weight
+
     def values(self, slots: Ints, targets: Ints) -> Floats:
         values = self._reduce(self._field.after(slots, targets))
         values[(targets[:, None] == self.chosen).any(axis=1)] = np.inf
@@ -67,7 +75,7 @@ class MaxLayout(WeightedLayout):
         bound = np.full(len(self.points), np.inf)
         bound[self.offer], bound[self.chosen] = 0.0, np.inf
         best, least = int(self.chosen[slot]), self.value
-        witnesses = np.array([np.argmax(field.variance * self._weight)])
+        witnesses = np.array([np.argmax(self.surface())])
         while True:
             step = field.covariance(witnesses)[0] / seen
             left = (share[witnesses, None] - share * step) ** 2 / pivots - seen * step**2
@@ -78,7 +86,7 @@ class MaxLayout(WeightedLayout):
                 return best, least
             # Spread over the hopeful, since neighbours tend to be spoilt by the same cell.
             targets = np.union1d(hopeful[:: len(hopeful) // 3 + 1], [bound.argmin()])
-            surfaces = field.after(np.full(len(targets), slot), targets) * self._weight
+            surfaces = self.surfaces(np.full(len(targets), slot), targets)
             witnesses, values = np.unique(surfaces.argmax(axis=1)), surfaces.max(axis=1)
             bound[targets] = np.inf
             if values.min() < least:

@@ -16,7 +16,7 @@ from gfdash.web.components.maps import Spec, base_map, layer_spec, line_spec
 from gfdash.web.server.cache import ByteCache
 from gfdash.workflows.explore.playback import FRAME_LAYERS, Playback
 
-YOUR_COLOUR = "#c9a400"
+YOUR_COLOUR = "#f000f0"  # far from every criterion's
 _SIMULATED = "This truth is simulated: one field that agrees with your measurements."
 _MOST_RUNS, _MOST_STEPS = 7, 24
 # A response takes further steps for this much processor time. By the clock, a busy server would send fewer

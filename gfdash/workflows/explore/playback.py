@@ -25,7 +25,6 @@ from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity, site_facts, site_reason
 from gfdash.workflows.answer.accounts.single import posterior_notes
-from gfdash.workflows.answer.prediction import likeliest_member_notes
 from gfdash.workflows.map_layers import LAYERS, MapLayer, Moment, layer_of
 
 WRONG = "wrong"  # a layer that is 1 on misclassified ground
@@ -134,7 +133,6 @@ class Playback:
         try:
             sites = self.records[count:following, :2] if known else run.next_sites()
             notes += run.criterion.notes(state) + round_notes(state, len(sites))
-            notes += likeliest_member_notes(state, run.criterion)
         except Exception as error:
             self._fail(error)
             problem = self.problem

@@ -27,9 +27,9 @@ from gfdash.study.document.schema.sites import Site
 from gfdash.study.resolving.notes import limit_notes
 from gfdash.study.resolving.selection import with_selection
 from gfdash.study.scenario import Scenario
-from gfdash.workflows.plan.design import LIKELIEST_MEMBER
 
 _FEWEST_OFFERED = 4  # stations, for the page to offer thinning
+_ONE_COVARIANCE = "Stations are ranked under the one covariance that fits the results best."
 _NEAR_ZERO = 0.05  # of the median: values are raised to at least this before their logarithm is taken
 
 
@@ -157,7 +157,7 @@ def network_of(scenario: Scenario, stations: Stations, progress: Progress) -> tu
     if values.shape[1] < 2:
         exact = scenario.field.members[0].exact
         network = Network.on_one_date(exact, scenario.state().target, places, stations.nearest(exact.sites))
-        return network, scenario.notes() + [LIKELIEST_MEMBER] * averaged
+        return network, scenario.notes() + [_ONE_COVARIANCE] * averaged
     dates = sorted({site.date for site in results})
     rounds = f", taken as {values.shape[1]:,} rounds of sampling" if values.shape[1] < len(dates) else ""
     notes = limit_notes(scenario.study)

@@ -68,12 +68,14 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
 
     All worlds and designs share a replicate's start and random numbers. Real measurements give the trend
     and keep their sites, but take the simulated field's values, since z is that field's chance beyond T.
-    Under the averaged model, all of this is for its likeliest member.
+    Under the averaged model, its members take turns to be the model.
     """
     simulation, state = Simulation(scenario, replicate), scenario.state()
-    model, target, sites = state.measured.model, state.target, state.measured.sites
+    each = Assumptions.each(state)
+    nominal_model = each[(replicate - 1) % len(each)]
+    model, target, sites = nominal_model.model, nominal_model.target, state.measured.sites
     grid, nominal, known = scenario.grid, model.stationary, len(sites)
-    assumed = model.prior_mean + Assumptions.of(state).departure(grid.points)
+    assumed = model.prior_mean + nominal_model.departure(grid.points)
     all_worlds = worlds(scenario.study)
     scores = np.zeros((len(all_worlds), len(names), 2))
     for world, world_scores in zip(all_worlds, scores, strict=True):
@@ -88,6 +90,7 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
             model=model,
             target=target,
             refit=None,
+            options=nominal_model.on_own_scale(state.options),
             averaged=None,
             truth=truth,
             errors=errors[known:],

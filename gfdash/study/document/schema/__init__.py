@@ -42,7 +42,11 @@ from gfdash.study.document.schema.travel import Travel
 
 FORMAT = 2
 _OF_A_LIMIT = ("threshold", "side")
-_DEFAULTS_OF_FORMAT_1 = (("start", "design", "maximin"), ("robust", "tau2", 0.25))
+_DEFAULTS_OF_FORMAT_1 = (
+    ("start", "design", "maximin"),
+    ("robust", "tau2", 0.25),
+    ("compare", "criteria", ("mc-thres", "ic-thres", "tmmse")),
+)
 
 SiteCount = Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)]
 NumberOrLayer = Annotated[
@@ -228,7 +232,7 @@ class Study(Part):
     def _has_the_defaults_of_its_format(self) -> Self:
         """They do not count as given, so they stay out of the document."""
         for key, name, default in _DEFAULTS_OF_FORMAT_1 if self.format == 1 else ():
-            if getattr(part := getattr(self, key), name) is None:
+            if getattr(part := getattr(self, key), name) is None or name not in part.model_fields_set:
                 given = part.model_fields_set - {name}
                 self.__dict__[key] = part.model_construct(given, **vars(part) | {name: default})
         return self

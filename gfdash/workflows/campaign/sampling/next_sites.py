@@ -23,7 +23,7 @@ from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
 from gfdash.workflows.answer.limit import has_limit
-from gfdash.workflows.answer.prediction import field_notes, likeliest_member_notes
+from gfdash.workflows.answer.prediction import field_notes
 from gfdash.workflows.campaign.deliveries.measurements import as_rows, rounds_of
 from gfdash.workflows.campaign.parcels.choice import in_parcels
 from gfdash.workflows.campaign.sampling.choice import round_of
@@ -114,7 +114,7 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     rules = criterion, _candidates(scenario), campaign.spacing, len(waiting) + count
     choosing = round_of(scenario, *rules)
     criterion = choosing.criterion
-    notes = field_notes(scenario) + likeliest_member_notes(choosing.state, criterion)
+    notes = field_notes(scenario)
     for point in waiting:
         choosing.add(point)
     notes += choosing.notes + criterion.notes(choosing.state)
