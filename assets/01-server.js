@@ -79,7 +79,14 @@
       document.head.append(gfdash.element("script", { src, onload, onerror }));
     }));
 
+  // The server makes an edit once, however often the page, the browser or a proxy sends it.
+  const named = (headers) => ({ "X-Gfdash-Request": newId(), ...headers });
+  const newId = () =>
+    Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("-");
+
   window.fetch = async (...request) => {
+    if (String(request[0]).includes("_dash-update-component"))
+      request[1] = { ...request[1], headers: named(request[1].headers) };
     count(1);
     try {
       const response = await plainFetch(...request);
@@ -98,7 +105,7 @@
   gfdash.request = async (name, body, signal) => {
     const options = {
       method: "POST",
-      headers: { "Content-Type": "application/json" },
+      headers: named({ "Content-Type": "application/json" }),
       body: JSON.stringify(body),
       signal,
     };

@@ -94,7 +94,7 @@
     if (name in QUESTIONS && !confirm(QUESTIONS[name])) return;
     if (name === "remove") {
       const grid = await dash_ag_grid.getApiAsync("campaign-table");
-      argument = grid.getSelectedRows().map((row) => Number(row.index));
+      argument = grid.getSelectedRows().map(({ index, tag }) => ({ index, tag }));
       grid.deselectAll();
     }
     await send(name, argument);

@@ -1,91 +1,26 @@
-// The crew's view: the next site, the way there, and entries that wait on the phone until there is a signal.
-// An entry is kept under its own id until the server confirms it, and the server ignores an id that it knows.
+// The crew's view: the next site, the way there, and the form for its entry.
 
-/** @typedef {{site: {name: string, x: number, y: number}, round: number}} Named */
-/** @typedef {Named & {mark: string, place: string, lonLat: number[] | null, sampled: boolean}} Stop */
-/** @typedef {{link: string, entry: Untyped, stop: Stop, refusal?: string}} Kept */
+import { ask, flush, forget, keep, keptEntries, listeners, RETRY_MS } from "./field/outbox.js";
+import { presentPosition, wayBetween, whyNoPosition } from "./field/position.js";
+import { faultIn, isNegative } from "./field/readings.js";
+
+/** @typedef {{site: {name: string, x: number, y: number}, site_id: string, round: number}} Named */
+/** @typedef {{mark: string, place: string, lonLat: number[] | null, sampled: boolean, lacking: string[], about: string}} Facts */
+/** @typedef {Named & Facts} Stop */
+/** @typedef {import("./field/outbox.js").Kept} Kept */
+/** @typedef {import("./field/outbox.js").Reply} Reply */
 
 const { element } = gfdash;
-const PREFIX = "gfdash-entry/";
-const ROUND = "gfdash-round"; // the last one seen, with its link
-const RETRY_MS = 15000;
+const ROUND = "gfdash-sites"; // the last one seen, with its link
 const DOUBTFUL_METRES = 50;
+const PATIENCE_MS = 4000; // for the server's word on an entry, before the crew is sent on without it
 const POINTS = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"];
-
-/** @type {Set<(link: string, round?: Untyped) => void>} */
-const listeners = new Set();
-let sending = false;
-let retry = 0;
-
-/** Oldest first. @returns {Kept[]} */
-const keptEntries = () =>
-  Object.keys(localStorage)
-    .filter((key) => key.startsWith(PREFIX))
-    .map((key) => JSON.parse(localStorage.getItem(key) ?? "null"))
-    .filter(Boolean)
-    .sort((a, b) => a.entry.time.localeCompare(b.entry.time));
-
-/** @param {Kept} kept */
-const keep = (kept) => localStorage.setItem(PREFIX + kept.entry.id, JSON.stringify(kept));
-/** @param {Kept} kept */
-const forget = (kept) => localStorage.removeItem(PREFIX + kept.entry.id);
-
-/** The server's answer and its status, which is 0 without a signal. @param {string} link @param {Untyped} entry */
-async function ask(link, entry = null) {
-  try {
-    const response = await fetch(`${gfdash.prefix}_api/crew`, {
-      method: "POST",
-      headers: { "Content-Type": "application/json" },
-      body: JSON.stringify({ link, entry, tab: gfdash.study?.ref?.tab }),
-      signal: AbortSignal.timeout(entry?.action === "unreachable" ? 120000 : 30000),
-    });
-    return { status: response.status, answer: await response.json() };
-  } catch {
-    return { status: 0, answer: null };
-  }
-}
-
-/** Sends what waits, of any study and from any page. A refused entry stays, for the crew to mend. */
-async function flush() {
-  if (sending) return;
-  sending = true;
-  clearTimeout(retry);
-  const tried = new Set();
-  const next = () => keptEntries().find((kept) => !kept.refusal && !tried.has(kept.entry.id));
-  for (let kept = next(); kept; kept = next()) {
-    tried.add(kept.entry.id);
-    const { status, answer } = await ask(kept.link, kept.entry);
-    if (!status) break;
-    const saved = status === 200 && answer.sites;
-    if (saved) forget(kept);
-    else if (status === 404 || status === 422) keep({ ...kept, refusal: answer.message });
-    for (const listener of listeners) listener(kept.link, saved ? answer : null);
-  }
-  sending = false;
-  if (keptEntries().some((kept) => !kept.refusal)) retry = setTimeout(flush, RETRY_MS);
-}
-
-/** Metres along a great circle, and the bearing at its start. @param {number[]} from @param {number[]} to */
-function wayBetween(from, to) {
-  const [lon1, lat1, lon2, lat2] = [...from, ...to].map((degrees) => (degrees * Math.PI) / 180);
-  const { sin, cos } = Math;
-  const east = cos(lat2) * sin(lon2 - lon1);
-  const north = cos(lat1) * sin(lat2) - sin(lat1) * cos(lat2) * cos(lon2 - lon1);
-  const ahead = sin(lat1) * sin(lat2) + cos(lat1) * cos(lat2) * cos(lon2 - lon1);
-  return {
-    metres: 6371009 * Math.atan2(Math.hypot(east, north), ahead),
-    bearing: ((Math.atan2(east, north) * 180) / Math.PI + 360) % 360,
-  };
-}
+const UNREACHED = "The server could not be reached. Entries are kept on this phone until it can.";
+const INSECURE =
+  "This address is plain http, so the phone gives no GPS position, and the page will not open without a signal. Keep this tab open.";
 
 /** @param {Named} one */
-const keyOf = ({ site, round }) => `${round}/${site.name || [site.x, site.y]}`;
-
-/** @param {GeolocationPositionError} error */
-const whyNoPosition = (error) =>
-  error.code === error.PERMISSION_DENIED
-    ? "This page may not use your position. Allow it in the browser's settings."
-    : "The phone has no position yet. Try again under open sky.";
+const keyOf = ({ site_id, site, round }) => site_id ?? `${round}/${site.name}`;
 
 class Crew {
   /** @type {Untyped} */ round = null;
@@ -95,6 +30,9 @@ class Crew {
   drafts = new Map();
   watch = 0;
   drawn = "";
+  reached = true;
+  /** The id of the entry that was last made. */
+  latest = "";
 
   /** @param {HTMLElement} root @param {string} link */
   constructor(root, link) {
@@ -102,6 +40,7 @@ class Crew {
     const seen = JSON.parse(localStorage.getItem(ROUND) ?? "null");
     if (seen?.link === link) this.round = seen.round;
     this.status = element("p", { class: "gf-hint", role: "status" });
+    this.trouble = element("p", { class: "gf-message gf-caution", role: "status", hidden: "" });
     this.told = element("p", { class: "gf-crew-told", role: "status" });
     this.refusals = element("div", { class: "gf-stack gf-tight gf-slot" });
     this.chooser = element("select", {
@@ -110,7 +49,16 @@ class Crew {
     });
     this.way = element("div", { class: "gf-crew-way" });
     this.form = element("fieldset", { class: "gf-stack" });
-    root.replaceChildren(this.status, this.refusals, this.chooser, this.way, this.form, this.told);
+    root.replaceChildren(
+      this.trouble,
+      this.status,
+      this.refusals,
+      this.chooser,
+      this.way,
+      this.form,
+      this.told,
+    );
+    if (!isSecureContext) root.append(element("p", { class: "gf-message gf-caution" }, INSECURE));
   }
 
   /** The sites as they will be once the waiting entries are in. @returns {Stop[]} */
@@ -119,27 +67,40 @@ class Crew {
     return this.round.sites.flatMap((/** @type {Stop} */ stop) => {
       const own = entries.map(({ entry }) => entry).filter((entry) => keyOf(entry) === keyOf(stop));
       const sampled = own.filter((entry) => entry.action === "sampled");
-      const done = sampled.some((entry) => Object.values(entry.readings).some(Boolean));
-      if (done || own.some((entry) => entry.action === "unreachable")) return [];
-      return [{ ...stop, sampled: stop.sampled || sampled.length > 0 }];
+      const lacking = stop.lacking.filter((name) => !sampled.some((entry) => entry.readings[name]?.trim()));
+      if (!lacking.length || own.some((entry) => entry.action === "unreachable")) return [];
+      return [{ ...stop, lacking, sampled: stop.sampled || sampled.length > 0 }];
     });
   }
 
-  /** @param {Untyped} round */
-  receive(round) {
-    if (round && round.revision >= (this.round?.revision ?? 0)) {
-      this.round = round;
+  /** @param {Reply} reply @param {Kept} [kept] The entry that it answers. */
+  receive({ status, answer }, kept) {
+    this.reached = status > 0;
+    const trouble = status === 200 || kept?.refusal ? "" : (answer?.message ?? UNREACHED);
+    gfdash.setText(this.trouble, trouble);
+    this.trouble.hidden = !trouble;
+    // A restored backup has an earlier revision, so a plain refresh always counts.
+    if (status === 200 && (!kept || answer.revision >= (this.round?.revision ?? 0))) {
+      this.round = answer;
       try {
-        localStorage.setItem(ROUND, JSON.stringify({ link: this.link, round }));
+        localStorage.setItem(ROUND, JSON.stringify({ link: this.link, round: answer }));
       } catch {} // it is only for a reload without a signal
     }
-    if (round?.told) this.tell(round.told);
+    if (kept && answer?.told) this.tell(answer.told);
+    else if (kept?.entry.id === this.latest && (status === 200 || kept.refusal))
+      this.tell(kept.refusal ? "" : `${kept.stop.site.name || "The site"} is recorded.`);
     this.draw();
+    this.heard(status === 200);
   }
 
+  /** @param {boolean} _reached */
+  heard(_reached) {}
+
   async refresh() {
-    const { status, answer } = await ask(this.link);
-    this.receive(status === 200 && answer.sites ? answer : null);
+    const seen = this.round;
+    const reply = await ask(this.link);
+    if (this.round === seen) this.receive(reply); // or else an entry's answer has overtaken it
+    if (reply.status === 200) flush();
   }
 
   /** @param {string} key */
@@ -156,7 +117,10 @@ class Crew {
   }
 
   draw() {
-    if (!this.round) return gfdash.setText(this.status, "Fetching the sites…");
+    if (!this.round) {
+      this.chooser.hidden = true;
+      return gfdash.setText(this.status, this.trouble.hidden ? "Fetching the sites…" : "");
+    }
     const stops = this.stops();
     const key = this.stop && keyOf(this.stop);
     // A site that somebody else has just entered stays while there is something typed for it.
@@ -180,26 +144,36 @@ class Crew {
       this.chooser.replaceChildren(...options);
     this.chooser.value = keyOf(this.stop);
     this.drawWay();
-    const signature = JSON.stringify([keyOf(this.stop), this.stop.sampled, this.round.boxes]);
+    const signature = JSON.stringify([
+      keyOf(this.stop),
+      this.stop.sampled,
+      this.stop.lacking,
+      this.round.boxes,
+    ]);
     if (signature !== this.drawn) this.drawForm(this.stop);
     this.drawn = signature;
   }
 
+  /** Put a refused entry back into the form. @param {Kept} kept */
+  mend(kept) {
+    const names = this.round.boxes.map((/** @type {string[]} */ [name]) => name);
+    const readings = Object.entries(kept.entry.readings).filter(([name]) => names.includes(name));
+    this.drafts.set(keyOf(kept.stop), {
+      readings: Object.fromEntries(readings),
+      note: kept.entry.note,
+      mends: kept,
+    });
+    [this.stop, this.drawn] = [{ ...kept.stop, lacking: names }, ""];
+    this.draw();
+  }
+
   /** @param {Kept} kept */
   refusal(kept) {
-    const mend = () => {
-      const names = this.round.boxes.map((/** @type {string[]} */ [name]) => name);
-      const readings = Object.entries(kept.entry.readings).filter(([name]) => names.includes(name));
-      this.drafts.set(keyOf(kept.stop), {
-        readings: Object.fromEntries(readings),
-        note: kept.entry.note,
-        mends: kept,
-      });
-      [this.stop, this.drawn] = [kept.stop, ""];
-      this.draw();
-    };
     const discard = () => {
-      if (confirm(`Discard the entry for ${kept.stop.site.name}?`)) forget(kept);
+      if (!confirm(`Discard the entry for ${kept.stop.site.name}?`)) return;
+      forget(kept);
+      if (this.drafts.get(keyOf(kept.stop))?.mends) this.drafts.delete(keyOf(kept.stop));
+      this.drawn = "";
       this.draw();
     };
     return element(
@@ -209,7 +183,7 @@ class Crew {
       element(
         "div",
         { class: "gf-columns" },
-        gfdash.button("Correct it", mend),
+        gfdash.button("Correct it", () => this.mend(kept)),
         gfdash.button("Discard", discard),
       ),
     );
@@ -227,7 +201,7 @@ class Crew {
     const hint = (/** @type {string} */ text) => element("p", { class: "gf-hint" }, text);
     if (!lonLat)
       return this.way.replaceChildren(hint(`${place}. Set the coordinate system to be led there.`));
-    if (!isSecureContext) return this.way.replaceChildren(hint(`${place}. Your position needs HTTPS.`));
+    if (!isSecureContext) return this.way.replaceChildren(hint(place));
     if (!this.here) {
       const asking = this.watch ? hint("Finding you…") : gfdash.button("Show the way", () => this.follow());
       return this.way.replaceChildren(asking, hint(place));
@@ -267,9 +241,13 @@ class Crew {
   /** A hidden page is told of no move, so what it last heard is no longer the phone's position. */
   findAgain() {
     if (!this.watch) return;
-    navigator.geolocation.clearWatch(this.watch);
-    [this.watch, this.here] = [0, null];
+    this.unfollow();
     this.follow();
+  }
+
+  unfollow() {
+    if (this.watch) navigator.geolocation.clearWatch(this.watch);
+    [this.watch, this.here] = [0, null];
   }
 
   /** @param {Stop} stop */
@@ -288,7 +266,7 @@ class Crew {
     const readings = this.round.boxes.map((/** @type {string[]} */ [name, unit]) =>
       box([name || "Reading", unit].filter(Boolean).join(", "), draft.readings, name, {
         maxlength: 40,
-        placeholder: "Empty if it goes to a laboratory",
+        placeholder: stop.lacking.includes(name) ? "Empty if it goes to a laboratory" : "Recorded already",
       }),
     );
     /** @param {string} label @param {string} action */
@@ -299,6 +277,7 @@ class Crew {
     const buttons =
       stop.sampled || draft.mends?.entry.action === "sampled" ? [button("Save", "sampled", true)] : null;
     this.form.replaceChildren(
+      ...(stop.about ? [element("p", { class: "gf-hint" }, stop.about)] : []),
       ...readings,
       box("Note", draft, "note", { maxlength: 1000 }),
       ...(buttons ?? [
@@ -313,51 +292,63 @@ class Crew {
   /** A fresh fix, or null if there is none or the crew doubts it. @param {Stop} stop */
   async fix(stop) {
     this.tell("Finding you…");
-    // A watch reports each move, and while it runs a phone that stands still may give no new fix.
-    const timeout = this.here ? 1500 : 30000;
-    /** @type {GeolocationPosition | GeolocationPositionError} */
-    const found = await new Promise((resolve) =>
-      navigator.geolocation.getCurrentPosition(resolve, resolve, {
-        ...{ enableHighAccuracy: true, maximumAge: 3000, timeout },
-      }),
-    );
-    const coords = "coords" in found ? found.coords : this.here;
-    this.tell(coords || "coords" in found ? "" : whyNoPosition(found), true);
-    if (!coords) return null;
+    this.unfollow(); // while a watch runs, a phone that stands still may give no new fix
+    const coords = await presentPosition();
+    this.tell(typeof coords === "string" ? coords : "", true);
     this.follow();
+    if (typeof coords === "string") return null;
     const { longitude, latitude, accuracy } = coords;
     const { metres } = wayBetween([longitude, latitude], stop.lonLat ?? []);
+    if (metres > this.round.farthest) {
+      const told = `You are ${this.inWords(metres)} from ${stop.site.name}, which is too far. Check which site this is.`;
+      this.tell(told, true);
+      return null;
+    }
     const doubt = `You are ${this.inWords(metres)} from ${stop.site.name}, give or take ${this.inWords(accuracy)}.`;
     if (Math.max(metres, accuracy) > DOUBTFUL_METRES && !confirm(`${doubt} Record this position?`))
       return null;
     return { lon_lat: [longitude, latitude], accuracy };
   }
 
+  /** Whether each reading is a number that the crew stands by. @param {Record<string, string>} readings */
+  accepts(readings) {
+    const typed = this.round.boxes.filter((/** @type {string[]} */ [name]) => readings[name]?.trim());
+    for (const [name, , isAmount] of typed) {
+      const text = readings[name];
+      const fault = faultIn(text);
+      if (fault) this.tell(name ? `${name}: ${fault}` : fault, true);
+      const doubt = `${name || "The reading"} is negative: ${text}. For a non-detect, cancel and type < before the detection limit. Keep it negative?`;
+      if (fault || (isAmount && isNegative(text) && !confirm(doubt))) return false;
+    }
+    return true;
+  }
+
   /** @param {Untyped} draft @param {string} asked @param {boolean} locate */
   async enter(draft, asked, locate) {
     const { stop } = this;
     if (!stop) return;
-    const { site, round } = stop;
+    const { site, site_id, round } = stop;
     const read = Object.values(draft.readings).some((text) => text.trim());
     const action =
       asked === "planned" ? "sampled" : asked === "sampled" && stop.sampled && !read ? "note" : asked;
     if (action === "note" && !draft.note.trim()) return this.tell("Type something first.", true);
     if (action !== "sampled" && read)
       return this.tell("There is a reading. Save it, or clear it first.", true);
+    if (!this.accepts(draft.readings)) return;
     if (action === "unreachable" && !confirm(`Give up ${site.name}, and get another site?`)) return;
     this.form.disabled = true;
     // A corrected entry keeps the position where it was first made.
     const { lon_lat, accuracy } = asked === "sampled" ? (draft.mends?.entry ?? {}) : {};
     const position = locate ? await this.fix(stop) : { lon_lat, accuracy };
-    // The next site's buttons appear under the same finger.
-    setTimeout(() => this.form.removeAttribute("disabled"), 600);
-    if (!position) return;
+    const release = () => setTimeout(() => this.form.removeAttribute("disabled"), 600);
+    if (!position) return void release();
     const id = Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join("-");
     const readings = read ? draft.readings : {};
     const entry = {
       id,
       action,
       site,
+      site_id,
       round,
       time: new Date().toISOString(),
       note: draft.note,
@@ -368,28 +359,36 @@ class Crew {
     try {
       keep({ link: this.link, entry, stop });
     } catch {
+      release();
       return this.tell("This browser has no room to keep the entry. Write it down.", true);
     }
     if (draft.mends) forget(draft.mends);
+    this.drafts.set(keyOf(stop), draft); // the site stays in view until its entry is settled
+    this.latest = id;
+    this.tell(`Saving ${site.name || "the site"}…`);
+    const sent = flush();
+    if (this.reached) await Promise.race([sent, gfdash.sleep(PATIENCE_MS)]);
+    release(); // not at once: the next site's buttons appear under the same finger
+    const kept = keptEntries().find((one) => one.entry.id === id);
+    if (kept?.refusal) return this.mend(kept);
     this.drafts.delete(keyOf(stop));
     const at = order.findIndex((other) => keyOf(other) === keyOf(stop));
     const onward = [...order.slice(at + 1), ...order.slice(0, Math.max(at, 0))];
-    if (action !== "note") this.stop = onward.find((other) => !other.sampled) ?? null;
+    if (action !== "note" && this.stop && keyOf(this.stop) === keyOf(stop))
+      this.stop = onward.find((other) => !other.sampled) ?? null;
     this.drawn = "";
-    this.tell(`${site.name || "The site"} is recorded.`);
+    if (kept) this.tell(`${site.name || "The site"} is kept on this phone, and will be sent when it can be.`);
     this.draw();
-    flush();
   }
 }
 
-/** Returns the way to stop. @param {HTMLElement} root @param {string} own The study's link. */
-function start(root, own) {
-  const crew = new Crew(root, own);
-  /** @param {string} link @param {Untyped} round */
-  const onSent = (link, round) => {
-    if (link !== crew.link) return;
-    crew.receive(round);
-    if (round && gfdash.study.ref) gfdash.study.refresh().catch(() => {}); // the map follows
+/** Returns the way to stop. @param {Crew} crew @param {HTMLElement} root */
+function start(crew, root) {
+  /** @param {Kept} kept @param {Reply} reply */
+  const onSent = (kept, reply) => {
+    if (kept.link !== crew.link) return;
+    crew.receive(reply, kept);
+    if (reply.status === 200 && gfdash.study.ref) gfdash.study.refresh().catch(() => {}); // the map follows
   };
   const refresh = () => document.hidden || !root.offsetParent || crew.refresh();
   const unwatch = gfdash.study.watch(
@@ -398,7 +397,11 @@ function start(root, own) {
   const timer = setInterval(refresh, RETRY_MS);
   const onShown = () => document.hidden || crew.findAgain();
   document.addEventListener("visibilitychange", onShown);
+  addEventListener("online", refresh);
   listeners.add(onSent);
+  navigator.serviceWorker
+    ?.register(new URL("workers/offline.js", import.meta.url), { scope: `${gfdash.prefix}campaign` })
+    .catch(() => {}); // the view then needs a signal to open
   crew.draw();
   crew.refresh();
   navigator.permissions
@@ -409,7 +412,8 @@ function start(root, own) {
     clearInterval(timer);
     document.removeEventListener("visibilitychange", onShown);
     listeners.delete(onSent);
-    if (crew.watch) navigator.geolocation.clearWatch(crew.watch);
+    removeEventListener("online", refresh);
+    crew.unfollow();
   };
 }
 
@@ -418,22 +422,30 @@ gfdash.widgets.crew = (root) => {
   /** @type {(() => void) | undefined} */
   let stop;
   const begin = () => {
-    if (root.closest(`[data-tab="${gfdash.study.ref?.tab}"]`)) stop ??= start(root, gfdash.study.ref.link);
+    if (root.closest(`[data-tab="${gfdash.study.ref?.tab}"]`))
+      stop ??= start(new Crew(root, gfdash.study.ref.link), root);
   };
   const unwatch = gfdash.study.watch(begin);
   begin();
-  navigator.serviceWorker
-    ?.register(new URL("workers/offline.js", import.meta.url), { scope: `${gfdash.prefix}campaign` })
-    .catch(() => {}); // the view then needs a signal to open
   return () => {
     unwatch();
     stop?.();
   };
 };
 
-// On the page that workers/offline.js makes.
+// On the crew's own page, which workers/offline.js also shows in place of Campaign.
 const alone = document.querySelector(".gf-offline .gf-crew");
-if (alone instanceof HTMLElement) start(alone, new URLSearchParams(location.search).get("study") ?? "");
+if (alone instanceof HTMLElement) {
+  const crew = new Crew(alone, new URLSearchParams(location.search).get("study") ?? "");
+  const [title, back] = ["h1", ".gf-offline > a"].map(
+    (part) => /** @type {HTMLElement} */ (document.querySelector(part)),
+  );
+  crew.heard = (reached) => {
+    gfdash.setText(title, crew.round?.name || "Enter results");
+    back.hidden = !reached || location.pathname.endsWith("/crew");
+  };
+  start(crew, alone);
+}
 
 addEventListener("online", flush);
 addEventListener("load", flush);

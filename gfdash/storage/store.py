@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -77,13 +77,6 @@ class Mark:
 
     id: str = ""
     touched: Collection[str] = ()
-
-
-class Step(NamedTuple):
-    """An Undo or a Redo leads from `start` to `end`. What was saved beside the history is in neither."""
-
-    start: dict[str, Any]
-    end: dict[str, Any]
 
 
 _UNMARKED = Mark()
@@ -162,12 +155,11 @@ class Store:
         with self._database.reading() as connection:
             return history.labels(connection, link)
 
-    def step(self, link: str, *, revision: int, redo: bool = False) -> Step:
-        """What `undo` would do at this revision."""
+    def step(self, link: str, *, revision: int, redo: bool = False) -> dict[str, Any]:
+        """Where `undo` would lead from this revision. What was saved beside the history is not in it."""
         with self._database.reading(snapshot=True) as connection:
             way = history.way(connection, _find_current(connection, link, revision), redo)
-            string_of = _strings_of(connection)
-            return Step(*(unpacked(Packed(one).body, string_of) for one in (way[-1].start, way[-1].end)))
+            return unpacked(Packed(way[-1].end).body, _strings_of(connection))
 
     def undo(
         self,
@@ -181,7 +173,7 @@ class Store:
     ) -> None:
         """Take back the last edit, or with `redo` the last Undo, as a new revision.
 
-        `document` stands in for the end of the `step`, so as to keep what was saved beside the history.
+        `document` stands in for the `step`, so as to keep what was saved beside the history.
         """
         with self._database.writing() as connection:
             row = _find_current(connection, link, revision)
@@ -191,9 +183,11 @@ class Store:
             self._replace(connection, row, packed, way[-1].edit.title, writer, mark, growth)
 
     def has_made(self, link: str, edit_id: str) -> bool:
+        if not edit_id:
+            return False
         with self._database.reading() as connection:
             made = sa.select(JOURNAL.c.revision).filter_by(study=link, edit_id=_label(edit_id)).limit(1)
-            return bool(edit_id) and connection.scalar(made) is not None
+            return connection.scalar(made) is not None
 
     def changes_since(self, saved: Saved, revision: int) -> list[tuple[str, list[str]]] | None:
         """The writer and the keys of each later revision up to `saved`. None if they are not all known."""

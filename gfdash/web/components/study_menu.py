@@ -67,9 +67,12 @@ def dialogs(current: Opened) -> list[Component]:
         html.Div(id="share-reach", className="gf-slot"),
     ]
     if not current.saved.read_only:
-        sharing.append(
-            ui.hint("The address in your browser's bar is the one that edits. Keep that to yourself.")
-        )
+        sharing += [
+            html.Div(**ui.attributes({"data-widget": "crewLink"})),
+            ui.hint(
+                "The address in your browser's bar can change or delete everything. Give it only to co-authors."
+            ),
+        ]
     return [
         ui.dialog("open-dialog", "Open a study", *opening),
         ui.dialog("share-dialog", "Share this study", *sharing),

@@ -20,7 +20,17 @@ from gfdash.web.components.downloads import file_response
 from gfdash.web.components.maps import packed, scale_spec, study_grid
 from gfdash.web.server.frames import frames_response
 from gfdash.web.server.http import maps_response
-from gfdash.web.server.services import UNEXPECTED, Ref, opened, reference, save_edit, services, tries_out
+from gfdash.web.server.services import (
+    UNEXPECTED,
+    Ref,
+    edit_id,
+    opened,
+    reference,
+    save_edit,
+    services,
+    tries_out,
+)
+from gfdash.workflows.campaign.sampling.field_log import with_field_work
 from gfdash.workflows.explore import game
 from gfdash.workflows.explore.animation import MOST_FRAMES, animation
 from gfdash.workflows.explore.drawing import Subject, apply_drawing, canvas_for
@@ -69,15 +79,17 @@ class _Edit(Request):
 
     def save(self) -> Opened:
         workspace, asking = services().workspace, (self.link, self.revision, self.tab)
+        own = edit_id({})
         if self.kind in ("undo", "redo"):
-            workspace.undo(*asking, redo=self.kind == "redo")
+            own = own or f"{self.kind} {self.revision} {self.tab}"
+            workspace.undo(*asking, redo=self.kind == "redo", edit_id=own, keeping=with_field_work)
             return self.open()
         if self.kind in ("apply", "discard"):
-            return workspace.end_what_if(*asking, apply=self.kind == "apply")
+            return workspace.end_what_if(*asking, apply=self.kind == "apply", edit_id=own)
         if self.kind == "move":
-            return workspace.play(*asking, lambda scenario: game.move(scenario, self.x, self.y))
+            return workspace.play(*asking, lambda scenario: game.move(scenario, self.x, self.y), edit_id=own)
         if self.kind == "reveal":
-            return workspace.play(*asking, game.revealed, reveal=True)
+            return workspace.play(*asking, game.revealed, reveal=True, edit_id=own)
         return save_edit(self.model_dump(include={"link", "revision", "tab"}), self.apply)
 
     def apply(self, scenario: Scenario) -> Study:

@@ -16,10 +16,8 @@ from gfdash.web.server.services import (
     Ref,
     commit,
     guarded,
-    merge_edit,
     notify,
     opened,
-    reference,
     start_study,
 )
 from gfdash.workflows.campaign import start, upgrade
@@ -40,11 +38,6 @@ def save(ref: Ref, operation: Callable[[Scenario], Study]) -> None:
         start_study(operation(current.scenario))
     else:
         commit(ref, operation)
-
-
-def _merge(ref: Ref, operation: Callable[[Scenario], Study]) -> None:
-    """For results, whose boxes are named by site: two people may type those of different sites at once."""
-    set_props("study-incoming", {"data": reference(merge_edit(ref, operation), ref["tab"])})
 
 
 def _propose(scenario: Scenario, _: Given) -> Study:
@@ -100,7 +93,9 @@ _COMMANDS: dict[str, Command] = {
         scenario.study, typed_number(given.fields.get("limit"), "the limit")
     ),
     "rule": lambda scenario, given: measurements.with_non_detect_rule(scenario.study, str(given.argument)),
-    "remove": lambda scenario, given: rerouted(measurements.remove(scenario.study, given.argument)),
+    "remove": lambda scenario, given: rerouted(
+        measurements.remove(scenario.study, tables.rows_now(scenario.study, given.argument))
+    ),
     "restore": lambda scenario, _: measurements.restore(scenario.study),
     "undo": lambda scenario, given: rerouted(measurements.undo_round(scenario.study, given.number)),
     "extent": lambda scenario, _: area.with_area(scenario.study, None),
@@ -139,8 +134,7 @@ def register(app: Dash) -> None:
         elif sent and sent.get("name") in known:
             fields = {box["id"]["name"]: box.get("value") for box in ctx.states_list[0]}
             given = Given(sent.get("argument"), fields)
-            run = _merge if sent["name"] == "enter" else save
-            guarded("campaign-problem")(run)(ref, lambda scenario: known[sent["name"]](scenario, given))
+            guarded("campaign-problem")(save)(ref, lambda scenario: known[sent["name"]](scenario, given))
 
     @app.callback(
         Input("campaign-table", "cellValueChanged"),
@@ -150,11 +144,11 @@ def register(app: Dash) -> None:
     )
     def on_correction(changes: list[dict[str, Any]] | None, ref: Ref) -> None:
         def corrected(scenario: Scenario) -> Study:
-            study = scenario.study
-            for change in changes or ():
-                study = measurements.correct(
-                    study, int(change["data"]["index"]), change["colId"], change.get("value")
-                )
+            # The table may not have caught up with this tab's last correction of the same row.
+            study, own = scenario.study, opened(ref).saved.writer == ref["tab"]
+            indices = [tables.rows_now(study, [change["data"]], own)[0] for change in changes or ()]
+            for index, change in zip(indices, changes or (), strict=True):
+                study = measurements.correct(study, index, change["colId"], change.get("value"))
             return study
 
         if changes:

@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dash import html, set_props
@@ -10,6 +10,7 @@ from dash.development.base_component import Component
 
 from gfdash.errors import InputError
 from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.document.schema.sites import Pending
 from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
@@ -29,6 +30,33 @@ GRID_ROWS = 5_000  # at a time
 _TYPED, _LISTED = 40, 200
 
 
+def _row_tag(site: Measurement) -> int:
+    return zlib.crc32(
+        repr((site.name, site.x, site.y, site.value, site.date, site.depth, site.round)).encode()
+    )
+
+
+def rows_now(study: Study, shown: Sequence[Mapping[str, Any]], unmoved: bool = False) -> list[int]:
+    """Where rows that the table has `shown` stand now: results from elsewhere may have come between them.
+
+    One that has changed is refused, unless the rows are known to be `unmoved`.
+    """
+    places: dict[int, list[int]] = {}
+    for index, site in enumerate(all_measurements(study)):
+        places.setdefault(_row_tag(site), []).append(index)
+    found = []
+    for row in shown:
+        index, alike = int(row["index"]), places.get(row["tag"], [])
+        if alike:
+            alike.remove(index := min(alike, key=lambda one: abs(one - int(row["index"]))))
+        elif not unmoved:
+            raise InputError(
+                "That measurement has just been changed by somebody else. Check it, and try again."
+            )
+        found.append(index)
+    return found
+
+
 def grid_props(scenario: Scenario, start: int = 0) -> dict[str, Any]:
     study, digits = scenario.study, max(coordinate_digits(scenario), 3)
     number, (x, y) = {"type": "rightAligned"}, axis_names(study)
@@ -37,6 +65,7 @@ def grid_props(scenario: Scenario, start: int = 0) -> dict[str, Any]:
     rows = [
         {
             "index": str(index),
+            "tag": _row_tag(site),
             "name": site.name,
             "x": round(site.x, digits),
             "y": round(site.y, digits),

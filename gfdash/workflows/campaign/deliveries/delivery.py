@@ -243,7 +243,7 @@ def _unanswered(merged: Merged) -> list[str]:
             for what, own in lacking.items()
         ),
         *(
-            f"{quoted(name)} lies near {site}, which goes on waiting. If it is that site's sample, name it {site}."
+            f"{quoted(name)} lies near {site}, which goes on waiting. If it is its sample, name it {site}."
             for name, site in merged.strangers[:_MOST_NOTES]
         ),
     ]

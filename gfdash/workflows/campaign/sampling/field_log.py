@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gfdash.errors import InputError
 from gfdash.files.tables.cells.qualifiers import typed_result
-from gfdash.geo.crs import WGS84
+from gfdash.geo.crs import WGS84, to_lon_lat
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.base import Label, NonNegative, Part, Point
@@ -83,6 +83,16 @@ def _results(scenario: Scenario, entry: Entry) -> list[Row]:
                 known[name].keys | typed_result(text, f"{name or 'the reading'} at {entry.site.name}")
             )
     return rows
+
+
+def farthest_metres(scenario: Scenario) -> float | None:
+    """How far from a site a phone may be, so that it can say so without a signal. A little under our own."""
+    if (crs := scenario.frame.crs) is None:
+        return None
+    ends = to_lon_lat(scenario.grid.centre + np.array([[0, 0], [STRAY * scenario.grid.extent, 0]]), crs)
+    from pyproj import Geod
+
+    return 0.98 * Geod(ellps="WGS84").line_length(*ends.T)
 
 
 def _position(scenario: Scenario, entry: Entry) -> Site | None:

@@ -31,7 +31,7 @@ def new_names(study: Study, round_number: int, wanted: int) -> list[str]:
 
 
 def identified(study: Study, sites: Sequence[Pending]) -> list[Pending]:
-    """New `sites`, each with an id that the study has never had. Wells may share a name, or be chosen again."""
+    """New `sites`, each with an id that the study has never had. A well may be chosen again."""
     taken, found = set(Register(study).sites), []
     for site in sites:
         ids = (f"{site.round}/{site.name[:180]}" + f"/{n}" * (n > 1) for n in count(1))

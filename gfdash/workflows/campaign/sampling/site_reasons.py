@@ -61,6 +61,17 @@ def outdated_notes(scenario: Scenario) -> list[str]:
     return []
 
 
+def sample_in_words(site: Pending) -> str:
+    """What to take there, unless it is one plain sample."""
+    if site.increments:
+        return (
+            f"A composite of {len(site.increments):,} increments"
+            + f" in {site.parcel}" * bool(site.parcel)
+            + "."
+        )
+    return f"In parcel {site.parcel}." * bool(site.parcel)
+
+
 def own_reason(study: Study, site: Pending) -> str:
     """The distance is put in words only now, since its unit may have been given after the choice."""
     gap = "" if site.gap is None else f"{distance_in_words(study, site.gap, 2)} from the nearest sample"

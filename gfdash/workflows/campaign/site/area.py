@@ -48,10 +48,10 @@ def with_zones(study: Study, polygons: Polygons) -> Study:
     if (barred := in_zones(study, site_points(study.plan.sites))).any():
         pins = [site for site, out in zip(study.plan.sites, barred, strict=True) if site.pinned and not out]
         study = with_changes(study, {"plan.sites": [site.model_dump() for site in pins] or None})
-    return withdrawn(study, _barred(study, Register(study).to_visit))
+    return withdrawn(study, in_no_sampling(study, Register(study).to_visit))
 
 
-def _barred(study: Study, sites: Sequence[Pending]) -> list[Pending]:
+def in_no_sampling(study: Study, sites: Sequence[Pending]) -> list[Pending]:
     def points(site: Pending) -> Floats:
         return frame_of(study).to_area(np.array(site.increments or [(site.x, site.y)]))
 
@@ -60,7 +60,7 @@ def _barred(study: Study, sites: Sequence[Pending]) -> list[Pending]:
 
 def zone_warning(scenario: Scenario, sites: Sequence[Pending]) -> str:
     """For zones that came after the `sites` in some other way, such as in the study file."""
-    names = ", ".join(site.name or "a site" for site in _barred(scenario.study, sites))
+    names = ", ".join(site.name or "a site" for site in in_no_sampling(scenario.study, sites))
     return f"In a no-sampling zone: {names}. Reject or move each before a crew sets out." * bool(names)
 
 
