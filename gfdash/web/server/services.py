@@ -135,15 +135,15 @@ def opened(ref: Ref) -> Opened:
     return services().workspace.open(str(ref.get("link")), tries_out(str(ref.get("tab"))))
 
 
+def edit_id(ref: Ref) -> str:
+    """The page names each request, and sends it again under the same name. See assets/01-server.js."""
+    return str(ref.get("edit") or flask.request.headers.get("X-Gfdash-Request", ""))
+
+
 def save_edit(ref: Ref, operation: Callable[[Scenario], Study]) -> Opened:
-    revision, tab = ref.get("revision"), str(ref.get("tab"))
+    link, revision, tab = str(ref.get("link")), ref.get("revision"), str(ref.get("tab"))
     known = revision if isinstance(revision, int) else 0
-    return services().workspace.edit(str(ref.get("link")), known, tab, operation, tries_out(tab))
-
-
-def merge_edit(ref: Ref, operation: Callable[[Scenario], Study]) -> Opened:
-    """Save an edit that holds whatever others have done meanwhile, so that it is never refused as stale."""
-    return services().workspace.edit(str(ref.get("link")), None, str(ref.get("tab")), operation)
+    return services().workspace.edit(link, known, tab, operation, tries_out(tab), edit_id(ref))
 
 
 def commit(ref: Ref, operation: Callable[[Scenario], Study]) -> Opened:
