@@ -1,5 +1,5 @@
 # gfdash at http://127.0.0.1:8080/gfdash/, laid out as it would be on several machines.
-# It needs GFDASH_DATABASE_PASSWORD: see docs/deployment.md.
+# It needs GFDASH_DATABASE_PASSWORD: see docs/guide/deployment.md.
 name: gfdash
 
 x-gfdash: &gfdash

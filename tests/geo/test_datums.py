@@ -40,13 +40,13 @@ def test_a_rough_shift_gives_its_accuracy():
 def test_a_study_says_so_of_its_own_system_and_of_a_files(tmp_path):
     area = {"x": [700000, 701000], "y": [380000, 381000], "nx": 10, "ny": 10}
     offshore = gfdash.load_study({"format": 2, "crs": "EPSG:27700", "area": area, "threshold": 1})
-    assert sum("No datum shift" in note for note in Scenario(offshore).notes) == 1
+    assert sum("No datum shift" in note for note in Scenario(offshore).notes()) == 1
     (file := tmp_path / "lab.csv").write_text("lon,lat,zinc\n114.2,30.5,1\n114.21,30.5,2\n114.2,30.51,3\n")
     study, said = load_study({"format": 2, "threshold": 1, "measurements": {"file": file, "crs": "4214"}})
     upload = Upload("measurements", file.read_bytes(), file.name, crs="4214")
     for texts in said, take_in(gfdash.example(), upload).cautions:
         assert sum("datum shift from Beijing 1954" in note for note in texts) == 1
-    assert not any("datum" in note for note in Scenario(study).notes)
+    assert not any("datum" in note for note in Scenario(study).notes())
 
 
 def test_esri_codes():
