@@ -23,7 +23,8 @@ _LOW, _MIDDLE, _HIGH = 10, 20, 30
 _DRAWS = 1024
 _SUMMED, _FEWEST_SUMMED = 12_000, 64  # locations that give the expectations: in all, and for one support
 _DRAWN, _FEWEST_DRAWN, _MOST_DRAWN = 1_500, 16, 512  # the same for the joint draws
-_FOR_EACH_RESULT = 4  # drawn locations: with fewer, their spacing and not the results' would set the spread
+_USUALLY_DRAWN, _EFFORT = 128, 4_000  # without many results; and in all, with them
+_FOR_EACH_RESULT = 8  # drawn locations: with fewer, their spacing and not the results' would set the spread
 _PADDED = np.array([1, 4, 9, 16, 25, 36, 50, 75, 110, 160, 240, 350, _MOST_DRAWN])
 _TILE, _BLOCK_ENTRIES = 64, 60_000
 _TABLE_STEPS, _TABLE_REACH = 4096, 6.0
@@ -216,8 +217,12 @@ def means_of(
     """`results` (p,) are how many lie in each support. Large supports are drawn at a sample of locations."""
     if not (count := len(supports)):
         return Means(np.zeros(0), np.zeros((0, len(SCORES))))
-    most = np.clip(np.maximum(_DRAWN // count, _FOR_EACH_RESULT * results), _FEWEST_DRAWN, _MOST_DRAWN)
-    most = np.broadcast_to(most, count)
+    most = np.clip(
+        np.maximum(min(_DRAWN // count, _USUALLY_DRAWN), _FOR_EACH_RESULT * results),
+        _FEWEST_DRAWN,
+        _MOST_DRAWN,
+    )
+    most = np.broadcast_to(np.minimum(most, max(_EFFORT // count, 2 * _FEWEST_DRAWN)), count)
     supports = supports.thinned(np.maximum(max(_SUMMED // count, _FEWEST_SUMMED), 8 * (most - _FEWEST_DRAWN)))
     members = len(field.members)
     each = -(-_DRAWS // members)

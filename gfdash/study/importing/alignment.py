@@ -73,6 +73,13 @@ def _places_in(part: Any) -> list[dict[str, Any]]:
     return own + [place for member in members for place in _places_in(member)]
 
 
+def _mixes_in(part: Any) -> list[dict[str, Any]]:
+    """Every object with increments, at any depth of some JSON data."""
+    members = part.values() if isinstance(part, dict) else part if isinstance(part, list) else ()
+    own = [part] if isinstance(part, dict) and part.get("increments") else []
+    return own + [mix for member in members for mix in _mixes_in(member)]
+
+
 def reframed(study: Study, source: str, frame: Frame) -> Study:
     """The study in `frame`, given that its area's coordinates are now in the system `source`."""
     document, target = study.document(), frame.crs or source
@@ -82,6 +89,8 @@ def reframed(study: Study, source: str, frame: Frame) -> Study:
         points = moved(np.array([(place["x"], place["y"]) for place in places]), *systems)
         for place, (x, y) in zip(places, points.tolist(), strict=True):
             place.update(x=x, y=y)
+        for mix in _mixes_in([document.get(key) for key in keys]):
+            mix["increments"] = moved(np.array(mix["increments"]), *systems).tolist()
     changes = {key: document.get(key) for key in _USER_PLACES + _AREA_PLACES}
     if study.travel and study.travel.start:
         start = moved(np.array([study.travel.start]), old.user_crs, frame.user_crs)

@@ -24,6 +24,7 @@ from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.maps import Layer
 from gfdash.study.importing.alignment import aligned_area, aligned_raster, aligned_rows, projected
 from gfdash.study.importing.area import read_area
+from gfdash.study.importing.composite_sites import is_unplaced, with_unplaced, without_unplaced
 from gfdash.study.importing.covariate_files import CovariateFile, with_covariate_file
 from gfdash.study.importing.measurement_files import read_measurements, with_measurement_file
 from gfdash.study.importing.parcel_files import with_parcel_file
@@ -89,7 +90,11 @@ def study_from_upload(content: bytes, name: str) -> Study:
             "Open it with 'gfdash serve STUDY', or upload the map or table itself.",
             key,
         )
-    return _with_distance_unit(settled(projected(parse_study(document))))
+    return (
+        load_study(document)[0]
+        if is_unplaced(document)
+        else _with_distance_unit(settled(projected(parse_study(document))))
+    )
 
 
 def study_text(study: Study) -> str:
@@ -110,6 +115,13 @@ def _with_its_files(source: str | Path | Mapping[str, Any]) -> tuple[Study, list
     folder = Path()
     if not isinstance(source, Mapping):
         document, folder = files.read_json(read_bytes(Path(source)), Path(source).name), Path(source).parent
+    if is_unplaced(document):
+        study, notes = _loaded(without_unplaced(document), folder)
+        return settled(with_unplaced(study, document)), notes
+    return _loaded(document, folder)
+
+
+def _loaded(document: Any, folder: Path) -> tuple[Study, list[str]]:
     references = [_Reference(*named, folder) for named in _named_files(document)]
     study = parse_study(_without_files(document))
     study = study if any(one.key == "measurements" for one in references) else settled(study)
@@ -145,7 +157,7 @@ def _with_distance_unit(study: Study) -> Study:
 
 def revised(study: Study, changes: Mapping[str, Any]) -> tuple[Study, list[str]]:
     """The study with some keys replaced, which may name files, and notes on reading those."""
-    named = {key: changes[key] for key in file_keys(changes)}
+    named = {key: changes[key] for key in file_keys(changes) + ["measurements"] * is_unplaced(changes)}
     plain = {key: value for key, value in changes.items() if key not in named}
     given = plain.get("measurements")
     if isinstance(given, Mapping) and given and given.keys() <= _SELECTION:

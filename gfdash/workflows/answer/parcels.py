@@ -18,6 +18,7 @@ from gfdash.messages import counted, listed
 from gfdash.storage.cache import MemoryCache, key_of, remembered
 from gfdash.study.document.schema.parcels import Squares
 from gfdash.study.document.validation import check_field
+from gfdash.study.resolving.composites import increments_in_a_parcel, is_composite, parcel_named
 from gfdash.study.resolving.parcels import Parcels
 from gfdash.study.resolving.selection import substance_of
 from gfdash.study.result import Result
@@ -29,6 +30,7 @@ from gfdash.workflows.answer.prediction import field_notes
 VERDICTS = {-1: "clean", 0: "undecided", 1: "exceeds"}
 SURE = float(ndtri(CONFIDENCE))
 FAR_BEYOND = 3  # times the limit: such a result may be a hot spot, whatever the mean
+_WHOLLY = 0.8  # of its increments: a GPS puts some over the border
 _STREAM = 29
 _RECENT = MemoryCache(8)  # a script asks for the verdicts and the next sites of one study in turn
 
@@ -47,12 +49,33 @@ class ParcelLimit:
 
     @cached_property
     def own_results(self) -> tuple[Ints, Ints]:
-        """Pairs of one of the limit's results and a parcel that it was taken in."""
-        return self.parcels.holding(self.limit.scenario.points_of(self.limit.results))
+        """Pairs of one of the limit's results and a parcel that it was taken in. A composite is so only as a whole."""
+        results, scenario, parcels = self.limit.results, self.limit.scenario, self.parcels
+        places, homes = parcels.holding(scenario.points_of(results))
+        mixed = [number for number, one in enumerate(results) if is_composite(one)]
+        pairs = [np.stack([places, homes])[:, ~np.isin(places, mixed)]]
+        for number in mixed:
+            if increments := results[number].increments:
+                held = parcels.holding(scenario.frame.to_area(np.array(increments)))[1]
+                own = np.flatnonzero(np.bincount(held) >= _WHOLLY * len(increments))
+            else:
+                own = np.array([parcel_named(parcels, results[number].parcel)])
+            pairs.append(np.stack([np.full(len(own), number), own]))
+        places, homes = np.hstack(pairs)
+        return places, homes
 
     @cached_property
     def samples(self) -> Ints:
         return np.bincount(self.own_results[1], minlength=len(self.parcels))
+
+    @property
+    def _places(self) -> Ints:
+        """How many places (p,) of each parcel went into its results."""
+        usual, (rows, homes) = increments_in_a_parcel(self.limit.scenario.study), self.own_results
+        each = np.array(
+            [len(one.increments) or (usual if one.parcel else 1) for one in self.limit.results], dtype=int
+        )
+        return np.bincount(homes, each[rows], len(self.parcels)).astype(int)
 
     @property
     def is_modelled(self) -> bool:
@@ -62,7 +85,7 @@ class ParcelLimit:
     @cached_property
     def means(self) -> Means:
         scenario, parcels = self.limit.scenario, self.parcels
-        study, counts = scenario.study, self.samples[parcels.inside]
+        study, counts = scenario.study, self._places[parcels.inside]
 
         def compute() -> bytes:
             found = means_of(

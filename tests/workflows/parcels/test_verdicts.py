@@ -194,6 +194,8 @@ def test_parcels_are_judged_on_a_date():
 
     sites = [*visit("2020-06-01", 4), *visit("2021-06-01", 2), *visit("2022-06-01", 1)]
     keys = {"covariance": None, "measurements": {"sites": sites}, "threshold": 260}
-    then, now = (study_of(STRIPS, date=date, **keys) for date in ("2020-06-01", "latest"))
-    assert [gfdash.parcels(study)["verdict"][1] for study in (then, now)] == ["exceeds", "clean"]
+    then, now = (
+        study_of([parcel("Bed", 180, 80, 220, 120)], date=date, **keys) for date in ("2020-06-01", "latest")
+    )
+    assert [gfdash.parcels(study)["verdict"][0] for study in (then, now)] == ["exceeds", "clean"]
     assert gfdash.next_sites(now, 2)["reason"][0].startswith("In parcel")
