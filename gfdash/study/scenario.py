@@ -14,11 +14,12 @@ from gfdash.field.arrays import Floats, Progress
 from gfdash.field.averaged.average import Average, likelihood_of
 from gfdash.field.averaged.marginal_likelihood import MarginalLikelihood
 from gfdash.field.averaged.priors import Parameters
+from gfdash.field.composites.linearisation import with_composites
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.diagnostics.cross_validation import LeftOut
 from gfdash.field.interface import Field
 from gfdash.field.kriging.model import Model
-from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.member import Member
 from gfdash.field.observations import Observations
 from gfdash.field.predictive import Predictive
 from gfdash.field.single.field import Single
@@ -28,6 +29,7 @@ from gfdash.field.spacetime.period import Period
 from gfdash.field.spacetime.priors import Family
 from gfdash.storage.cache import Cache, MemoryCache, key_of, remembered
 from gfdash.study.document.schema import Study
+from gfdash.study.resolving.composites import composite_notes
 from gfdash.study.resolving.covariates import covariate_notes
 from gfdash.study.resolving.fits import average_key, cached_draws, cached_fit, without_flat_prior
 from gfdash.study.resolving.inputs import Inputs
@@ -84,7 +86,7 @@ class Scenario(Inputs):
         return scenarios
 
     def likelihood(self, observations: Observations) -> MarginalLikelihood:
-        return likelihood_of(self.unfitted_model, observations, self.covariates)
+        return likelihood_of(self.unfitted_model, observations, self.covariates, self.mixed[1])
 
     def average_of(self, observations: Observations, cache: Cache | None = None) -> Average:
         likelihood = self.likelihood(observations)
@@ -177,7 +179,10 @@ class Scenario(Inputs):
         """The fitted model. The single one is made anew each time, as its matrices can be large."""
         if self.study.averaged:
             return self._view if self.in_time else self.average
-        return Single(Posterior(self.model, self.sites, self.values, self.errors), self.scale)
+        member = Member(self.scale, self.model, self.mixed[0], self.values, self.errors)
+        if composites := self.mixed[1]:
+            member = with_composites(member, composites, nugget=False)
+        return Single(member.exact, self.scale)
 
     @cached_property
     def field_key(self) -> str:
@@ -187,7 +192,7 @@ class Scenario(Inputs):
         if self.study.averaged:
             return average_key(self.likelihood(self.observations), self.study.seed)
         return key_of(
-            without_flat_prior(self.model, bool(len(self.sites))), self.sites, self.values, self.errors
+            without_flat_prior(self.model, bool(len(self.sites))), self.mixed, self.values, self.errors
         )
 
     @cached_property
@@ -225,6 +230,7 @@ class Scenario(Inputs):
             *model_notes(self.study),
             *limit_notes(self.study),
             *self._layout_notes(),
+            *composite_notes(self.study),
             *covariate_notes(self.study, self.grid, self.sites, self._ignored_covariates),
         ]
 

@@ -14,6 +14,8 @@ from gfdash.field.averaged.censoring import pseudo_measurements
 from gfdash.field.averaged.marginal_likelihood import EXACT_ROWS, MarginalLikelihood
 from gfdash.field.averaged.priors import FIRST_SITES, FIXED_DIMENSIONS, PRIORS, Parameters, Priors
 from gfdash.field.averaged.warp import Warp
+from gfdash.field.composites.linearisation import with_composites
+from gfdash.field.composites.locations import Composites
 from gfdash.field.covariates import Covariate, Drift, Terms
 from gfdash.field.diagnostics.cross_validation import LeftOut, checked_groups, leave_places_out, places_of
 from gfdash.field.grid import Grid
@@ -41,13 +43,16 @@ _STREAM = 14
 
 
 def likelihood_of(
-    model: Model, observations: Observations, covariates: tuple[Covariate, ...] = ()
+    model: Model,
+    observations: Observations,
+    covariates: tuple[Covariate, ...] = (),
+    composites: Composites | None = None,
 ) -> MarginalLikelihood:
     """`model` gives the area, any prior map, and a guess at the variance, all in the user's units."""
     if isinstance(prior := model.prior, Raster):
         covariates += (Covariate(PRIOR_MAP, Raster(prior.x, prior.y, prior.filled)),)
     terms = Terms(covariates, model.grid, flexible=True)
-    return MarginalLikelihood(model, observations.with_zeros_as_bounds(), terms)
+    return MarginalLikelihood(model, observations.with_zeros_as_bounds(), terms, composites)
 
 
 def draw_members(
@@ -160,9 +165,11 @@ class Average(Field):
         sites, values = observed.row_sites, warp(observed.row_values)
         errors = observed.errors(warp) * np.ones(len(values))
         member = Member(warp, self._model(index, warp, variance), sites, values, errors)
+        if composites := self.likelihood.composites:
+            member = with_composites(member, composites, least=self.bounds[0])
         if self.likelihood.censored:
             return _with_pseudo_measurements(member, observed.row_sides)
-        if len(sites) > EXACT_ROWS and not self.is_local:
+        if len(sites) > EXACT_ROWS and not (self.is_local or composites):
             # The likelihood saw only some groups of the sites, and the variance can use them all.
             variance *= member.exact.kriging.squares / self.freedom
             return replace(member, model=self._model(index, warp, variance))
@@ -205,7 +212,10 @@ class Average(Field):
         for moments_, member in zip(found, self.members, strict=True):
             # A bound's pseudo-measurement has a noise that the result itself does not have.
             added = member.errors[rows] - observed.errors(member.warp, rows)
-            moments_[1] = np.maximum(moments_[1] - added, member.model.covariance.noise)
+            least = np.minimum(
+                member.model.covariance.noise, member.model.noise_at(sites)
+            )  # composites have less
+            moments_[1] = np.maximum(moments_[1] - added, least)
         predictive = self.mixture(found.swapaxes(0, 1))
         return LeftOut(sites, observed.row_values[rows], sides, places, predictive)
 

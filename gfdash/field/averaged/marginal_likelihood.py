@@ -12,6 +12,8 @@ from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.averaged.censoring import log_chance_of_bounds
 from gfdash.field.averaged.priors import KNOTS, Parameters
 from gfdash.field.averaged.warp import Warp
+from gfdash.field.composites.likelihood import Mixing
+from gfdash.field.composites.locations import Composites
 from gfdash.field.covariance.kernels import QUICK_NOISE
 from gfdash.field.covariates import Terms
 from gfdash.field.kriging.model import Model
@@ -41,6 +43,7 @@ class _Group:
     columns: Floats  # (n, k) of the covariates, and the variance that gaps leave in them
     doubt: Floats
     prior: Floats | None
+    mixing: Mixing | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,7 @@ class MarginalLikelihood:
     model: Model
     observations: Observations
     terms: Terms
+    composites: Composites | None = None  # whose markers may be among the sites
 
     @cached_property
     def censored(self) -> bool:
@@ -130,7 +134,8 @@ class MarginalLikelihood:
         sites, model = self.observations.row_sites[rows], self.model
         below, beside = np.tril_indices(len(rows), -1)
         dx, dy = (sites[below] - sites[beside]).T
-        basis = model.basis(sites, self.trend)
+        mean = self.composites.averaged if self.composites else lambda at, points: at(points)
+        basis = mean(lambda points: model.basis(points, self.trend), sites)
         return _Group(
             rows,
             int(np.count_nonzero(self.observations.row_sides[rows] == 0)),
@@ -138,8 +143,10 @@ class MarginalLikelihood:
             below * (len(rows) + 1) + beside,
             self.trend_variance * (basis @ basis.T)[below, beside],
             self.trend_variance * (basis**2).sum(axis=1),
-            *self.terms.at(sites),
-            model.prior_at(sites) if isinstance(model.prior, Raster) else None,
+            mean(lambda points: self.terms.at(points)[0], sites),
+            mean(lambda points: self.terms.at(points)[1], sites),
+            mean(model.prior_at, sites) if isinstance(model.prior, Raster) else None,
+            Mixing.of(self.composites, sites),
         )
 
     @cached_property
@@ -209,13 +216,17 @@ class MarginalLikelihood:
         order = np.argsort(members.nugget, kind="stable")  # those that need double precision go together
         for part in blocks(count, size * size, max(_BATCH_ENTRIES, 4 * size * size)):
             batch = order[part]
-            precision = np.float32 if members.nugget[batch[0]] >= QUICK_NOISE else np.float64
+            precision = (
+                np.float32 if members.nugget[batch[0]] >= QUICK_NOISE and not group.mixing else np.float64
+            )
             # Bordered by the values, so that the factor's last row is L⁻¹y. Only the lower half is read.
             matrix = np.zeros((len(batch), size + 1, size + 1))
             flat = matrix.reshape(len(matrix), -1)
             flat[:, group.pairs] = members.batch.correlations(group.squares, batch, precision) + group.trend
             flat[:, : -1 : size + 2] = diagonal[batch]
             matrix[:, -1, :-1], matrix[:, -1, -1] = images[batch], 1e250
+            if group.mixing:
+                matrix[:, :-1, :-1] += group.mixing.change(members, batch, group.squares)
             if effects.size:
                 matrix[:, :-1, :-1] += (group.columns * effects[batch, None]) @ group.columns.T
             factor = np.linalg.cholesky(matrix)

@@ -14,6 +14,7 @@ from gfdash.design.state import Candidates
 from gfdash.design.target import Target
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
+from gfdash.field.composites.locations import Composites
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.covariates import Covariate
 from gfdash.field.grid import Grid
@@ -27,6 +28,7 @@ from gfdash.study.document.schema import CovarianceSettings, Study
 from gfdash.study.document.schema.maps import Area, Layer
 from gfdash.study.document.schema.sites import Site
 from gfdash.study.resolving.assumed_area import assumed_area
+from gfdash.study.resolving.composites import composites_of, is_composite
 from gfdash.study.resolving.covariates import covariates_of
 from gfdash.study.resolving.frame import Frame, frame_of, inline_rasters, site_points
 from gfdash.study.resolving.limit_studies import limit_studies
@@ -235,7 +237,14 @@ class Inputs:
     @cached_property
     def observations(self) -> Observations:
         """The results as the averaged model takes them."""
-        return observations_of(self.study, self.sites)
+        return observations_of(self.study, self.mixed[0])
+
+    @cached_property
+    def mixed(self) -> tuple[Floats, Composites | None]:
+        """`sites` with a marker for each composite, and those composites."""
+        if self.study.dated or not any(map(is_composite, self.study.measurements.sites)):
+            return self.sites, None
+        return composites_of(self.study, self.sites, self.frame, self.grid, self.parcels)
 
     @cached_property
     def value_range(self) -> tuple[float, float]:
