@@ -93,6 +93,6 @@ def test_the_look_ahead_leaves_the_variance_of_kriging_again():
 
 def test_the_doubt_left_is_the_mean_over_results():
     after = (1.1 + np.sqrt(0.6) * np.random.default_rng(0).standard_normal(400_000)) / np.sqrt(0.4)
-    bells = sum(weight * np.exp(-0.5 * (after / width) ** 2) for width, weight in BELLS)
+    bells = sum(weight * np.exp(-0.5 * ((after - centre) / width) ** 2) for centre, width, weight in BELLS)
     assert doubt_left(np.array(1.1), 0.4) == pytest.approx(bells.mean(), abs=0.003)
     assert chance_below(np.array(1.1), 0.4, 1.645) == pytest.approx(np.mean(after < 1.645), abs=0.003)

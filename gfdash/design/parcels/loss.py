@@ -9,21 +9,26 @@ from scipy.special import ndtr
 
 from gfdash.field.arrays import Floats
 
-# Bells in h, as (width, weight). The chance of error alone would leave a parcel at 90%, which cannot be
+# Bells in h, as (centre, width, weight). The chance of error alone would leave a parcel at 90%, which cannot be
 # signed off. The wide bell keeps some samples for parcels that the model has settled, perhaps wrongly.
-BELLS = ((1.2, 1.0), (3.0, 0.15))
+BELLS = ((0.0, 1.2, 1.0), (0.0, 3.0, 0.15))
 
 
 def doubt_left(margins: Floats, kept: Floats | float) -> Floats:
-    """The expectation of the sum of bells exp(−h²/2w²).
+    """The expectation of the sum of bells exp(−(h − c)²/2w²).
 
     >>> doubt_left(np.zeros(2), np.array([1.0, 0.0])).round(2).tolist()[1]
     0.0
     """
     total = np.zeros(np.broadcast_shapes(np.shape(margins), np.shape(kept)))
-    for width, weight in BELLS:
+    for centre, width, weight in BELLS:
         spread = 1 + (width**2 - 1) * kept
-        total += weight * width * np.sqrt(kept / spread) * np.exp(-0.5 * margins**2 / spread)
+        total += (
+            weight
+            * width
+            * np.sqrt(kept / spread)
+            * np.exp(-0.5 * (margins - centre * np.sqrt(kept)) ** 2 / spread)
+        )
     return total
 
 
