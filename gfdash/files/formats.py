@@ -10,7 +10,9 @@ from gfdash.files.rasters.geotiff import is_tiff
 from gfdash.files.rasters.netcdf import is_netcdf
 from gfdash.files.rasters.npy import is_npy
 from gfdash.files.rasters.surfer import is_surfer
+from gfdash.files.tables.sheets.ags import is_ags, read_ags
 from gfdash.files.tables.sheets.delimited import split_text
+from gfdash.files.tables.sheets.paired import with_pairs_split
 from gfdash.files.tables.sheets.table import Cells, Table, build_table
 from gfdash.files.tables.sheets.workbook import is_workbook, load_sheets, split_sheet
 from gfdash.files.vectors.features import Layer, table_of_points, with_wkt_points
@@ -26,7 +28,7 @@ _GRASS = re.compile(rb"north:\s.*\s+south:")  # its header would pass for rows o
 
 
 def read_table(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> Table:
-    r"""Read delimited text, GeoEAS, a workbook, or the points of a GIS format.
+    r"""Read delimited text, GeoEAS, AGS 4, a workbook, or the points of a GIS format.
 
     >>> table = read_table(b"Run 2\nflow (m3/s);height\n1 240,5;3\n980;\n", "runs.csv")
     >>> table.names, table.units, table.numbers("flow").tolist(), table.lines
@@ -37,6 +39,8 @@ def read_table(data: bytes, name: str, options: ReadOptions = NO_OPTIONS) -> Tab
 
 
 def load_table(data: bytes, options: ReadOptions) -> Table:
+    if is_ags(data):
+        return read_ags(data, options)
     layer = load_layer(data, options)
     if layer:
         return table_of_points(layer, options)
@@ -44,7 +48,7 @@ def load_table(data: bytes, options: ReadOptions) -> Table:
 
 
 def table_of_cells(cells: Cells, options: ReadOptions) -> Table:
-    return with_wkt_points(build_table(cells, options))
+    return with_pairs_split(with_wkt_points(build_table(cells, options)))
 
 
 def has_sheets(data: bytes) -> bool:

@@ -20,7 +20,7 @@ CHOICES = {
 }
 ROLES = (
     *("site", "x", "y", "date", "depth", "top", "bottom", "substance", "variant", "value", "unit"),
-    *("qualifier", "detected", "censored", "limit", "type", "ignore"),
+    *("qualifier", "detected", "censored", "limit", "error", "type", "facility", "ignore"),
 )
 _LAYER = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*[-–]\s*(\d+(?:\.\d*)?|\.\d+)\s*")
 
@@ -65,6 +65,10 @@ class ReadOptions:
             if role not in ROLES:
                 raise InputError(f"{quoted(role)} is not a column's role. Use {listed(ROLES, most=20)}.")
         check_selection(self.since, self.until, self.depth)
+
+    def having(self, role: str) -> list[str]:
+        """The columns that were given this role."""
+        return [column for column, own in self.roles if own == role]
 
 
 def roles_from(given: object) -> tuple[tuple[str, str], ...]:

@@ -52,12 +52,15 @@ def choose_columns(
     in_degrees = all(_DEGREES.fullmatch(table.units[table.position(name)]) for name in (x, y))
     labels = [name for name, role in free.items() if role == "name" and name != value]
     labels += [name for name in table.names[:1] if name in free and name not in numeric and not free[name]]
-    counters = tuple(name for name, role in free.items() if role != role_of(name))
+    counters = tuple(name for name, role in free.items() if role != role_of(name) and role not in COORDINATES)
     geographic = kinds == ("lon", "lat") or in_degrees
     return Columns(x, y, value, next(iter(labels), ""), geographic, tuple(notes), counters)
 
 
 def _role(table: Table, name: str) -> str:
+    bracketed = table.units[table.position(name)]
+    if role_of(name) in ("x", "y") and role_of(bracketed).rstrip("?") in COORDINATES:
+        return role_of(f"{name} {bracketed}")  # as in "X (north)"
     if name != table.names[0]:
         return role_of(name)
     # R calls the index X when it reads its own CSV back.

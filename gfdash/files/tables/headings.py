@@ -12,8 +12,8 @@ _ROLES = {
     "lon": "lon long lng longitude longitud longitudine langengrad laengengrad lengtegraad долгота 经度 経度",
     "lat": "lat latitude latitud latitudine breitengrad breedtegraad широта 纬度 緯度",
     # These also mean other things (N is nitrogen), so they count only where no surer name is found.
-    "x?": "e est este leste ost oost",
-    "y?": "n nord norte noord",
+    "x?": "e est este leste ost oost øst ostlig østlig wschod ita itainen vychod kelet восток 东 東",
+    "y?": "n nord norte noord norr nordlig połnoc polnoc pohjoinen sever eszak север 北",
     "lon?": "lange laenge długosc",
     "lat?": "breite szerokosc",
     "value": "value values val result results measurement measured valeur resultat mesure wert messwert "

@@ -96,7 +96,7 @@ def sites_of(table: Table, options: ReadOptions, need_value: bool) -> SiteTable:
     columns = choose_columns(table, options, False)
     reasons: dict[int, str] = {}
     notes = [*table.notes, *columns.notes]
-    points, crs = points_in(table, columns, reasons, notes)
+    points, crs = points_in(table, columns, reasons, notes, options.having("ignore"))
     kept = [row for row in range(len(points)) if row not in reasons]
     if not kept:
         raise InputError(f"No row gives a usable site. Line {table.lines[0]}: {reasons[0]}.")

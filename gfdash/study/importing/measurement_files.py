@@ -8,7 +8,7 @@ from gfdash.errors import InputError
 from gfdash.files.options import ReadOptions
 from gfdash.files.tables.cells.units import dimension_of, plain_unit
 from gfdash.files.tables.laboratory.delivery import File, open_results
-from gfdash.files.tables.laboratory.positions import looks_like_degrees
+from gfdash.files.tables.laboratory.positions import looks_like_degrees, region_notes
 from gfdash.files.tables.laboratory.reader import Reading, read_results
 from gfdash.files.tables.laboratory.results import Results, counted_values, in_units_of, select
 from gfdash.files.tables.sheets.memory import collector_paused
@@ -18,6 +18,7 @@ from gfdash.study.document.parsing import given, with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Source
 from gfdash.study.importing.alignment import aligned_rows
+from gfdash.study.resolving.frame import frame_of
 from gfdash.study.resolving.limit_studies import with_chosen_limit
 from gfdash.study.resolving.selection import non_detect_rule, with_results
 
@@ -43,6 +44,8 @@ def aligned_results(
     points = found.results.points
     places = replace(SiteTable.of_places(points, ("",) * len(points), found.crs), value_column="value")
     study, rows = aligned_rows(study, places, name, keep_area)
+    if found.distance_unit and study.format > 1 and not (study.crs or study.units.distance):
+        study = with_changes(study, {"units.distance": found.distance_unit})
     return study, replace(found.results, points=np.array([(row["x"], row["y"]) for row in rows]))
 
 
@@ -85,6 +88,7 @@ def with_measurement_file(
             f"The coordinates in {name} could be degrees, and are taken as flat x and y. If x is the "
             'longitude and y the latitude, add "crs": "EPSG:4326" to "measurements".'
         )
+    notes += region_notes(found.results.points, found.crs or frame_of(study).user_crs)
     selection = {key: getattr(options, key) for key in ("dates", "since", "until", "depth")}
     after = with_results(study, results, substance=own, sources=(source_of(name, notes),), **selection)
     if study.limits:

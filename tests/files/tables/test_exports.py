@@ -161,7 +161,7 @@ def test_a_code_in_numbers_is_asked_about_and_a_replicates_number_is_not():
     with pytest.raises(AmbiguousFileError, match="Kod"):
         read(text.format(618, 95))
     assert read(text.format(618, 95), substance="95").values.tolist() == [400, 500]
-    assert len(read(text.format(1, 2)).values) == 4
+    assert len(read("x,y,Kod,result\n1,2,1,3\n1,2,2,3.2\n3,4,1,4\n3,4,2,3.9\n").values) == 4
 
 
 @pytest.mark.parametrize("mark", ["ND", "<LOD", "Not detected", "<0.1"])

@@ -29,8 +29,12 @@ _PHRASES = (
     r"n[ãa]o dete[c]?tado|niet aangetoond|ej p[åa]visad|ikke p[åa]vist|inf[ée]rieure? [àa]|не обнаружено?"
 )
 _NOT_DETECTED = rf"{_PHRASES}|n[./]?d\.?|n\.? ?n\.?|b[dqr]l|blo?[dq]|lt"
+_INVALID = (
+    r"rejected|inv[aá]lid(?:ated|[eoaé]e?)?|no[nt][ -]valid[eoaé]?|no v[aá]lid[oa]|unusable|do not use|"
+    r"rejet[ée]e?|rechazad[oa]|verworfen|ung[üu]ltig|ongeldig|afgekeurd"
+)
 _WORDS = {
-    REJECTED: r"rej(?:ect(?:ed)?)?|omit|invalid|not valid|unusable|rejet[ée]e?|verworfen",
+    REJECTED: rf"rej(?:ect)?|omit|{_INVALID}",
     BELOW: rf"{_NOT_DETECTED}|<<|censored",
     ABOVE: r">=?|>>|gt|greater than|(?:present )?above (?:the )?[\w/]+ (?:limit|range)|"
     r"(?:\w+ )?> (?:au )?seuil de saturation",
@@ -49,20 +53,25 @@ _SANDRE = {
     "9": BELOW,
     "10": BELOW,
 }
-_EEA = {"-99": REJECTED, "-1": REJECTED, "1": MEASURED, "2": ESTIMATED, "3": ESTIMATED, "4": MEASURED}
-_CODE_LISTS = {r"code remarque(?: analyse)?|(?:cd )?rq ana": _SANDRE, r"validity": _EEA}
+_EEA = dict.fromkeys(("-99", "-1", "0"), REJECTED) | {
+    "1": MEASURED,
+    "2": ESTIMATED,
+    "3": ESTIMATED,
+    "4": MEASURED,
+}
+_CODE_LISTS = {r"code remarque(?: analyse)?|(?:cd )?rq ana": _SANDRE, r"valid(?:ity|ite|ez|ita)": _EEA}
 _MEANINGS = [(flag, re.compile(words, re.I)) for flag, words in _WORDS.items()]
 _PHRASE = re.compile(_PHRASES, re.I)
 _CODES = re.compile(r"(?:[UJBDEHQ]{1,3}|[UJ]?R|NJ|JN|U?J[GKLT]{1,2})[-+*]?|\*+", re.I)
 _AROUND = re.compile(
     r"(?P<before>[^\d]*?)[ (\[:@=]*(?P<size>[-+]?[.,]?\d(?:[\d.,']|\s\d|[eE][-+]?\d)*)[)\]]?\s?(?P<after>.*)"
 )
-_UNCERTAINTY = re.compile(r"(?<=\d) ?(?:±|\+/-) ?\d[\d.,]*(?: ?%(?= \S))?")
+_UNCERTAINTY = re.compile(r"(?<=\d) ?(?:±|\+/-) ?(\d[\d.,]*)( ?%(?= \S))?")
 _CONTROLS = {
     "a blank": r"\bblanks?\b|\bblanc[o]?\b|\bblind(?:wert|probe)\b|\brinsate\b",
     "a spike": r"\bspiked?\b|\bsurrogate\b",
     "a control sample": r"\blab\w* control\b|\breference (?:material|sample)\b|\binternal standard\b",
-    "rejected": rf"^(?:{_WORDS[REJECTED]})$",
+    "rejected": rf"^(?:{_WORDS[REJECTED]})$|^(?:{_INVALID}) ?[-:,;(]",
 }
 _CONTROL_CODES = {
     **dict.fromkeys(("TB", "FB", "EB", "RB", "MB", "LB", "AB", "BLK", "TRIP_B", "FIELD_B"), "a blank"),
@@ -109,6 +118,26 @@ def code_list(heading: str) -> dict[str, int]:
 def says_not_detected(cell: str) -> bool:
     """Whether the words are plain enough to count under any heading."""
     return _PHRASE.fullmatch(cell) is not None
+
+
+def says_invalid(cell: str) -> bool:
+    """Whether the words are plain enough to reject a result under any heading."""
+    return re.match(rf"(?:{_INVALID})(?:$| ?[-:,;(])", cell[:40], re.I) is not None
+
+
+def is_letter_code(cell: str) -> bool:
+    """Such as U or R, to which not every agency gives a laboratory's meaning."""
+    return _CODES.fullmatch(cell) is not None
+
+
+def stated_error(cell: str) -> tuple[str, bool]:
+    """The number after a ±, and whether it is in percent of the result.
+
+    >>> stated_error("4 ± 1.2"), stated_error("4 +/- 10% mg/kg"), stated_error("4")
+    (('1.2', False), ('10', True), ('', False))
+    """
+    found = _UNCERTAINTY.search(cell[:80])
+    return (found[1], bool(found[2])) if found else ("", False)
 
 
 def split_result(cell: str) -> tuple[int, str, str]:

@@ -10,14 +10,16 @@ from gfdash.files.encoding import decode, opening
 from gfdash.files.formats import has_sheets, is_raster, load_table, table_of_cells
 from gfdash.files.options import ReadOptions, position_of
 from gfdash.files.tables.columns import value_choices
+from gfdash.files.tables.headings import role_of, words_of
 from gfdash.files.tables.laboratory.locations import (
     Locations,
+    has_axes,
     locations_in,
     side_by_side,
     site_column,
     with_facilities,
 )
-from gfdash.files.tables.laboratory.positions import has_coordinates
+from gfdash.files.tables.sheets.ags import is_ags
 from gfdash.files.tables.sheets.crosstab import unpivoted
 from gfdash.files.tables.sheets.memory import collector_paused
 from gfdash.files.tables.sheets.table import Table
@@ -35,10 +37,10 @@ def open_results(
 ) -> tuple[Table, Locations | None]:
     """The table of results, and the locations that another file, sheet or part of the sheet gives."""
     (data, name), places = file, None
-    axes = ReadOptions(x=options.x, y=options.y)
+    axes = ReadOptions(x=options.x, y=options.y, roles=options.roles)
     if locations:
         with reading(*locations):
-            places = locations_in(_table_of_locations(locations[0], options.decimal), locations[1], axes)
+            places = locations_in(_table_of_locations(locations[0], options), locations[1], axes)
     with reading(data, name):
         if has_sheets(data):
             sheets = load_sheets(data, None if options.sheet else MAX_TABLE_ROWS)
@@ -72,8 +74,8 @@ def _tables(sheets: list[Sheet], options: ReadOptions) -> dict[str, Table]:
     return tables
 
 
-def _table_of_locations(data: bytes, decimal: str | None) -> Table:
-    options = ReadOptions(decimal=decimal)
+def _table_of_locations(data: bytes, given: ReadOptions) -> Table:
+    options = ReadOptions(decimal=given.decimal, sheet="LOCA" if is_ags(data) else None)
     try:
         return load_table(data, options)
     except AmbiguousFileError as error:
@@ -83,7 +85,7 @@ def _table_of_locations(data: bytes, decimal: str | None) -> Table:
             tables = list(_tables(load_sheets(data), options).values())
         else:
             tables = [load_table(data, ReadOptions(sheet=layer)) for layer in error.choices[:_MOST_SHEETS]]
-    if len(placed := list(filter(has_coordinates, tables))) != 1:
+    if len(placed := [table for table in tables if has_axes(table, given)]) != 1:
         raise InputError("Several sheets could hold the locations. Keep one, or save it as CSV.")
     return placed[0]
 
@@ -105,11 +107,20 @@ def _two_sheets(
             return found
         raise
     # A sheet of locations has more numbers to a row than one with a single result.
-    if not has_coordinates(table) and not (options.x or options.y):
+    if not has_axes(table, options) and not str(options.x).isdecimal():
         return _matched(sheets, options, axes, table) or (table, None)
-    if not (options.sheet or options.value or value_choices(table, table.names)):
+    if not (options.sheet or options.value or _holds_values(table, axes)):
         return _matched(sheets, options, axes, None) or (table, None)
     return table, None
+
+
+def _holds_values(table: Table, axes: ReadOptions) -> bool:
+    """Beside its coordinates, of which a sheet of locations may have a second pair."""
+    given = {str(column).casefold() for column in (axes.x, axes.y, *axes.having("x"), *axes.having("y"))}
+    unsure = {name for name in table.names if role_of(name) in ("x?", "y?") and len(words_of(name)) > 1}
+    return bool(
+        value_choices(table, [n for n in table.names if n.casefold() not in given and n not in unsure])
+    )
 
 
 def _matched(
@@ -117,13 +128,15 @@ def _matched(
 ) -> tuple[Table, Locations] | None:
     """The one sheet with coordinates, and the `results` or the sheet that names its sites."""
     tables = _tables(sheets, options) if len(sheets) > 1 else {}
-    if len(placed := [name for name, table in tables.items() if has_coordinates(table)]) != 1:
+    if len(placed := [name for name, table in tables.items() if has_axes(table, axes)]) != 1:
         return None
     source = tables.pop(placed[0])
-    if results is None and len(tables) > 1 and value_choices(source, source.names):
+    if results is None and len(tables) > 1 and _holds_values(source, axes):
         return None  # it may be the results itself
     try:
         places = locations_in(source, f"the sheet {quoted(placed[0])}", axes)
+    except AmbiguousFileError:
+        raise
     except InputError:
         return None
     candidates = tables if results is None else {"": results}
@@ -141,7 +154,7 @@ def _require_few_lines(data: bytes, options: ReadOptions) -> None:
     """Refuse a text file with too many rows before it is split."""
     if max(data.count(b"\n"), data.count(b"\r")) < MAX_TABLE_ROWS or is_raster(data):
         return
-    if opening(data).startswith(("{", "[", "<")):
+    if opening(data).startswith(("{", "[", "<")) or is_ags(data):
         return
     try:
         text = decode(data, options.encoding)[0]

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -10,27 +11,46 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.files.options import NO_OPTIONS, ReadOptions
 from gfdash.files.tables.columns import choose_columns
-from gfdash.files.tables.headings import role_of, without_count, words_of
-from gfdash.files.tables.laboratory.positions import at_null_island, has_coordinates, points_in
+from gfdash.files.tables.headings import role_of, split_unit, without_count, words_of
+from gfdash.files.tables.laboratory.levels import lie_apart
+from gfdash.files.tables.laboratory.positions import (
+    distance_unit,
+    gives_distance_unit,
+    has_coordinates,
+    misplaced,
+    points_in,
+)
 from gfdash.files.tables.laboratory.results import matchable
-from gfdash.files.tables.laboratory.roles import meaning_of
-from gfdash.files.tables.sheets.table import Table
-from gfdash.geo.crs import WGS84
+from gfdash.files.tables.laboratory.roles import Roles, meaning_of
+from gfdash.files.tables.sheets.table import Column, Table
+from gfdash.geo.crs import is_geographic
 from gfdash.messages import counted, listed, quoted
 
 _TWICE = (np.nan, np.nan)
-_FACILITY = re.compile(r"(?:global|facility|project|site) ?(?:id|code|name)?")
+_FACILITY = re.compile(
+    r"(?:global|facility|project|site|farm|field|plant|property|installation|landfill|mine|estate|orchard|"
+    r"standort|betrieb|schlag|locatie|exploitation|finca) ?(?:id|code|name|no|nr|number)?"
+)
+_MOST_NAMES = 5_000  # of a column, to see whether another has the same
 
 
 @dataclass(frozen=True, eq=False)
 class Locations:
-    """Points by `matchable` name, for each column that may hold the names. NaN marks a name used twice."""
+    """Points by `matchable` name, for each column that may hold the names. NaN marks a name used twice.
+
+    Where they come from a `table`, the `labels` are those columns, and `roles` has the others that are used.
+    """
 
     by_name: list[dict[str, tuple[float, float]]]
     crs: str | None = None
     notes: tuple[str, ...] = ()
     source: str = ""
     table: Table | None = None
+    labels: tuple[str, ...] = ()
+    roles: Roles = field(default_factory=dict)
+    distance_unit: str = ""
+    points: Floats = field(default_factory=lambda: np.empty((0, 2)))  # of the table's rows
+    facility: str = ""  # the results' column whose cells were put before the sites' names
 
     @classmethod
     def of(cls, places: Mapping[str, tuple[float, float]], crs: str | None = None) -> "Locations":
@@ -51,15 +71,36 @@ def _labels(table: Table) -> list[str]:
     return sorted(found, key=lambda name: not _is_label(name))
 
 
+def _column_called(table: Table, given: str) -> str:
+    wanted = {given.strip().casefold(), split_unit(given)[0].casefold()}
+    return next((name for name in table.names if name.casefold() in wanted), "")
+
+
+def has_axes(table: Table, options: ReadOptions) -> bool:
+    """Whether the table has coordinates: those that the options name, or else any."""
+    given = [*filter(None, (options.x, options.y)), *options.having("x"), *options.having("y")]
+    if not given or any(column.isdecimal() for column in given):
+        return has_coordinates(table)
+    return all(_column_called(table, column) for column in given)
+
+
 def locations_in(table: Table, source: str, options: ReadOptions = NO_OPTIONS) -> Locations:
-    columns = choose_columns(table, options, False)
+    """The `options` may give its x, y and site, and columns to ignore."""
+    given = {role: name for column, role in options.roles if (name := _column_called(table, column))}
+    ignored = [_column_called(table, column) for column in options.having("ignore")]
+    x, y = (getattr(options, axis) or next(iter(options.having(axis)), None) for axis in "xy")
+    columns = choose_columns(table, ReadOptions(x=x, y=y), False, ignored)
     reasons: dict[int, str] = {}
     notes = [*table.notes, *columns.notes]
-    points, crs = points_in(table, columns, reasons, notes)
-    placed = np.flatnonzero(~np.isnan(points).any(axis=1) & ~at_null_island(points, crs == WGS84)).tolist()
+    points, crs = points_in(table, columns, reasons, notes, ignored)
+    slips = misplaced(points, is_geographic(crs))
+    notes += [f"Line {table.lines[row]} of {source} is left out: {why}." for row, why in slips.items()][:10]
+    points[list(slips)] = np.nan
+    placed = np.flatnonzero(~np.isnan(points).any(axis=1)).tolist()
     spots, by_name = [(x, y) for x, y in points.tolist()], []
-    labels = [name for name in _labels(table) or table.names[:1] if name not in (columns.x, columns.y)]
-    for column in labels[:20]:
+    labels = [given["site"]] if "site" in given else _labels(table) or table.names[:1]
+    labels = [name for name in labels if name not in (columns.x, columns.y)][:20]
+    for column in labels:
         names = table.texts(column)
         known: dict[str, tuple[float, float]] = {}
         for row in placed:
@@ -68,7 +109,10 @@ def locations_in(table: Table, source: str, options: ReadOptions = NO_OPTIONS) -
         by_name.append(known)
     if not any(by_name):
         raise InputError("The locations need a column of site names beside their coordinates.")
-    return Locations(by_name, crs, tuple(notes), source, table)
+    unit = distance_unit(table, columns)
+    roles = {name: "unit" for name in table.names if unit and gives_distance_unit(name)}
+    roles |= {columns.x: "x", columns.y: "y"}
+    return Locations(by_name, crs, tuple(notes), source, table, (*labels,), roles, unit, points)
 
 
 def site_column(
@@ -88,29 +132,115 @@ def site_column(
     return best[1:]
 
 
-def with_facilities(table: Table, locations: Locations, axes: ReadOptions) -> tuple[Table, Locations]:
-    """In an agency's export, each facility has its own MW-1. Such names get their facility's before them."""
+def columns_by_name(table: Table, locations: Locations, given: str = "") -> tuple[str, dict[str, Column]]:
+    """The column of the locations that names the sites, and their other columns for each row of `table`."""
+    column, known = site_column(table, locations, given)
+    if (other := locations.table) is None or not column:
+        return "", {}
+    label = next(name for name, own in zip(locations.labels, locations.by_name, strict=True) if own is known)
+    listed_at = {matchable(name): row for row, name in enumerate(other.texts(label))}
+    names, codes = table.coded(column)
+    rows = np.array([listed_at.get(matchable(name), -1) for name in names])[codes]
+    return label, {
+        name: Column(other, name, rows)
+        for name in other.names
+        if name != label and name not in locations.roles
+    }
+
+
+def with_given_columns(table: Table, locations: Locations, options: ReadOptions) -> tuple[Table, ReadOptions]:
+    """The results with the columns of the locations that were given a role, and the options left for them."""
+    if (other := locations.table) is None:
+        return table, options
+    roles = [(locations.facility, "facility")] * bool(locations.facility)
+    for column, role in options.roles:
+        name = "" if _column_called(table, column) else _column_called(other, column)
+        if name and role not in ("x", "y", "site", "facility", "ignore"):
+            if not (joined := columns_by_name(table, locations)[1].get(name)):
+                continue
+            cells, codes = joined.coded()
+            table = table.with_column(
+                name, (cells[n] for n in codes.tolist()), other.units[other.position(name)]
+            )
+        elif name or role in ("x", "y"):
+            continue
+        roles.append((column, role))
+    return table, replace(options, x=None, y=None, roles=(*roles,))
+
+
+def with_facilities(table: Table, locations: Locations, options: ReadOptions) -> tuple[Table, Locations]:
+    """Each facility, farm or field may have its own MW-1. Such names get their facility's before them."""
     if (other := locations.table) is None:
         return table, locations
-    headed = {words_of(name): name for name in other.names}
-    shared = [(name, headed[words_of(name)]) for name in _labels(table) if words_of(name) in headed]
-    outer = next((pair for pair in shared if _FACILITY.fullmatch(" ".join(words_of(pair[0])))), None)
-    inner = next((pair for pair in shared if pair != outer and _names_points(pair[0])), None)
-    if not (outer and inner):
-        return table, locations
-    both = list(zip((table, other), outer, inner, strict=True))
-    own, known = (
-        {(matchable(a), matchable(b)) for a, b in set(zip(one.texts(first), one.texts(last), strict=True))}
-        for one, first, last in both
-    )
-    if not own & known or all(len(pairs) == len({name for _, name in pairs}) for pairs in (own, known)):
-        return table, locations
-    table, other = (_prefixed(*parts) for parts in both)
-    return table, locations_in(other, locations.source, axes)
+    shared = _shared_columns(table, other, options)
+    # Of two columns, the one with more names is that of the sites.
+    shared.sort(key=lambda pair: (not _names_points(pair[0]), -len(other.coded(pair[1])[0])))
+    given = [_column_called(table, column) for column in options.having("facility")]
+    for inner, outer in permutations(shared[:6], 2) if given else combinations(shared[:6], 2):
+        if outer[0] in given if given else _tells_apart(table, other, outer, inner, locations.points):
+            table, other = map(_prefixed, (table, other), outer, inner)
+            found = locations_in(other, locations.source, options)
+            return table, replace(found, roles=found.roles | {outer[1]: "facility"}, facility=outer[0])
+    return table, locations
+
+
+def _shared_columns(table: Table, other: Table, options: ReadOptions) -> list[tuple[str, str]]:
+    """Pairs of columns with labels in common. One of numbers needs the same heading in both tables."""
+
+    def labels(one: Table) -> dict[str, set[str]]:
+        named = [
+            name
+            for name in one.names
+            if name in _labels(one) or _is_facility(name) or name in options.having("facility")
+        ]
+        named = [
+            name for name in named if name not in options.having("ignore") and meaning_of(name) != "date"
+        ]
+        return {name: set(map(matchable, one.coded(name)[0][:_MOST_NAMES])) - {""} for name in named[:20]}
+
+    own, pairs = labels(table), []
+    for name, known in labels(other).items():
+        likeness = {
+            column: (words_of(column) == words_of(name), len(cells & known))
+            for column, cells in own.items()
+            if cells & known and (words_of(column) == words_of(name) or not table.is_plainly_numeric(column))
+        }
+        if likeness and not other.counts_rows(name):
+            pairs.append((max(likeness, key=likeness.__getitem__), name))
+            del own[pairs[-1][0]]
+    return pairs
+
+
+def _tells_apart(
+    table: Table, other: Table, outer: tuple[str, str], inner: tuple[str, str], points: Floats
+) -> bool:
+    """Whether some name of the `inner` columns means different sites, as the `outer` ones show.
+
+    The rows of the `other` table lie at `points` (n, 2).
+    """
+
+    def pairs(one: Table, *columns: str) -> set[tuple[str, str]]:
+        return {(matchable(a), matchable(b)) for a, b in set(zip(*map(one.texts, columns), strict=True)) if b}
+
+    own, known = map(pairs, (table, other), outer, inner)
+    names = {name for _, name in known}
+    if not own & known:
+        return False
+    if len(known) > len(names):
+        return _is_facility(outer[0]) or 2 * len(own & known) >= sum(name in names for _, name in own)
+    # Here the other facility's site is not listed. A well may serve several projects, but only one farm.
+    strangers = {name for facility, name in own - known if facility and ("", name) not in known} & names
+    if not strangers or ("project" in words_of(outer[0]) and len(own) == len({name for _, name in own})):
+        return False
+    return _is_facility(outer[0]) or lie_apart(points, other.coded(outer[1])[1])
+
+
+def _is_facility(name: str) -> bool:
+    return _FACILITY.fullmatch(" ".join(words_of(name))) is not None
 
 
 def _names_points(name: str) -> bool:
-    return meaning_of(name) == "site" or words_of(name) in (("well",), ("location",), ("borehole",))
+    return (_is_label(name) or words_of(name) == ("borehole",)) and not _is_facility(name)
 
 
 def _prefixed(table: Table, facility: str, name: str) -> Table:

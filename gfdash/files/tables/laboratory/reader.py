@@ -11,12 +11,19 @@ from gfdash.files.options import ReadOptions
 from gfdash.files.tables.cells.dates import read_dates
 from gfdash.files.tables.cells.depths import read_depths
 from gfdash.files.tables.cells.numerals import is_missing
-from gfdash.files.tables.cells.qualifiers import control_in, control_named, type_code
+from gfdash.files.tables.cells.qualifiers import control_in, control_named, says_invalid, type_code
 from gfdash.files.tables.cells.units import is_concentration
 from gfdash.files.tables.columns import choose_columns, no_values, value_choices, which_value
 from gfdash.files.tables.headings import role_of, split_unit, words_of
-from gfdash.files.tables.laboratory.locations import Locations, points_by_name, site_column, unmatched_note
-from gfdash.files.tables.laboratory.positions import at_null_island, has_coordinates, points_in
+from gfdash.files.tables.laboratory.locations import (
+    Locations,
+    columns_by_name,
+    points_by_name,
+    site_column,
+    unmatched_note,
+    with_given_columns,
+)
+from gfdash.files.tables.laboratory.positions import distance_unit, has_coordinates, misplaced, points_in
 from gfdash.files.tables.laboratory.results import (
     MAX_RESULTS,
     ROW,
@@ -25,8 +32,9 @@ from gfdash.files.tables.laboratory.results import (
     matchable,
     substance_among,
 )
-from gfdash.files.tables.laboratory.roles import NO, Roles, meaning_of, require_known_repeats, roles_in
+from gfdash.files.tables.laboratory.roles import NO, Roles, meaning_of, rejecting_marks, roles_in
 from gfdash.files.tables.laboratory.substances import Substances, nothing_usable
+from gfdash.files.tables.laboratory.unused import UnusedColumns
 from gfdash.files.tables.laboratory.values import is_generic
 from gfdash.files.tables.sheets.memory import collector_paused
 from gfdash.files.tables.sheets.table import Table, coded
@@ -34,7 +42,7 @@ from gfdash.geo.crs import is_geographic, transform_points
 from gfdash.messages import counted, listed, quoted
 
 # A column that seems to have one of these roles is the value, if nothing else can be.
-_NUMERIC_ROLES = ("limit", "top", "bottom", "date", "detected", "censored", "qualifier")
+_NUMERIC_ROLES = ("limit", "top", "bottom", "date", "detected", "censored", "qualifier", "error", "type")
 # They show that a column has the codes of quality control, and that "SD" in it is no sediment.
 _SURE_CODES = {"N", "NORMAL", "TRG", "REG", "FD", "TB", "FB", "EB", "MB", "MS", "MSD", "LCS"}
 
@@ -53,6 +61,8 @@ class Reading:
     skipped: dict[str | None, list[tuple[int, str]]]
     notes: dict[str | None, list[str]]
     families: tuple[str, ...] = field(repr=False)  # each substance's name before it was split by kind
+    location_roles: Roles = field(default_factory=dict)  # of the columns of a separate table of locations
+    distance_unit: str = ""
 
     @property
     def is_long(self) -> bool:
@@ -112,12 +122,15 @@ def read_results(
     Unless `whole`, only the chosen column of a wide table is read. `ask_dates` never lets a date be guessed.
     """
     require_at_most(len(table.rows), MAX_TABLE_ROWS, "rows of results")
+    ignored, own_names = options.having("ignore"), table.names
+    if locations:
+        table, options = with_given_columns(table, locations, options)
     roles, notes = roles_in(table, options), list(table.notes)
     reasons: dict[int, str] = {}
-    points, crs = _placed(table, options, locations, roles, reasons, notes)
+    points, crs, unit = _placed(table, options, locations, roles, reasons, notes)
     columns, chosen = _value_columns(table, options, roles, whole, notes)
     site = next((name for name, role in roles.items() if role == "site"), "")
-    _leave_out_controls(table, roles, site, reasons)
+    _leave_out_controls(table, roles, options.having("type"), site, reasons)
 
     base = np.zeros(len(table.rows), ROW)
     base["line"], depth_unit = table.lines, _fill_depths(table, roles, base, options, reasons)
@@ -142,14 +155,28 @@ def read_results(
         if wanted in map(matchable, pair)
     ]
     kept = np.isin(rows["substance"], own) if wanted and own else slice(None)
-    require_known_repeats(table, roles, dict(options.roles), rows[kept], sources[kept], spots[sources[kept]])
+    label, listed_columns = (
+        columns_by_name(table, locations, site) if locations and locations.table else ("", {})
+    )
+    unused = UnusedColumns(gathered, rows[kept], sources[kept], spots, points)
+    unused.account_for([one for name, one in listed_columns.items() if name not in (*table.names, *ignored)])
+    location_roles = {name: roles.get(name, "ignore") for name in table.names if name not in own_names}
+    location_roles |= {label: "site"} | locations.roles if locations and label else {}
     names = tuple(str(labels[code])[:200] for code in codes[first].tolist())
     results = Results(
         rows, (*gathered.names,), (*gathered.units,), names, points[first], depth_unit
     ).compact()
     skipped = {**gathered.skipped, None: [*table.skipped, *gathered.skipped[None]]}
     return Reading(
-        results, roles, chosen, crs, skipped, {**gathered.notes, None: notes}, (*gathered.families,)
+        results,
+        roles,
+        chosen,
+        crs,
+        skipped,
+        {**gathered.notes, None: notes + gathered.notes[None]},
+        (*gathered.families,),
+        location_roles,
+        unit,
     )
 
 
@@ -160,8 +187,8 @@ def _placed(
     roles: Roles,
     reasons: dict[int, str],
     notes: list[str],
-) -> tuple[Floats, str | None]:
-    """The rows' points (n, 2) and their system. The roles gain the site and the coordinates."""
+) -> tuple[Floats, str | None, str]:
+    """The rows' points (n, 2), their system and their unit. The roles gain the site and the coordinates."""
     given = {role: name for name, role in roles.items() if role in ("site", "x", "y")}
     column, known = site_column(table, locations, given.get("site", "")) if locations else ("", {})
     unheaded = not table.has_header and len(table.numeric_names()) > 2
@@ -175,7 +202,7 @@ def _placed(
         notes += [*locations.notes, *unmatched_note(missing, locations)]
         if not locations.source:
             notes.append("The file has no coordinates, so each result is placed at the site of its name.")
-        return points, locations.crs
+        return points, locations.crs, locations.distance_unit
     taken = [
         name for name, role in roles.items() if role not in ("x", "y", "value") and (own or role != "depth")
     ]
@@ -191,9 +218,15 @@ def _placed(
     axes = {role: given[role] for role in "xy" if role in given}
     columns = choose_columns(table, replace(options, **axes), False, taken)  # type: ignore[arg-type]
     notes += columns.notes
-    points, crs = points_in(table, columns, reasons, notes)
-    for row in np.flatnonzero(at_null_island(points, is_geographic(crs))).tolist():
-        reasons[row], points[row] = "its coordinates are 0, 0, far from all the others", np.nan
+    points, crs = points_in(
+        table,
+        columns,
+        reasons,
+        notes,
+        [*options.having("ignore"), *options.having("value"), options.value or ""],
+    )
+    for row, why in misplaced(points, is_geographic(crs)).items():
+        reasons[row], points[row] = why, np.nan
     sites = [name for name in table.names if meaning_of(name) == "site" and any(table.coded(name)[0])]
     # With dates, a sample's number would make each visit a site of its own.
     prefers_site = "date" in roles.values() or role_of(columns.name) != "name"
@@ -203,7 +236,7 @@ def _placed(
         roles[label] = "site"
     if column and locations:
         _place_the_rest(table, roles, known, locations.crs, points, crs, reasons, notes)
-    return points, crs
+    return points, crs, distance_unit(table, columns)
 
 
 def _place_the_rest(
@@ -275,7 +308,7 @@ def _value_columns(
         passed = [
             n
             for n in table.numeric_names()
-            if n != chosen and roles.get(n) not in ("x", "y", "site", "detected", "censored")
+            if n != chosen and roles.get(n) not in ("x", "y", "site", "detected", "censored", "error", "type")
         ]
         if chosen and [name for name in passed if not table.counts_rows(name)]:
             notes.append(f"The values are those of column {quoted(chosen)}.")
@@ -293,7 +326,9 @@ def _value_columns(
     return columns, chosen
 
 
-def _leave_out_controls(table: Table, roles: Roles, site: str, reasons: dict[int, str]) -> None:
+def _leave_out_controls(
+    table: Table, roles: Roles, given: list[str], site: str, reasons: dict[int, str]
+) -> None:
     labels = [name for name in table.names if name == site or (role_of(name) == "name" and name not in roles)]
     for name in [*(name for name, role in roles.items() if role == "type"), *labels]:
         cells, codes = table.coded(name)
@@ -305,6 +340,13 @@ def _leave_out_controls(table: Table, roles: Roles, site: str, reasons: dict[int
             why = ["a spike" if cell in spiked else control_named(cell) for cell in cells]
         elif "reportable" in words:
             why = ["marked as not reportable" if cell.casefold() in NO else "" for cell in cells]
+        elif marks := rejecting_marks(name):
+            why = [
+                f"{quoted(name)} is {quoted(cell)}" if cell.casefold() in marks else control_in(cell, False)
+                for cell in cells
+            ]
+        elif meaning_of(name) != "type" and name not in given:  # a remark may mention a blank
+            why = ["rejected" * says_invalid(cell) for cell in cells]
         else:
             has_codes = words != {"type"} and any(type_code(cell) in _SURE_CODES for cell in cells)
             why = [control_in(cell, has_codes) for cell in cells]

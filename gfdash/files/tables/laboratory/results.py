@@ -19,7 +19,6 @@ from gfdash.files.tables.sheets.table import coded
 from gfdash.messages import listed, quoted
 
 MAX_RESULTS = 4 * MAX_TABLE_ROWS  # a row of a wide table holds several
-MAX_INCREMENTS = 500  # of one composite sample
 NON_DETECT_SHARES = {"censored": 0.5, "half": 0.5, "limit": 1.0, "zero": 0.0, "drop": 0.5}
 # `value` is the limit where `flag` is BELOW. `date` counts days from 1970. What is unknown is NaN.
 # `error` is a standard deviation, and 0 where none is given.
@@ -133,7 +132,7 @@ def substance_among(names: Sequence[str], wanted: str | None) -> int:
         if len(found) == 1:
             return found[0]
         if kinds := [names[place] for place in found]:
-            question = f"{quoted(wanted)} mixes results that do not convert. Is it {listed(kinds)}?"
+            question = f"{quoted(wanted)} mixes results that differ in kind or do not convert. Is it {listed(kinds)}?"
             raise AmbiguousFileError(question, "substance", kinds)
     named = list(filter(None, names))
     question = f"Is it {listed(named)}?" if named else "The results name none."

@@ -1,13 +1,12 @@
 """What the columns of a laboratory's table are for, by their headings and by what they hold."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-
-import numpy as np
 
 from gfdash.errors import AmbiguousFileError
 from gfdash.files.options import ReadOptions
+from gfdash.files.tables.cells.analytes import are_kinds, are_substances, names_a_substance
 from gfdash.files.tables.cells.dates import is_date
 from gfdash.files.tables.cells.depths import is_depth, split_depth
 from gfdash.files.tables.cells.numerals import is_missing, is_text
@@ -17,14 +16,15 @@ from gfdash.files.tables.cells.qualifiers import (
     code_list,
     flag_in,
     is_result,
+    says_invalid,
     says_not_detected,
     split_result,
 )
 from gfdash.files.tables.cells.units import is_concentration
 from gfdash.files.tables.headings import COORDINATES, role_of, without_count, words_of
-from gfdash.files.tables.laboratory.results import Rows, grouped, matchable
+from gfdash.files.tables.laboratory.results import matchable
+from gfdash.files.tables.laboratory.uncertainty import owner_of, subject_of
 from gfdash.files.tables.sheets.table import Table
-from gfdash.messages import listed, quoted
 
 Roles = dict[str, str]
 YES = {"y", "yes", "true", "t", "1", "ja", "j", "oui", "si", "sí", "wahr", "vrai"}
@@ -55,7 +55,8 @@ _HEADINGS = {
     r"(?: ?(?:name|nm|label|desc\w*|omschrijving|navn|namn))?|"
     r".* (?:chemical|determinand|analyte) (?:name|label)",
     "code": rf"(?:code |cd )?{_SUBSTANCE} ?(?:code|cd|id|notation)|(?:result )?cas ?(?:rn|no|number)?",
-    "variant": r"(?:.* )?(?:fraction(?: text)?|fraktion|speciation(?: name)?|total or \w+)|"
+    "variant": r"(?:.* )?(?:fraction(?: text)?|fraktion|speciation(?: name)?|total or \w+|weight basis(?: text)?)|"
+    r"(?:result |reporting )?basis|(?:expressed|reported) as|hoedanigheid(?: code)?|"
     r"(?:sample |activity )?(?:matrix|medium|media)(?: (?:name|c(?:d|ode)))?",
     "type": r"(?:.* )?(?:(?:sample|activity|qc|qaqc|result) ?type(?: c(?:d|ode))?|qa ?qc|qc|qccode|probenart|"
     r"status(?: identifier)?|validation|reportable(?: result)?)|type|purpose",
@@ -78,8 +79,15 @@ _NOT_SAMPLING = re.compile(
     r"analy|\bana(?:date)?\b|report|receiv|updat|chang|modif|prep|extract|\bend|\blab|instal|eingang"
 )
 _SAMPLING = re.compile(r"sampl|collect|activity|prelev|nahme|muestr|monster")
-_REPEATS = re.compile(r"\b(?:(?:field)?dup\w*|rep|repl\w*|repeat\w*|split|fd|doppel\w*)\b|^\d\d?:\d\d", re.I)
-_REMARKS = re.compile(r"rema[rq]|comment|\bnotes?\b|bemerk|opmerk|observa", re.I)
+_VALID = re.compile(
+    r"(?:(?:is|data|result|value|sample|qc) )?(?:valid(?:e|o|ity|ite|ez|ita)?|gultig|gueltig|geldig|usable|"
+    r"accepted|reportable|qc (?:ok|pass\w*)|included?|use|keep)(?: (?:flag|ind\w*|result|data|yn|y n))?"
+)
+_INVALID = re.compile(
+    r"(?:(?:is|data|result|value|sample) )?(?:invalid\w*|ungultig|ongeldig|reject(?:ed)?|excluded?|omit(?:ted)?|"
+    r"discard(?:ed)?|do not use|bad)(?: (?:flag|ind\w*|result|data|yn|y n))?"
+)
+REMARKS = re.compile(r"rema[rq]|comment|\bnotes?\b|bemerk|opmerk|observa", re.I)
 _SURE_MARKS = {"ND", "nd", "n.d.", "BDL", "UJ", "U", "J"}
 _SAMPLED = 200  # distinct cells that say what a column holds
 
@@ -117,7 +125,7 @@ def _marks_non_detects(table: Table, name: str, cells: list[str], meaning: str) 
         return bool(marks)
     if any(map(is_result, cells)):
         return False
-    if _REMARKS.search(name) or "<" in marks:
+    if REMARKS.search(name) or "<" in marks:
         return True
     # In a wide table, a column of nothing but "ND" is another substance.
     is_beside_results = any(
@@ -136,8 +144,33 @@ def _is_numbered_flag(name: str, cells: list[str]) -> bool:
     return bool(is_named) and len(cells) < 10 and all(cell.lstrip("-").isdecimal() for cell in cells)
 
 
+def rejecting_marks(heading: str) -> set[str]:
+    """The cells that leave a row out, if the heading asks whether the row is valid, or whether it is not."""
+    words = " ".join(words_of(heading))
+    return NO | {"-1"} if _VALID.fullmatch(words) else YES | {"x"} if _INVALID.fullmatch(words) else set()
+
+
+def _says_if_valid(table: Table, name: str) -> bool:
+    cells = {cell.casefold() for cell in _cells(table, name)} if (marks := rejecting_marks(name)) else set()
+    # Under "use", N may be nature, and F forest.
+    is_code = words_of(name) == ("use",) and not cells & (YES - {"t", "j"})
+    return bool(cells) and cells <= YES | NO | marks and not is_code
+
+
+def _holds_errors(table: Table, name: str) -> bool:
+    """Of the results, or of a column that the heading names. "GPS error" is neither."""
+    subject = subject_of(name)
+    if subject is None or not _mostly(lambda cell: is_result(cell.lstrip("±+/- ")), _cells(table, name)):
+        return False
+    return not subject or bool(owner_of(table, name))
+
+
 def _role(table: Table, name: str) -> str:
     meaning = meaning_of(name) if table.has_header else ""
+    if _says_if_valid(table, name):
+        return "type"
+    if _holds_errors(table, name):
+        return "error"
     if (known := code_list(name)) and set(_cells(table, name)) & known.keys():
         return "qualifier"
     if role_of(name) in COORDINATES or (not meaning and table.is_plainly_numeric(name)):
@@ -162,6 +195,8 @@ def _role(table: Table, name: str) -> str:
         return "qualifier"
     if meaning in ("qualifier", "unit", "substance", "variant", "type") and _mostly(is_text, cells):
         return meaning
+    if any(map(says_invalid, cells)) and not any(map(is_result, cells)):
+        return "type"
     if meaning == "qualifier" and _is_numbered_flag(name, cells):
         return meaning
     recurs = 2 * len(table.coded(name)[0]) <= len(table.rows)  # unlike the elements of a mesh
@@ -171,18 +206,25 @@ def _role(table: Table, name: str) -> str:
         return meaning
     if role_of(name) != "name" and _mostly(lambda cell: is_date(cell, meaning == "date"), cells):
         return "date"
-    if all(map(is_concentration, cells)):
+    if _mostly(is_concentration, cells):
         return "unit"
+    if are_kinds(name, cells) and not REMARKS.search(name):
+        return "variant"
     layers = [split_depth(cell) for cell in cells]
     return "depth" if all(layer and layer[2] and layer[0] < layer[1] for layer in layers) else ""
 
 
-def roles_in(table: Table, options: ReadOptions) -> Roles:
-    """The role of each column. The coordinates, the site and the values have one only if it is given."""
+def given_roles(table: Table, options: ReadOptions) -> Roles:
     given = {table.names[table.position(column, "roles")]: role for column, role in options.roles}
     for role in "x", "y", "value":
         if column := getattr(options, role):
             given[table.names[table.position(str(column), role)]] = role
+    return given
+
+
+def roles_in(table: Table, options: ReadOptions) -> Roles:
+    """The role of each column. The coordinates, the site and the values have one only if it is given."""
+    given = given_roles(table, options)
     found = {name: role for name in table.names if name not in given and (role := _role(table, name))}
 
     def having(*roles: str) -> list[str]:
@@ -205,9 +247,27 @@ def roles_in(table: Table, options: ReadOptions) -> Roles:
     for name in having("depth")[1:]:
         found[name] = ""
     if "substance" not in {*found.values(), *given.values()}:
-        found |= dict.fromkeys(having("variant"), "")
-        found |= dict.fromkeys(_column_naming(table, options.substance, found | given), "substance")
+        found |= {name: "" for name in having("variant") if not are_kinds(name, _cells(table, name))}
+        naming = _column_naming(table, options.substance, found | given)
+        found |= dict.fromkeys(naming or _column_of_substances(table, found | given), "substance")
     return {name: role for name, role in (found | given).items() if role}
+
+
+def _column_of_substances(table: Table, roles: Roles) -> list[str]:
+    """The column that holds the names of substances, whatever its heading, unless the headings name them."""
+    if any(names_a_substance(name) for name in table.numeric_names()):
+        return []
+    free = [
+        name
+        for name in table.names
+        if roles.get(name) in (None, "", "type")
+        and not (table.is_plainly_numeric(name) or REMARKS.search(name))
+    ]
+    coded = [
+        name for name in free if meaning_of(name) == "code" and len(_cells(table, name)) < len(table.rows)
+    ]
+    named = [name for name in free if are_substances(_cells(table, name))]
+    return (named or coded)[:1]
 
 
 def _column_naming(table: Table, substance: str | None, roles: Roles) -> list[str]:
@@ -229,94 +289,9 @@ def _column_naming(table: Table, substance: str | None, roles: Roles) -> list[st
     return [name for name in free if wanted in map(matchable, table.coded(name)[0])][:1]
 
 
-def require_known_repeats(
-    table: Table, roles: Roles, given: Roles, rows: Rows, sources: np.ndarray, spots: np.ndarray
-) -> None:
-    """Ask about a column of text that tells apart the results of one place, date, depth and substance.
-
-    The `rows` (m,) of results come from the table's rows `sources` (m,), and lie at `spots` (m,).
-    The user has `given` some of the `roles`.
-    """
-    groups = grouped(spots, rows["substance"], rows["date"], rows["top"], rows["bottom"])
-    repeated = np.bincount(groups)[groups] > 1
-    if not repeated.any():
-        return
-    known = {name for name, role in roles.items() if name in given or role not in ("site", "type")}
-    for name in table.names:
-        is_label = role_of(name) == "name" or meaning_of(name) == "site"
-        if name in known or _REPEATS.search(" ".join(words_of(name))):
-            continue
-        if table.is_plainly_numeric(name):
-            if _is_a_code(table, name, groups, sources):
-                raise UnknownColumnError(name, table.coded(name)[0], "substance" in roles.values())
-            continue
-        cells, codes = table.coded(name)
-        codes = codes[sources]
-        present = np.unique(codes[repeated])
-        if not 1 < len(present) <= _SAMPLED * 5:
-            continue
-        texts = [code for code in present.tolist() if is_text(cells[code]) and not is_result(cells[code])]
-        if any(_REPEATS.search(cells[code]) for code in texts):
-            continue
-        filled = np.flatnonzero(np.isin(codes, texts) & repeated)
-        if not len(filled):
-            continue
-        pairs = filled[np.unique(grouped(groups[filled], codes[filled]), return_index=True)[1]]
-        apart = pairs[np.bincount(groups[pairs])[groups[pairs]] > 1]
-        if is_label:  # the names of nested wells recur too, but each at its own place
-            apart = apart[np.unique(grouped(spots[apart], codes[apart]), return_index=True)[1]]
-        # A sample's own number or remark stands at one place. A substance, layer or season recurs.
-        counts = np.bincount(codes[apart], minlength=len(cells))
-        recurs = 2 * (counts[codes[apart]] > 1).sum() >= len(apart) > 0
-        is_all = (
-            not is_label
-            and len(apart) == len(rows)
-            and not any(re.search(r"\d\d", cells[code]) for code in texts)
-        )
-        # Two tracks of a sensor may cross a few times. A rarer substance comes only beside the usual one.
-        matters = (
-            10 * len(apart) >= len(rows) or (2 * counts > np.bincount(codes, minlength=len(cells))).any()
-        )
-        if (recurs and matters) or is_all:
-            labels = [cells[code] for code in np.unique(codes[apart]).tolist()]
-            raise UnknownColumnError(name, labels, "substance" in roles.values())
-
-
-def _is_a_code(table: Table, name: str, groups: np.ndarray, sources: np.ndarray) -> bool:
-    """Whether a few whole numbers tell nearly all the results apart. Replicates would count 1, 2, 3."""
-    cells, codes = table.coded(name)
-    if role_of(name) == "other" or len(cells) > _SAMPLED or not all(map(str.isdecimal, cells)):
-        return False
-    if max(map(len, cells)) > 9 or max(map(int, cells)) <= len(cells) or np.bincount(codes).min() < 2:
-        return False
-    codes = codes[sources]
-    is_apart = grouped(groups, codes).max() + 1 == len(codes)
-    return bool(
-        is_apart
-        and (np.bincount(groups)[groups] > 1).mean() > 0.8
-        and len(cells) <= np.bincount(groups).max()
-    )
-
-
 class UnknownColumnError(AmbiguousFileError):
-    """A column tells the results of one place apart, and nothing says what it is."""
+    """A column may change what the rows mean, and nothing says what it is. `advice` is for a command."""
 
-    def __init__(self, column: str, labels: list[str], has_substances: bool) -> None:
-        self.column = column
-        self.question = (
-            f"Column {quoted(column)} tells the results at one place apart, as {listed(labels, 'and', 6)}. "
-            "What is it?"
-        )
-        advice = (
-            "Give it the role variant to keep them apart"
-            if has_substances
-            else "If it names substances, choose one"
-        )
-        super().__init__(
-            f"{self.question} {advice}. If these are repeats of one measurement, give it the role ignore.",
-            *(
-                ("roles", [f"{column}=variant", f"{column}=ignore"])
-                if has_substances
-                else ("substance", labels)
-            ),
-        )
+    def __init__(self, column: str, question: str, advice: str, option: str, choices: Sequence[str]) -> None:
+        self.column, self.question = column, question
+        super().__init__(f"{question} {advice}", option, choices)

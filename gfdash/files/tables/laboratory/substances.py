@@ -12,7 +12,7 @@ from gfdash.files.options import ReadOptions
 from gfdash.files.tables.cells.qualifiers import BELOW
 from gfdash.files.tables.cells.units import converted, dimension_of, is_concentration
 from gfdash.files.tables.laboratory.results import grouped, matchable
-from gfdash.files.tables.laboratory.roles import Roles
+from gfdash.files.tables.laboratory.roles import Roles, given_roles
 from gfdash.files.tables.laboratory.values import Values, is_generic, read_values
 from gfdash.files.tables.sheets.table import Table, coded
 from gfdash.messages import counted, quoted
@@ -33,6 +33,7 @@ class Substances:
         self, table: Table, roles: Roles, options: ReadOptions, base: np.ndarray, reasons: dict[int, str]
     ) -> None:
         self.table, self.roles, self.options, self.base, self.reasons = table, roles, options, base, reasons
+        self.given = given_roles(table, options)
         self.rows: list[np.ndarray] = []
         self.sources: list[Codes] = []
         self.names: list[str] = []
@@ -47,7 +48,7 @@ class Substances:
     def add(self, column: str, chosen: bool) -> None:
         notes: list[str] = []
         try:
-            values = read_values(self.table, self.roles, column, chosen, notes)
+            values = read_values(self.table, self.roles, self.given, column, chosen, notes)
         except AmbiguousFileError:
             if chosen or not self.options.value:
                 raise
@@ -83,7 +84,7 @@ class Substances:
 
     def _kinds(self, own: Codes, values: Values) -> Iterator[tuple[str, Codes]]:
         """One substance's rows, apart where their fraction differs or their units do not convert."""
-        columns = [self.table.coded(name) for name, role in self.roles.items() if role == "variant"]
+        columns = [self._labels(name) for name, role in self.roles.items() if role == "variant"]
         keys, labels = [np.zeros(len(own), dtype=np.intp)], []
         for (cells, codes), kind_of in [
             *((one, matchable) for one in columns),
@@ -107,6 +108,11 @@ class Substances:
                 part,
             )
 
+    def _labels(self, name: str) -> tuple[list[str], Codes]:
+        """A bare number says little without its heading."""
+        cells, codes = self.table.coded(name)
+        return [f"{name} {cell}" if cell.isdecimal() else cell for cell in cells], codes
+
     def _keep(self, family: str, kind: str, part: Codes, values: Values) -> None:
         rows, notes = self.base[part], self.notes[family]
         rows["substance"], rows["value"], rows["flag"] = (
@@ -114,6 +120,7 @@ class Substances:
             values.sizes[part],
             values.flags[part],
         )
+        rows["error"] = values.errors[part]
         counts = Counter({values.units[code]: n for code, n in Counter(values.codes[part].tolist()).items()})
         del counts[""]
         alike: Counter[float] = Counter()
@@ -130,6 +137,7 @@ class Substances:
             rows["value"][other] = np.array([converted(size, unit, common) for size in sizes.tolist()])[
                 places
             ]
+            rows["error"][other] *= converted(1.0, unit, common)
             notes.append(f"{family}: {counted(counts[unit], 'result')} converted from {unit} to {common}.")
         if (negative := rows["value"] < 0).any():
             sizes = rows["value"][negative]

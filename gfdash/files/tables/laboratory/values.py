@@ -1,6 +1,7 @@
 """A column of results, with the qualifiers, limits and units that other columns give it."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,11 +18,13 @@ from gfdash.files.tables.cells.qualifiers import (
     UNKNOWN,
     code_list,
     flag_in,
+    is_letter_code,
     split_result,
 )
-from gfdash.files.tables.cells.units import is_concentration
+from gfdash.files.tables.cells.units import is_concentration, plain_unit
 from gfdash.files.tables.headings import COORDINATES, is_unit, role_of, unit_in_name, words_of
-from gfdash.files.tables.laboratory.roles import NO, YES, Roles, meaning_of
+from gfdash.files.tables.laboratory.roles import NO, YES, Roles, UnknownColumnError, meaning_of
+from gfdash.files.tables.laboratory.uncertainty import read_errors
 from gfdash.files.tables.sheets.table import Table, coded
 from gfdash.messages import listed, quoted
 
@@ -39,15 +42,19 @@ _WITHOUT_NUMBER = {
     ABOVE: "above the range of measurement, and no number is given",
 }
 _HEAD_ROWS = 10
+_NO_CONCENTRATION = re.compile(
+    r"\b(?:p ?h|ec|z|temp\w*|cond\w*|turbid\w*|elev\w*|alt\w*|height|depth|level|moisture|duration|time|reading)\b"
+)
 _OF_SOMETHING_ELSE = re.compile(r"depth|height|coord|accuracy|elev|weight|time|vertical|area|tiefe")
 
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """`sizes` (n,), NaN where `reasons` says why, `flags` (n,), and the `codes` (n,) of their `units`."""
+    """`sizes` (n,), NaN where `reasons` says why, `flags` and `errors` (n,), and the `codes` (n,) of `units`."""
 
     sizes: Floats
     flags: NDArray[np.int8]
+    errors: Floats
     units: list[str]
     codes: NDArray[np.intp]
     reasons: dict[int, str]
@@ -58,17 +65,28 @@ def is_generic(name: str) -> bool:
     return role_of(name) == "value" or meaning_of(name) == "value"
 
 
-def read_values(table: Table, roles: Roles, column: str, chosen: bool, notes: list[str]) -> Values:
-    """A column of yes and no that names no other column goes with the `chosen` one."""
+def read_values(
+    table: Table, roles: Roles, given: Collection[str], column: str, chosen: bool, notes: list[str]
+) -> Values:
+    """A column of yes and no that names no other column goes with the `chosen` one.
+
+    The user has `given` some of the columns their roles.
+    """
     cells, codes = table.coded(column)
     marks, written, suffixes = zip(*map(split_result, cells), strict=True)
     sizes, flags = table.notation.numbers(written)[codes], np.array(marks, dtype=np.int8)[codes]
     no_data = find_codes(sizes, table.nodata)
     sizes[no_data] = np.nan
     own = _companions(table, roles, column, chosen, notes)
-    for name in own:
+    doubtful = [
+        name for name in own if roles[name] == "qualifier" and name not in given and _strange(table, name)
+    ]
+    for name in sorted(own, key=doubtful.__contains__):
         if roles[name] != "limit":
-            flags = np.maximum(flags, _flags(table, name, roles[name], notes))
+            marked = _flags(table, name, roles[name], notes)
+            if name in doubtful and ((marked > flags) & (marked >= BELOW)).any():
+                raise _which_letters(table, name)
+            flags = np.maximum(flags, marked)
         if roles[name] == "qualifier":  # it may hold the whole "<0.5", and leave the result empty
             bounds = [split_result(cell) for cell in table.coded(name)[0]]
             stated = table.notation.numbers(
@@ -76,7 +94,7 @@ def read_values(table: Table, roles: Roles, column: str, chosen: bool, notes: li
             )
             sizes = np.where(np.isnan(sizes), stated[table.coded(name)[1]], sizes)
     units = np.array(suffixes, dtype=object)[codes]
-    if listing := _unit_column(table, roles, column):
+    if listing := _unit_column(table, roles, column, notes):
         units = np.where(units == "", _texts(table, listing), units)
     limits = [name for name in own if roles[name] == "limit"]
     limits.sort(key=lambda name: not _REPORTING.search(" ".join(words_of(name))))
@@ -108,7 +126,8 @@ def read_values(table: Table, roles: Roles, column: str, chosen: bool, notes: li
             reasons[row] = f"{quoted(cell)} is a code for no data"
         else:
             reasons[row] = "no value" if is_missing(cell) else f"{quoted(cell)} is not a number"
-    return Values(sizes, flags, *coded(units.tolist()), reasons)
+    errors = np.where(flags == BELOW, 0, read_errors(table, roles, column, sizes, units, notes))
+    return Values(sizes, flags, errors, *coded(units.tolist()), reasons)
 
 
 def _limit_in_row(table: Table, column: str) -> float:
@@ -140,6 +159,25 @@ def _flags(table: Table, name: str, role: str, notes: list[str]) -> NDArray[np.i
             f"Results marked {listed(unknown, most=5)} in column {quoted(name)} count as they stand."
         )
     return np.array(flags, dtype=np.int8)[codes]
+
+
+def _strange(table: Table, name: str) -> list[str]:
+    """The unknown letters of a column that has U or R, if they are most of its others."""
+    cells = [cell for cell in table.coded(name)[0][:_NEAREST] if is_text(cell)]
+    others = [cell for cell in cells if not (is_letter_code(cell) and flag_in(cell) >= BELOW)]
+    unknown = [cell for cell in others if len(cell) <= 2 and flag_in(cell) == UNKNOWN]
+    return unknown if others != cells and 2 * len(unknown) > len(others) else []
+
+
+def _which_letters(table: Table, name: str) -> UnknownColumnError:
+    return UnknownColumnError(
+        name,
+        f"Column {quoted(name)} has flags that laboratories do not use, as {listed(_strange(table, name), 'and', 5)}. "
+        "Is it a qualifier, in which U means not detected and R rejected?",
+        "If not, give it the role variant to keep the results of each flag apart, or ignore to count them all.",
+        "roles",
+        [f"{name}={role}" for role in ("qualifier", "variant", "ignore")],
+    )
 
 
 def _take_limits(
@@ -222,7 +260,7 @@ def _named(heading: set[str], measured: dict[int, set[str]]) -> list[int]:
     return []
 
 
-def _unit_column(table: Table, roles: Roles, column: str) -> str:
+def _unit_column(table: Table, roles: Roles, column: str, notes: list[str]) -> str:
     """The column of units that goes with `column`. A rock is a "unit" too, but has a name."""
     is_long = "substance" in roles.values()
     found = [
@@ -230,16 +268,43 @@ def _unit_column(table: Table, roles: Roles, column: str) -> str:
         for name, role in roles.items()
         if role == "unit"
         and not (_OF_SOMETHING_ELSE.search(" ".join(words_of(name))) or _is_of_limit(name))
-        and (any if is_long or is_generic(column) else all)(
-            is_unit(cell) or is_concentration(cell) for cell in table.coded(name)[0] if is_text(cell)
-        )
+        and _holds_units(table, name, is_long or is_generic(column))
     ]
     if len(found) == 1 and (is_long or is_generic(column)):
         return found[0]
+    if not is_long and _NO_CONCENTRATION.search(" ".join(words_of(column))):
+        found = [name for name in found if not any(map(is_concentration, table.coded(name)[0]))]
     numeric = table.numeric_names()
     for name in table.names[table.position(column) + 1 :]:
         if name in found:
             return name
-        if name in numeric and roles.get(name) != "limit":
+        if name in numeric and roles.get(name) not in ("limit", "error"):
             break
-    return found[0] if found and is_long else ""
+    if not found or is_long:
+        return next(iter(found), "")
+    return _unit_of_the_row(table, found, column, notes)
+
+
+def _holds_units(table: Table, name: str, in_any_cell: bool) -> bool:
+    cells = [cell for cell in table.coded(name)[0] if is_text(cell)]
+    return any(map(is_concentration, cells)) or (any if in_any_cell else all)(map(is_unit, cells))
+
+
+def _unit_of_the_row(table: Table, found: list[str], column: str, notes: list[str]) -> str:
+    """A wide table may have one column of units for all its substances, as from a hand-held analyser."""
+    words = set(words_of(column))
+    if named := [name for name in found if words and words < set(words_of(name))]:
+        return named[0]
+    own = {word for word in words_of(found[0]) if meaning_of(word) != "unit"}
+    is_anothers = any(own & set(words_of(name)) for name in table.numeric_names())
+    units = [cell for cell in table.coded(found[0])[0] if is_concentration(cell)]
+    if len(found) > 1 or is_anothers or not units:
+        return ""
+    if not (stated := table.units[table.position(column)] or unit_in_name(column)):
+        return found[0]
+    if len(set(map(plain_unit, units))) > 1:
+        notes.append(
+            f"The units in column {quoted(found[0])} are not used for {quoted(column)}, "
+            f"whose heading says {stated}."
+        )
+    return ""

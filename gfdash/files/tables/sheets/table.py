@@ -1,7 +1,7 @@
 """Tables: the cells of a file, as named columns without titles, footers and summaries."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import compress, count
 from operator import itemgetter
@@ -93,9 +93,31 @@ class Table:
         rows = self.rows[:: len(self.rows) * len(self.names) // 100_000 | 1]
         return dict(zip(self.names, map(set, zip(*rows, strict=True)), strict=False))
 
+    def sample(self, name: str) -> set[str]:
+        """The distinct filled cells of a column. In a long table, only some of the rows are looked at."""
+        return self._sample.get(name, set()) - {""}
+
+    def with_column(self, name: str, cells: Iterable[str], unit: str = "") -> "Table":
+        rows = [(*row, cell) for row, cell in zip(self.rows, cells, strict=True)]
+        captions = tuple((*row, "") for row in self.captions)
+        return replace(
+            self, names=(*self.names, name), units=(*self.units, unit), rows=rows, captions=captions
+        )
+
+    def with_two_columns(self, place: int, names: Row, pairs: Iterable[Row]) -> "Table":
+        """In place of the column at `place`."""
+
+        def spliced(row: Row, pair: Row = ("", "")) -> Row:
+            return *row[:place], *pair, *row[place + 1 :]
+
+        rows, captions = list(map(spliced, self.rows, pairs)), tuple(map(spliced, self.captions))
+        return replace(
+            self, names=spliced(self.names, names), units=spliced(self.units), rows=rows, captions=captions
+        )
+
     def is_plainly_numeric(self, name: str) -> bool:
         """Whether a sample of the column has numbers, and nothing else."""
-        cells = self._sample.get(name, set()) - {""}
+        cells = self.sample(name)
         return bool(cells) and all(cell.lstrip("-").replace(".", "", 1).isdigit() for cell in cells)
 
     def counts_rows(self, name: str) -> bool:
@@ -130,6 +152,19 @@ class Table:
     @cached_property
     def _numeric(self) -> list[str]:
         return [name for name, cells in self._sample.items() if any(map(is_quantity, cells))]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A table's column, at its own rows or at the given `rows` (n,), where -1 stands for an empty cell."""
+
+    table: Table
+    name: str
+    rows: NDArray[np.intp] | None = None
+
+    def coded(self) -> tuple[list[str], NDArray[np.intp]]:
+        cells, codes = self.table.coded(self.name)
+        return (cells, codes) if self.rows is None else ([*cells, ""], np.r_[codes, len(cells)][self.rows])
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,8 @@ ROLE_NAMES = {
     "detected": "Detected?",
     "censored": "Non-detect?",
     "limit": "Detection limit",
+    "error": "Error (±)",
+    "facility": "Facility or field",
     "type": "Type or status",
     "ignore": "Not used",
 }
