@@ -7,12 +7,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from gfdash.caps import MAX_STUDY_READINGS, require_at_most
+from gfdash.caps import MAX_INCREMENTS, MAX_STUDY_READINGS, require_at_most
 from gfdash.errors import InputError
 from gfdash.files.options import ROLES, check_selection
 from gfdash.files.tables.cells.qualifiers import REJECTED
 from gfdash.files.tables.laboratory.results import (
-    MAX_INCREMENTS,
     MAX_RESULTS,
     ROW,
     Composite,
