@@ -331,10 +331,10 @@ class PeriodField(Field):
             predictive.sure[own] = True
         return predictive
 
-    def days_above(self, points: Floats, threshold: float) -> Floats:
-        """Equally likely numbers (m, draws) of days above `threshold`."""
+    def days_above(self, points: Floats, threshold: float, draws: int = _COUNT_DRAWS) -> Floats:
+        """Equally likely numbers of days above `threshold`: at each point, `draws` for each member."""
         freedom, factor = self.history.family.priors.tails
-        scores = factor * student_quantile(freedom, (np.arange(_COUNT_DRAWS) + 0.5) / _COUNT_DRAWS)
+        scores = factor * student_quantile(freedom, (np.arange(draws) + 0.5) / draws)
         found = np.empty((len(points), len(self._solutions), len(scores)))
         for some in self._parts(len(points)):
             for index, solution in enumerate(self._solutions):

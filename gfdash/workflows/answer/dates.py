@@ -6,12 +6,8 @@ import numpy as np
 
 from gfdash.files.tables.laboratory.results import date_of
 from gfdash.study.document.parsing import with_changes
-from gfdash.study.document.schema import Study
-from gfdash.study.document.schema.monitoring import LATEST
-from gfdash.study.resolving.selection import with_selection
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
-from gfdash.workflows.answer.trends import every_date
 
 _FORECASTS = 4  # rounds
 
@@ -58,45 +54,7 @@ def when_in_words(scenario: Scenario) -> str:
     """To follow what is mapped, or what is said of it. It is "" without a time axis."""
     if (period := scenario.study.period) is None or not scenario.in_time:
         return date_in(scenario) and f" on {date_in(scenario)}"
-    whole_year = (period.since[4:], period.until[4:], period.since[:4]) == (
-        "-01-01",
-        "-12-31",
-        period.until[:4],
-    )
-    span = period.since[:4] if whole_year else f"{period.since} to {period.until}"
     if period.allowed is None:
-        return f" as the mean of {span}"
+        return f" as the mean of {period.span}"
     days = f"more than {counted(period.allowed, 'day')}" if period.allowed else "any day"
-    return f" on {days} of {span}"
-
-
-def statistic_in_words(study: Study) -> str:
-    """What a period's field is.
-
-    >>> period = {"from": "2005-01-01", "until": "2005-12-31", "statistic": "days-above", "allowed": 35}
-    >>> statistic_in_words(Study(format=2, threshold=50, period=period))
-    '36th highest day'
-    """
-    if study.period is None or study.period.allowed is None:
-        return "mean"
-    rank = study.period.allowed + 1
-    ending = "th" if 10 < rank % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
-    return f"{rank}{ending} highest day" if rank > 1 else "highest day"
-
-
-def is_offered(scenario: Scenario) -> bool:
-    """Whether a study without a time axis has the record for one."""
-    kept = scenario.study.measurements
-    if scenario.study.dated or scenario.study.model == "single":
-        return False
-    return bool(kept.table or any(site.date for site in kept.sites)) and every_date(scenario).is_repeated
-
-
-def over_time(study: Study) -> Study:
-    """With every date's results, and an answer for the latest."""
-    study = with_selection(study, dates=None) if study.measurements.dates != "all" else study
-    return study if study.dated else with_changes(study, {"date": LATEST, "model": None})
-
-
-def without_time(study: Study) -> Study:
-    return with_changes(study, {"date": None, "period": None})
+    return f" on {days} of {period.span}"

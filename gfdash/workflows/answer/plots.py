@@ -13,9 +13,12 @@ _MOST_DOTS = 1_500
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A `forecast` is a pale bar, and a `band` a filled outline. NaN separates `whiskers`."""
+    """A `forecast` is a pale bar, and a `band` a filled outline. NaN separates `whiskers`.
 
-    kind: Literal["line", "forecast", "dots", "bars", "band", "whiskers"]
+    Only the report draws `bounds`, as triangles, and a `limit`, dashed.
+    """
+
+    kind: Literal["line", "forecast", "dots", "bars", "band", "whiskers", "bounds", "limit"]
     x: Floats
     y: Floats
 
@@ -32,6 +35,8 @@ class Plot:
     log: bool = False
     from_zero: bool = False
     x_labels: tuple[str, ...] = ()
+    x_ticks: tuple[tuple[float, str], ...] = ()  # for the report: in place of round numbers
+    y_ticks: tuple[tuple[float, str], ...] = ()
 
 
 def some_dots(rows: Ints) -> Ints:

@@ -45,6 +45,16 @@ class Period(Part):
     def length(self) -> int:
         return (date.fromisoformat(self.until) - date.fromisoformat(self.since)).days + 1
 
+    @property
+    def span(self) -> str:
+        """A whole year goes by its number."""
+        year = self.since[:4]
+        return (
+            year
+            if (self.since, self.until) == (f"{year}-01-01", f"{year}-12-31")
+            else f"{self.since} to {self.until}"
+        )
+
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
         check_selection(self.since, self.until, None)
@@ -61,15 +71,16 @@ class Period(Part):
 
 
 class Monitoring(Part):
-    """The sites named in `always` are visited in every round. With `new_places`, others than the sites may be.
-
-    The aquifer's `thickness`, in metres, and its `porosity`, a share, give the dissolved mass.
-    """
+    """The visits of a study with `date`, and its aquifer."""
 
     always: Annotated[tuple[Sentence, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
+    """The names of sites that are visited in every round."""
     new_places: bool = False
+    """Whether the next visits may also go to new places, anywhere that may be sampled."""
     thickness: Positive | None = None
+    """Of the aquifer, in metres. With `porosity` it gives the dissolved mass."""
     porosity: Annotated[Positive, Field(le=1)] | None = None
+    """The share of the aquifer that is water, such as 0.25."""
 
 
 def check_time_keys(study: "Study") -> None:

@@ -111,10 +111,14 @@ class SpaceTimeAccount(Account):
         return (effects > _USED_EFFECT).mean(axis=0).tolist()
 
     def notes(self) -> list[str]:
+        undated = len(undated_in(self.scenario.study))
+        told = f"Results without a date are left out until they have one ({undated:,})."
+        return [told] * bool(undated) + self.time_notes()
+
+    def time_notes(self) -> list[str]:
+        """Where the record says little of the date or the period."""
         scenario, record, notes = self.scenario, self.scenario.history.record, []
         dates, when = np.unique(record.days), scenario.when
-        if undated := len(undated_in(scenario.study)):
-            notes.append(f"Results without a date are left out until they have one ({undated:,}).")
         if len(dates) == 1:
             notes.append(
                 f"Every result is of {date_of(dates[0])}, so change over time is assumed, not learned."

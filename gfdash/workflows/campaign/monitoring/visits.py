@@ -117,10 +117,14 @@ def visit_round(
     return choosing
 
 
-def last_visits(scenario: Scenario, points: Floats) -> list[str]:
-    """For each of `points` (m, 2), the date of its last result, or "" at a new place."""
-    monitored, found = scenario.monitored, dict[tuple[float, ...], float]()
-    for site, series in monitored.series.items():
-        place = tuple(scenario.points_of([monitored.sites[site]])[0].tolist())
-        found[place] = max(found.get(place, -np.inf), float(series.days[-1]))
-    return [date_of(found.get(tuple(point), np.nan)) for point in points.tolist()]
+def with_last_visits(
+    scenario: Scenario, points: Floats, chances: list[str], gaps: list[float]
+) -> tuple[list[str], list[float]]:
+    """The `chances` at `points` (m, 2) with their date. A site's last visit takes the place of its gap."""
+    monitored, last = scenario.monitored, dict[tuple[float, ...], str]()
+    places = scenario.points_of(monitored.sites).tolist()
+    for site, series in sorted(monitored.series.items(), key=lambda pair: pair[1].days[-1]):
+        last[tuple(places[site])] = f"; last sampled {date_of(series.days[-1])}"
+    seen = [last.get(tuple(point), "") for point in points.tolist()]
+    told = [f"{chance} on {date_in(scenario)}{visit}" for chance, visit in zip(chances, seen, strict=True)]
+    return told, [np.inf if visit else gap for gap, visit in zip(gaps, seen, strict=True)]

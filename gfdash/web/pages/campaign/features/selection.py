@@ -17,14 +17,18 @@ from gfdash.web.pages.campaign.features import Feature, Slots
 from gfdash.web.pages.campaign.parts import slot
 from gfdash.web.server.services import Ref, commit, guarded, opened
 from gfdash.workflows.campaign.deliveries.laboratory import usual_layers
-from gfdash.workflows.campaign.deliveries.measurements import DATE_RULES, all_measurements, choose_results
+from gfdash.workflows.campaign.deliveries.measurements import (
+    DATE_RULES,
+    OVER_TIME,
+    all_measurements,
+    choose_results,
+)
 
 
 def _selection(study: Study) -> dict[str, str]:
     kept = study.measurements
-    return {"substance": substance_of(study)} | {
-        key: getattr(kept, key) for key in ("dates", "since", "until", "depth")
-    }
+    own = {"substance": substance_of(study), "dates": OVER_TIME if study.dated else kept.dates}
+    return own | {key: getattr(kept, key) for key in ("since", "until", "depth")}
 
 
 def _box(key: str, label: str, value: str, choices: dict[str, str] | None = None, **props: Any) -> Component:
@@ -47,7 +51,7 @@ def _choices(study: Study) -> list[Component]:
     days = np.unique(own.rows["date"][~np.isnan(own.rows["date"])])
     dates, depths = repeats_in(own, own.rows)
     if dates or now["dates"] != "all":
-        boxes.append(_box("dates", "Dates", now["dates"], DATE_RULES))
+        boxes.append(_box("dates", "Dates", now["dates"], {OVER_TIME: "Every date, over time"} | DATE_RULES))
     if len(days) > 1 or now["since"] or now["until"]:
         first, last = (date_of(days[end]) if len(days) else "" for end in (0, -1))
         period = (
