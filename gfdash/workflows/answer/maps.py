@@ -11,8 +11,10 @@ from gfdash.field.level_lines import LevelLine
 from gfdash.messages import shortened
 from gfdash.study.document.schema import Study
 from gfdash.study.wording import crossing
+from gfdash.workflows.answer.dates import when_in_words
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import LimitAnswer, has_limit
+from gfdash.workflows.answer.periods import days_layer
 from gfdash.workflows.map_layers import MapLayer, chance_layer, field_layer
 
 MAPS = {"estimate": "Estimate", "chance": "Chance", "zones": "Zones", "uncertainty": "Uncertainty"}
@@ -40,7 +42,9 @@ def _on_a_log_scale(one: LimitAnswer, title: str) -> MapLayer | None:
 
 def estimate_layer(one: LimitAnswer) -> MapLayer:
     scenario, study = one.scenario, one.scenario.study
-    title = f"Estimate: {study.campaign.quantity}".rstrip(": ")
+    if layer := days_layer(scenario):
+        return layer
+    title = f"Estimate: {study.campaign.quantity}".rstrip(": ") + when_in_words(scenario)
     if not scenario.field.is_gaussian and (layer := _on_a_log_scale(one, title)):
         return layer
     if has_limit(study):
@@ -52,17 +56,17 @@ def estimate_layer(one: LimitAnswer) -> MapLayer:
 
 def any_layer(answer: Answer) -> MapLayer:
     event = "breaking any limit" if answer.several else crossing(answer.chosen.scenario)
-    return chance_layer(f"Chance of {event}", answer.beyond)
+    return chance_layer(f"Chance of {event}{when_in_words(answer.scenario)}", answer.beyond)
 
 
 def own_layer(one: LimitAnswer) -> MapLayer:
-    return chance_layer(f"Chance of {one.title}", one.chances())
+    return chance_layer(f"Chance of {one.title}{when_in_words(one.scenario)}", one.chances())
 
 
 def zones_layer(answer: Answer) -> MapLayer:
     confidence = f"at {100 * answer.scenario.study.campaign.confidence:g}% confidence"
     classes = tuple((answer.zone_names[code], colour) for code, colour in _ZONE_COLOURS.items())
-    title = f"Zones{' for all limits,' * answer.several} {confidence}"
+    title = f"Zones{when_in_words(answer.scenario)}{' for all limits,' * answer.several} {confidence}"
     return MapLayer(title, answer.zones, -1.5, 1.5, "zones", classes=classes)
 
 

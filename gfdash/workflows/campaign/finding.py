@@ -10,6 +10,7 @@ from gfdash.messages import joined
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words, quantity
 from gfdash.workflows.answer import model_check
+from gfdash.workflows.answer.dates import when_in_words
 from gfdash.workflows.answer.exceedance import LAYERS_APART, Answer
 from gfdash.workflows.answer.extents import Extent, JointExtent, joint_extent, own_extent
 from gfdash.workflows.answer.forecast import Outlook, Stage, history, outlook
@@ -85,6 +86,7 @@ class Finding:
             if self.answer.several
             else f"lies {one.study.side} {limit_in_words(one)}"
         )
+        does += when_in_words(scenario)
         if low == high.split()[0]:
             return f"{lead} {does}, with no doubt to speak of in the model."
         return f"{lead} {does}. The 90% interval is {low} to {high}."

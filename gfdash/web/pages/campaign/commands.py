@@ -23,6 +23,7 @@ from gfdash.web.server.services import (
 from gfdash.workflows.campaign import start, upgrade
 from gfdash.workflows.campaign.deliveries import measurements
 from gfdash.workflows.campaign.deliveries.results import enter_results, far_from_plan
+from gfdash.workflows.campaign.monitoring.demonstration import wells_demonstration
 from gfdash.workflows.campaign.sampling import next_sites
 from gfdash.workflows.campaign.sampling.route import rerouted
 from gfdash.workflows.campaign.site import area
@@ -86,7 +87,11 @@ def _drawn(kind: str) -> Command:
     return draw
 
 
-_NEW_STUDIES = {"new": start.empty_campaign, "demonstration": start.demonstration}
+_NEW_STUDIES = {
+    "new": start.empty_campaign,
+    "demonstration": start.demonstration,
+    "wells-demonstration": wells_demonstration,
+}
 _COMMANDS: dict[str, Command] = {
     "adopt": lambda scenario, _: start.without_simulation(scenario),
     "limit": lambda scenario, given: start.with_limit(

@@ -96,6 +96,7 @@ def _data() -> list[Component]:
                 ui.hint("This study stays, under Open."),
                 command("New campaign", "new", icon="plus"),
                 command("Open the demonstration", "demonstration", icon="play"),
+                command("Wells over time", "wells-demonstration", icon="play"),
             ),
         ),
     ]

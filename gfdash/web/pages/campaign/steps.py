@@ -110,7 +110,15 @@ def _map_card(layer: str) -> Component:
         [map_frame("campaign", clickable=True), dcc.Store(id="campaign-map")], className="gf-fill"
     )
     title = html.H2("Map", id="campaign-map-title")
-    return ui.card(title, drawing, slot("empty", ""), frame, tools=tools, className="gf-campaign-map")
+    return ui.card(
+        title,
+        drawing,
+        slot("empty", ""),
+        frame,
+        *controls_at("map.foot"),
+        tools=tools,
+        className="gf-campaign-map",
+    )
 
 
 def _first_step(opened: Opened) -> str:
@@ -169,6 +177,7 @@ def _steps(opened: Opened) -> list[Component]:
     stage = [
         html.Nav(tabs, className="gf-campaign-steps", **ui.attributes({"aria-label": "Steps"})),
         prompt,
+        *controls_at("above"),
         ui.problem_slot("campaign-problem"),
         ui.problem_slot("campaign-view-problem"),
         ui.problem_slot("campaign-work-problem"),

@@ -36,6 +36,7 @@ def layout(opened: Opened) -> list[Component]:
             "I am only looking",
             "Try every step on made-up samples from a lake, or use the open simulation's area and limit.",
             command("Open the demonstration", "demonstration", icon="play"),
+            command("Wells over time", "wells-demonstration", icon="play"),
             command("Carry on from the simulation", "adopt"),
         ),
     ]

@@ -52,6 +52,7 @@ from gfdash.workflows.campaign.deliveries.laboratory import (
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_rows, with_own_limit
 from gfdash.workflows.campaign.deliveries.results import Merged, far_from_plan, merge_results
 from gfdash.workflows.campaign.deliveries.uploads import Upload, table_of
+from gfdash.workflows.campaign.monitoring.edits import with_time_by_default
 from gfdash.workflows.campaign.site.area import lost_to_zones, with_area, with_zones
 from gfdash.workflows.campaign.site.location import whereabouts
 from gfdash.workflows.campaign.start import campaign_of, empty_campaign, has_place, with_stand_in_limit
@@ -161,6 +162,10 @@ def _measurements(study: Study, upload: Upload, found: Reading) -> Intake:
         return Intake(before, _told(study, merged), notes, left_out, changes_nothing=True)
     if not all_measurements(after) and not after.limits:
         raise InputError(f"No result lies in that period and layer. {extent_in_words(results, code)}")
+    if not options.dates and (after := with_time_by_default(before, after)).dated and not before.dated:
+        notes.append(
+            "Sites were sampled on several dates, so they are followed over time. Step 1 has other ways."
+        )
     require_answers(before, after, options)
     after = with_stand_in_limit(
         with_own_limit(study, _remembering(after, upload, found, merged.round, notes, left_out))

@@ -173,7 +173,7 @@ def require_answers(before: Study, after: Study, options: files.ReadOptions) -> 
         unit = f", in {after.units.depth}" if after.units.depth else ""
         question = f"Some sites have results from several depths. Which layer is wanted{unit}?"
         raise AmbiguousFileError(question, "depth", usual_layers(results_of(after)))
-    if dates and not had_dates and "dates" not in kept.model_fields_set:
+    if dates and not (had_dates or after.dated) and "dates" not in kept.model_fields_set:
         raise AmbiguousFileError(
             "Some sites have results from several dates. Which are wanted?", "dates", [*DATE_RULES]
         )

@@ -32,6 +32,7 @@ from gfdash.study.resolving.selection import (
 from gfdash.study.resolving.site_register import with_states_of
 from gfdash.study.wording import as_written, quantity, round_title
 from gfdash.workflows.answer.limit import has_limit
+from gfdash.workflows.campaign.monitoring.edits import over_time, without_time
 from gfdash.workflows.campaign.start import with_stand_in_limit
 
 NON_DETECT_RULES = {
@@ -41,11 +42,12 @@ NON_DETECT_RULES = {
     "zero": "Zero",
     "drop": "Left out",
 }
+OVER_TIME = "over-time"  # in place of one of these: the study gets a time axis
 DATE_RULES = {
     "latest": "Each site's latest",
     "mean": "Each site's mean",
     "max": "Each site's maximum",
-    "all": "All dates",
+    "all": "All dates, pooled",
 }
 
 
@@ -107,6 +109,10 @@ def with_non_detect_rule(study: Study, rule: str) -> Study:
 
 def choose_results(study: Study, **selection: Any) -> Study:
     """Another `substance`, `depth`, `since`, `until` or `dates`. Each substance keeps its own limit."""
+    if selection.get("dates") == OVER_TIME:
+        study, selection = over_time(study), selection | {"dates": None}
+    elif selection.get("dates"):
+        study = without_time(study)
     after = with_selection(study, **selection)
     if not all_measurements(after):
         results = results_of(after)

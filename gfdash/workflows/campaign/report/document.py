@@ -22,6 +22,7 @@ from gfdash.workflows.campaign.deliveries.measurements import all_measurements
 from gfdash.workflows.campaign.exports import final_answer
 from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.model_plots import check_plots
+from gfdash.workflows.campaign.monitoring import report as monitoring_report
 from gfdash.workflows.campaign.report import appendix, basis, printed_ground, sources
 from gfdash.workflows.campaign.report import limits as limits_report
 from gfdash.workflows.campaign.report.figures import Picture, area_picture, plot_picture
@@ -35,6 +36,7 @@ from gfdash.workflows.campaign.stopping.advice import with_forecast
 
 _SECTIONS: tuple[Callable[[Scenario], list[Section]], ...] = (
     basis.report_sections,
+    monitoring_report.report_sections,
     limits_report.report_sections,
     covariates.report_sections,
     printed_ground.report_sections,

@@ -167,7 +167,9 @@ def area_picture(
     }
 
 
-def _axis(values: list[Floats], log: bool, from_zero: bool, length: int) -> tuple[list[Floats], list[Tick]]:
+def _axis(
+    values: list[Floats], log: bool, from_zero: bool, length: int, given: Sequence[Tick] = ()
+) -> tuple[list[Floats], list[Tick]]:
     """Positions along an axis, and its ticks."""
     flat = np.log if log else np.asarray
     every = flat(np.concatenate(values))
@@ -179,14 +181,15 @@ def _axis(values: list[Floats], log: bool, from_zero: bool, length: int) -> tupl
         return (length * (flat(numbers) - low) / (high - low)).round(1)
 
     ticks = round_numbers(np.exp(low), np.exp(high), log) if log else round_numbers(low, high)
-    return list(map(position, values)), [(float(position(one)), quantity(one, digits=6)) for one in ticks]
+    named = given or [(one, quantity(one, digits=6)) for one in ticks]
+    return list(map(position, values)), [(float(position(at)), text) for at, text in named]
 
 
 def plot_picture(plot: Plot) -> Picture | None:
     """None where there is nothing to show."""
     if not all(len(one.x) for one in plot.series):
         return None
-    xs, x_ticks = _axis([one.x for one in plot.series], plot.log, False, _PLOT_WIDTH)
+    xs, x_ticks = _axis([one.x for one in plot.series], plot.log, False, _PLOT_WIDTH, plot.x_ticks)
     slots = len(plot.x_labels) or len(plot.series[0].x)
     if plot.x_labels:
         xs = [(one.x + 0.5) * _PLOT_WIDTH / slots for one in plot.series]
@@ -195,7 +198,7 @@ def plot_picture(plot: Plot) -> Picture | None:
     # Long labels would run into each other.
     longest = max((len(text) for _, text in x_ticks), default=0)
     x_ticks = x_ticks[:: len(x_ticks) * _DIGIT * longest // _PLOT_WIDTH + 1]
-    ys, y_ticks = _axis([one.y for one in plot.series], plot.log, plot.from_zero, _PLOT_HEIGHT)
+    ys, y_ticks = _axis([one.y for one in plot.series], plot.log, plot.from_zero, _PLOT_HEIGHT, plot.y_ticks)
     series = []
     for one, x, y in zip(plot.series, xs, ys, strict=True):
         points = np.column_stack([x, (_PLOT_HEIGHT - y).round(1)])

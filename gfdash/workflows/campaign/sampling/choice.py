@@ -10,6 +10,7 @@ from gfdash.field.arrays import Floats
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words, percent
 from gfdash.workflows.answer.exceedance import Answer
+from gfdash.workflows.campaign.monitoring.visits import is_revisiting, visit_round
 from gfdash.workflows.campaign.parcels.choice import parcel_round, parcels_in_words
 
 
@@ -19,6 +20,10 @@ def round_of(
     """With only one limit in doubt, it is that limit's ordinary round."""
     if scenario.study.parcels and criterion.id == "auto":
         return parcel_round(scenario, candidates, spacing, size)
+    if is_revisiting(scenario):
+        return visit_round(
+            scenario, criterion, scenario.offer if candidates is None else candidates, spacing, size
+        )
     answer = Answer.of(scenario)
     if not answer.several:
         return Round(answer.chosen.scenario.state(), criterion, candidates, spacing, size)

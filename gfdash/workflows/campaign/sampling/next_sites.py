@@ -25,6 +25,7 @@ from gfdash.study.wording import counted
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.prediction import field_notes
 from gfdash.workflows.campaign.deliveries.measurements import as_rows, rounds_of
+from gfdash.workflows.campaign.monitoring import visits
 from gfdash.workflows.campaign.parcels.choice import in_parcels
 from gfdash.workflows.campaign.sampling.choice import round_of
 from gfdash.workflows.campaign.sampling.route import (
@@ -50,7 +51,7 @@ _REJECTED_SHARE = 0.025  # of the area's extent
 def reject_radius(scenario: Scenario) -> float:
     """How far new sites keep from a rejected one. Of allowed sites, only that one is lost."""
     grid, given = scenario.grid, scenario.study.campaign.reject_radius
-    if given is not None or scenario.study.allowed_sites:
+    if given is not None or scenario.study.allowed_sites or visits.is_revisiting(scenario):
         return given or 0.0
     return round_to(max(1.5 * max(grid.spacing), _REJECTED_SHARE * grid.extent))
 
@@ -78,6 +79,8 @@ def _require_room(scenario: Scenario, count: int) -> None:
     waiting = len(scenario.study.campaign.pending) + count
     require_at_most(waiting, MAX_MEASUREMENTS, "waiting sites", "count")
     require_at_most(len(scenario.sites) + waiting, MAX_STUDY_READINGS, "sites in all", "count")
+    if visits.is_revisiting(scenario):
+        return
     if not scenario.room:
         place = "allowed site" if scenario.study.allowed_sites else "cell that may be sampled"
         raise InputError(f"There are no free places: every {place} is measured already.", "count")
@@ -106,6 +109,7 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     With `travel` they come in the order of the route, which also passes those still to visit.
     """
     check_field(scenario)
+    scenario = visits.next_round(scenario)
     study, campaign = scenario.study, scenario.study.campaign
     if not has_limit(study):
         raise InputError("Give the limit first: the best sites depend on it.", "threshold")
@@ -115,7 +119,8 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     choosing = round_of(scenario, *rules)
     criterion = choosing.criterion
     notes = field_notes(scenario)
-    for point in waiting:
+    always = visits.always_visited(scenario, _candidates(scenario) or scenario.offer, waiting, count)
+    for point in (*waiting, *always):
         choosing.add(point)
     notes += choosing.notes + criterion.notes(choosing.state)
     if study.no_sampling and scenario.candidates and len(scenario.candidates) == scenario.grid.size:
@@ -123,16 +128,27 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     if len(waiting):
         notes.append(f"Sites that await results count as taken ({len(waiting):,}).")
     aim, start = criterion.acting(choosing.state).reason, start_of(scenario)
+    aim = visits.IN_DOUBT if visits.is_revisiting(scenario) and criterion.id == "auto" else aim
     progress, ahead = scenario.progress or unheard, scenario.points_of(Register(study).to_visit)
     required = isinstance(choosing, ParcelRound) and choosing.needs.any()  # whatever the journey costs
     if start is not None and study.travel and study.travel.distance_cost and not required:
-        stops, costs = np.vstack([start, ahead]), (study.travel.site_cost, study.travel.distance_cost)
-        points, aim = choose_with_travel(choosing, count, stops, *costs, progress), aim + WITH_TRAVEL
+        stops, costs = np.vstack([start, ahead, always]), (study.travel.site_cost, study.travel.distance_cost)
+        points, aim = (
+            choose_with_travel(choosing, count - len(always), stops, *costs, progress),
+            aim + WITH_TRAVEL,
+        )
     else:
-        points = choose_reporting(choosing, count, progress)
+        points = choose_reporting(choosing, count - len(always), progress)
+    points = np.vstack([always, points])
     order = visiting_order(scenario, np.vstack([ahead, points])) - len(ahead)
     number = _open_round(study) if number is None else number
-    return _sites_at(scenario, points[order[order >= 0]], new_names(study, number, count), number, aim), notes
+    sites = _sites_at(
+        scenario, points[order := order[order >= 0]], new_names(study, number, count), number, aim
+    )
+    return [
+        one.changed(aim=visits.ALWAYS) if n < len(always) else one
+        for one, n in zip(sites, order, strict=True)
+    ], notes
 
 
 def sites_table(study: Study, sites: Sequence[Pending], notes: Sequence[str] = ()) -> Result:
@@ -224,6 +240,7 @@ def allow_rejected(study: Study) -> Study:
 
 def _placed(scenario: Scenario, x: float, y: float, others: list[Pending], name: str, number: int) -> Pending:
     """A site at (x, y) in the user's coordinates, or at the nearest allowed site if the study has those."""
+    scenario = visits.next_round(scenario)
     study, grid, taken = scenario.study, scenario.grid, scenario.points_of(others)
     point = scenario.frame.to_area(np.array([[x, y]], dtype=float))
     if not (np.abs(point) < 1e60).all() or (not study.allowed_sites and grid.cell_of(point)[0] < 0):
@@ -245,9 +262,10 @@ def move_site(scenario: Scenario, key: str, x: float, y: float) -> Study:
     study = scenario.study
     site, place = _split(study, key)
     sites = [one for one in study.campaign.pending if one is not site]
-    name = new_names(study, site.round, 1)[0] if study.allowed_sites else site.name
+    listed = study.allowed_sites or visits.is_revisiting(scenario)
+    name = new_names(study, site.round, 1)[0] if listed else site.name
     moved = _placed(scenario, x, y, sites, name, site.round)
-    if not study.allowed_sites:
+    if not listed:
         moved = moved.changed(id=site.key)
     elif (moved.x, moved.y) == (site.x, site.y):
         return study

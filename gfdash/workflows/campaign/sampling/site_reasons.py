@@ -15,6 +15,7 @@ from gfdash.study.wording import quantity
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.sizes import distance_in_words
+from gfdash.workflows.campaign.monitoring.visits import is_revisiting, next_round, with_last_visits
 from gfdash.workflows.campaign.sampling.choice import chances_in_words
 
 BY_HAND = "the analyst placed it by hand"
@@ -41,9 +42,12 @@ def described(scenario: Scenario, sites: Sequence[Pending]) -> list[Pending]:
         return []
     points = scenario.points_of(sites)
     gaps = distance_to_nearest(points, scenario.sites).tolist()
+    chances = _chances(scenario := next_round(scenario), points)
+    if is_revisiting(scenario):
+        chances, gaps = with_last_visits(scenario, points, chances, gaps)
     return [
         site.model_copy(update={"chance": chance, "gap": gap if np.isfinite(gap) else None})
-        for site, chance, gap in zip(sites, _chances(scenario, points), gaps, strict=True)
+        for site, chance, gap in zip(sites, chances, gaps, strict=True)
     ]
 
 

@@ -37,6 +37,8 @@ Place = Literal[
     "handover.field",
     "handover.gis",
     "map.tools",
+    "map.foot",
+    "above",
     "page",
     "welcome",
 ]
