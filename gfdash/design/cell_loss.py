@@ -86,7 +86,7 @@ class CellLoss:
 
     @cached_property
     def _wholes(self) -> Floats:
-        """The variances (k, N) of which shares are taken. A first site raises them, by bringing in a trend."""
+        """The variances (k, N) of which shares are taken. A first site raises them, with the trend's."""
         each = [
             np.maximum(one.measured.variance, one.posterior.variance)
             + _ROUNDING * one.measured.model.covariance.sill

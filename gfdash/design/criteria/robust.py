@@ -121,7 +121,7 @@ CRITERIA = [
         id="robust",
         name="Chance, model in doubt (Robust)",
         description=(
-            "Keeps the estimated chance of crossing the threshold accurate when the trend and the covariance "
+            "Keeps the estimated chance of crossing the threshold accurate when the mean and the covariance "
             "may be wrong."
         ),
         formula="min over sites of max over ψ of mean E(z − ẑ)² / z², z = P(y beyond T), ‖ψ‖² ≤ τ²",
@@ -133,6 +133,7 @@ CRITERIA = [
         colour="#6b8e23",
         group="Model in doubt",
         rank=70,
+        foresight="Yes",
         cost="Slow",
         source="Hu (2017)",
     )

@@ -79,7 +79,7 @@ class ByCellLoss(Criterion):
         if state.grid.size <= _ALL_SCORED:
             return []
         return [
-            f"{self.short_name} chooses from a shortlist of promising places, so it may narrowly miss the best one."
+            f"{self.short_name} chooses from a shortlist of places, so it may narrowly miss the best one."
         ]
 
 

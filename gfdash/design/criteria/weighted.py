@@ -204,6 +204,7 @@ CRITERIA = [
         colour="#8a63d2",
         group=_LEVEL_LINE[0].group,
         rank=12,
+        foresight="In the second half",
         source=_SOURCES["thres"],
         cost="Moderate",
         first=_LEVEL_LINE[0],

@@ -47,7 +47,7 @@ def _affordable_cells(sites: int, kappa: float) -> int:
 
 
 class Search:
-    """Scores designs of about `sites` sites by their mean loss under `each` member, and remembers the answers."""
+    """Scores designs of about `sites` sites by their mean loss under `each` member, and remembers them."""
 
     def __init__(self, each: Sequence[Assumptions], sites: int) -> None:
         require_few_enough(sites)

@@ -7,7 +7,6 @@ import dash_mantine_components as dmc
 from dash import ALL, Dash, Input, State, html
 from dash.development.base_component import Component
 
-from gfdash.design.criteria import REGISTRY
 from gfdash.design.space_filling import DESIGNS
 from gfdash.field.covariance.kernels import KERNELS
 from gfdash.study.document.examples import EXAMPLES, example
@@ -51,8 +50,23 @@ def threshold_controls() -> Component:
     return ui.stack(limit, fields, ui.slider_setting("threshold", "Threshold slider"), tight=True)
 
 
-def criterion_control(key: str = "criterion") -> Component:
-    return ui.described_setting(key, "Criterion", ui.names_in(REGISTRY))
+def criterion_buttons() -> Component:
+    return ui.columns(
+        ui.button("Your own…", **ui.action("ownCriterion")),
+        ui.button("All criteria", **ui.action("allCriteria")),
+    )
+
+
+def criterion_control() -> Component:
+    """Its choices follow the study, which may have criteria of its own."""
+    return ui.stack(ui.described_setting("criterion", "Criterion", ()), criterion_buttons(), tight=True)
+
+
+def aim_control() -> Component:
+    """A campaign's criterion: a few aims in plain words, and all the criteria behind a fold."""
+    aims = dmc.Select(id=ui.setting_id("campaign.criterion", "aim"), label="What the sites are for", data=[])
+    every = ui.described_setting("campaign.criterion", "Criterion", ())
+    return ui.stack(aims, ui.folds(("Choose among all criteria", every)), tight=True)
 
 
 def budget_controls() -> Component:
@@ -130,20 +144,22 @@ def robust_controls() -> list[Component]:
     return [
         ui.number_setting(
             "robust.tau2",
-            "Doubt about the trend, τ²",
-            description="0 trusts the trend's shape.",
+            "Doubt about the mean, τ²",
+            description="How far off the model's mean may be, squared. 0 trusts it.",
             placeholder="Automatic",
         ),
         ui.number_setting("robust.kappa", "Doubt about the variance, κ", description="0 trusts its size."),
         ui.numbers_setting(
-            "robust.theta", "Known trend θ: intercept, x, y", placeholder="Such as 1, 0, 0.5. Empty: estimate"
+            "robust.theta",
+            "Known mean θ: intercept, slopes in x, y",
+            placeholder="Such as 1, 0, 0.5. Empty: estimate",
         ),
     ]
 
 
 def wrong_model_controls() -> list[Component]:
     return [
-        ui.number_setting("truth.trend_error", "Bend in the true trend, in σ"),
+        ui.number_setting("truth.trend_error", "Bend in the true mean, in σ"),
         ui.columns(
             ui.number_setting("truth.variance_factor", "True variance ×"),
             ui.number_setting("truth.range_factor", "True range ×"),

@@ -26,6 +26,7 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.workspace import Opened, Workspace
 from gfdash.web.components.controls import choices, names_in, problem
 from gfdash.web.server.cache import ByteCache
+from gfdash.workflows.compare.catalogue import AIMS
 
 Ref = dict[str, Any]
 UNEXPECTED = "Something went wrong on the server. Your study is as it was; try again, or change a setting."
@@ -91,7 +92,8 @@ def control_props(scenario: Scenario) -> dict[str, dict[str, Any]]:
     """Properties of controls that follow the study, by "key/view"."""
     study = scenario.study
     low, high, step = threshold_steps(scenario)
-    listed = names_in(criteria := study.criteria)
+    listed, chosen = names_in(criteria := study.criteria), study.campaign.criterion
+    aims = AIMS if chosen in AIMS else AIMS | {chosen: criteria[chosen].name}
     return {
         "threshold/slider": {"min": low, "max": high, "step": step},
         "threshold/number": {"rightSection": study.units.value},
@@ -101,6 +103,7 @@ def control_props(scenario: Scenario) -> dict[str, dict[str, Any]]:
             "data": listed,
             "description": criteria[study.campaign.criterion].description,
         },
+        "campaign.criterion/aim": {"data": choices(aims)},
         "compare.criteria/multi": {"data": listed},
         "plan.optimizer/select": {"description": OPTIMIZERS[study.plan.optimizer].description},
         "inverse.trial.example/select": {"description": EXAMPLES[study.inverse.trial.example].about},

@@ -54,7 +54,7 @@ class Comparison:
 
     @property
     def truths_vary_by_default(self) -> bool:
-        """A fixed truth is set aside when nothing else would tell the runs apart. Format 1 always keeps it."""
+        """A fixed truth is set aside when nothing else would tell runs apart, except in format 1."""
         if self.scenario.fixed_truth is None:
             return True
         return self.replicates > 1 and self.scenario.study.format > 1 and not self._left_to_chance(False)

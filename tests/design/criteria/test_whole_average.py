@@ -24,7 +24,7 @@ def scenario():
 
 
 def dense(scenario, pending):
-    """Each guiding member's posterior covariance at the cells, by the bordered kriging system, and its noise."""
+    """Each guiding member's covariance at the cells, by the bordered kriging system, and its noise."""
     field, cells = scenario.field, scenario.grid.points
     for index in field.look_ahead_indices:
         member = field.members[index]

@@ -4,7 +4,6 @@ import dash_mantine_components as dmc
 from dash import Dash, Input, html
 from dash.development.base_component import Component
 
-from gfdash.design.criteria import REGISTRY
 from gfdash.design.space_filling import DESIGNS
 from gfdash.study.document.schema.compare import MOST_BASELINES, MOST_CRITERIA
 from gfdash.study.workspace import Opened
@@ -12,7 +11,7 @@ from gfdash.web.components import controls as ui
 from gfdash.web.components import settings
 from gfdash.web.components.controls import on_change
 from gfdash.web.pages import Page
-from gfdash.web.pages.compare import many_runs, race
+from gfdash.web.pages.compare import criteria, many_runs, race  # noqa: F401  (criteria adds its routes)
 
 _FIGURES = {"curves": "Mean curves", "differences": "Differences", "reached": "Runs on target"}
 
@@ -39,16 +38,16 @@ def _many_runs_controls() -> Component:
 
 
 def layout(opened: Opened) -> list[Component]:
-    criteria = ui.multi_setting(
+    raced = ui.multi_setting(
         "compare.criteria",
         f"Criteria, up to {MOST_CRITERIA}",
-        ui.names_in(REGISTRY),
+        (),
         maxValues=MOST_CRITERIA,
         placeholder="Add a criterion…",
     )
     panel = settings.side_panel(
         settings.example_picker(opened),
-        criteria,
+        ui.stack(raced, settings.criterion_buttons(), tight=True),
         html.Div(ui.hint("Sites that you place in Explore join the race as “You”."), className="gf-for-race"),
         _many_runs_controls(),
         settings.budget_controls(),

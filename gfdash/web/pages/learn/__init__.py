@@ -170,25 +170,17 @@ def _scores() -> Component:
 
 
 def _catalogue() -> Component:
-    entries = [
-        html.Article(
-            [
-                html.H3([ui.swatch(criterion.colour), criterion.name, html.Code(criterion.id)]),
-                html.P(criterion.description),
-                html.P(criterion.formula, className="gf-formula"),
-                html.P([html.Strong("When to use it. "), criterion.advice]),
-            ],
-            className="gf-stack gf-tight",
-        )
-        for criterion in REGISTRY.values()
-    ]
     lead = (
         "A worst-cell criterion goes where c is largest. "
         "A total criterion tries each place z, and takes the one that leaves the least. "
         "Σ sums over the cells, E averages over the values that may be measured, and “| z” means once z is "
         "measured."
     )
-    return ui.card("5. The criteria", html.P(lead), html.Div(entries, className="gf-learn-criteria"))
+    return ui.card(
+        "5. The criteria",
+        html.P(lead),
+        html.Div(className="gf-criteria", **ui.attributes({"data-widget": "criteria"})),
+    )
 
 
 def layout(_: Opened) -> list[Component]:
