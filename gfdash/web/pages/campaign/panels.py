@@ -143,7 +143,7 @@ def _sites() -> list[Component]:
             fold(
                 "More options",
                 spacing,
-                settings.criterion_control("campaign.criterion"),
+                settings.aim_control(),
                 radius,
                 slot("rejected"),
             ),
