@@ -110,6 +110,7 @@
       estimate: { line: { color, width: 2 } },
       true: { line: { color, width: 1.5, dash: "4px,3px" } },
       outline: { line: { color: "#7f8794", width: 1.2 } },
+      parcel: { line: { color: "#59606c", width: 0.8 } },
       zone: { line: { color: "#59606c", width: 1 }, fill: "toself", fillcolor: "rgba(110,116,128,0.45)" },
       move: { line: { color: ACCENT, width: 1.5, dash: "dot" } },
       trail: { line: { color: "#f59f00", width: 2 } },
@@ -135,6 +136,7 @@
       above: { marker: dot("#b2182b", 7, { line: { color: "#ffffff", width: 1 } }) },
       below: { marker: dot("#2166ac", 7, { line: { color: "#ffffff", width: 1 } }) },
       allowed: { marker: dot("#c9ced6", 6, { symbol: "square" }) },
+      parcel: { marker: { size, opacity: 0 }, ink: "#3d4450" },
       rejected: { marker: dot(INK, 10, { symbol: "x", line: { color: "#ffffff", width: 1 } }) },
     }[kind];
   }

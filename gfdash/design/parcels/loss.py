@@ -9,9 +9,10 @@ from scipy.special import ndtr
 
 from gfdash.field.arrays import Floats
 
-# Bells in h, as (centre, width, weight). The chance of error alone would leave a parcel at 90%, which cannot be
-# signed off. The wide bell keeps some samples for parcels that the model has settled, perhaps wrongly.
-BELLS = ((0.0, 1.2, 1.0), (0.0, 3.0, 0.15))
+# Bells in h, as (centre, width, weight). The chance of error alone would leave a parcel at 90% clean, which
+# cannot be signed off, so they lean to that side. The wide one keeps some samples for parcels that the model
+# has settled, perhaps wrongly.
+BELLS = ((-0.3, 1.0, 1.0), (-0.3, 3.0, 0.1))
 
 
 def doubt_left(margins: Floats, kept: Floats | float) -> Floats:

@@ -32,6 +32,7 @@ class Doubt:
     field: Field
     margins: Floats
     weights: Floats
+    number: int = 0  # of the field, among the study's
 
     def left(self, parcels: Ints | slice, kept: Floats) -> Floats:
         """(some, m), if each of some parcels keeps the shares `kept` (some, m) of its variance."""
@@ -206,6 +207,21 @@ class ParcelRound(Round):
         if not stage.open.any() or not self.needs.any() or (self.needs[homes] > 0)[stage.open[places]].any():
             return not stage.open.any()
         return bool(self.brief.within(self.free().points, self.needs > 0).any())
+
+    def _for_all(self, weighed: Weighed, shares: list[Floats], others: float) -> Floats:
+        found = np.full((len(shares), len(self.needs)), others)
+        found[:, weighed.parcels] = shares
+        return found
+
+    def kept(self) -> Floats:
+        """The share (fields, p) of each mean's variance that the round's sites leave, as far as it is weighed."""
+        stage = self._stage = self._stage or self._new_stage()
+        return self._for_all(stage.weighed, [look.kept for look in stage.looks], 1.0)
+
+    def best_shares(self) -> Floats:
+        """The share (fields, p) that the best further sample for each would explain."""
+        stage = self._stage = self._stage or self._new_stage()
+        return self._for_all(stage.weighed, [look.explained().max(axis=1) for look in stage.looks], 0.0)
 
     def merit(self, candidates: Candidates) -> Floats:
         weighed = self._weighed

@@ -20,7 +20,7 @@ _NODE_WEIGHTS = _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
 
 
 class _Increments:
-    """The increments of some `composites` under a member, with their `nuggets` (m,). `rows` are the results."""
+    """Those of some `composites` under a member, with their `nuggets` (m,). `rows` are the results."""
 
     def __init__(self, member: Member, composites: Composites, rows: Ints, nuggets: Floats) -> None:
         self.supports, self.rows, self.nuggets = (supports := composites.increments), rows, nuggets

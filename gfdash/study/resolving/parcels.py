@@ -104,6 +104,27 @@ class Parcels:
         return [[shapely.get_coordinates(ring) for ring in shapely.get_rings(one)] for one in pieces]
 
     @cached_property
+    def rings(self) -> list[list[Floats]]:
+        """Every polygon, for a map's lines. The whole area has its own outline."""
+        return (
+            [] if self.names == [WHOLE_NAME] else [one for n in range(len(self)) for one in self.polygons(n)]
+        )
+
+    def painted(self, values: Floats) -> Floats:
+        """Each parcel's value (p,) on its cells (N,), the largest where they share one, and NaN elsewhere."""
+        import shapely
+
+        grid, supports, own = self.grid, self.supports, values[self.inside]
+        found = np.full(grid.size, np.nan)
+        for parcel in np.flatnonzero(supports.counts > supports.sizes):  # these have only some of their cells
+            shape, (x, y) = self.shapes[self.inside][parcel], grid.points.T
+            cells = np.arange(*np.searchsorted(y, shape.bounds[1::2]))
+            cells = cells[shapely.contains_xy(shape, x[cells], y[cells])]
+            found[cells] = np.fmax(found[cells], own[parcel])
+        np.fmax.at(found, grid.cell_of(supports.locations), own[supports.owners])
+        return found
+
+    @cached_property
     def middles(self) -> Floats:
         """A point (p, 2) well inside each, for its label."""
         import shapely

@@ -49,7 +49,7 @@ class ParcelLimit:
 
     @cached_property
     def own_results(self) -> tuple[Ints, Ints]:
-        """Pairs of one of the limit's results and a parcel that it was taken in. A composite is so only as a whole."""
+        """Pairs of a result and a parcel that it was taken in. A composite counts only as a whole."""
         results, scenario, parcels = self.limit.results, self.limit.scenario, self.parcels
         places, homes = parcels.holding(scenario.points_of(results))
         mixed = [number for number, one in enumerate(results) if is_composite(one)]
@@ -177,6 +177,15 @@ class ParcelAnswer:
         answer, parcels = self.answer, self.parcels
         return [ParcelLimit(one, parcels, _thresholds(answer, one, len(parcels))) for one in answer.limits]
 
+    @property
+    def chosen(self) -> ParcelLimit:
+        return next(one for one in self.limits if one.limit is self.answer.chosen)
+
+    @property
+    def areas(self) -> Floats:
+        """On the ground (p,), in square units of the area's distance."""
+        return self.parcels.areas / self.scenario.frame.stretch(self.scenario.grid.centre) ** 2
+
     @cached_property
     def margins(self) -> Floats:
         """(k, p), for each limit."""
@@ -263,11 +272,11 @@ def remarks(found: ParcelAnswer) -> list[str]:
 
 def parcel_columns(found: ParcelAnswer, classical: bool = False) -> dict[str, Floats]:
     """With several limits the figures are those of the deciding `limit`, and each limit's own follow."""
-    means, scenario = [one.means for one in found.limits], found.scenario
+    means = [one.means for one in found.limits]
     high = found.picked([one.high for one in means])
     columns = {
         "name": np.array(found.parcels.names),
-        "area": found.parcels.areas / scenario.frame.stretch(scenario.grid.centre) ** 2,
+        "area": found.areas,
         "samples": found.picked([one.samples for one in found.limits]),
         "mean": found.picked([one.expected for one in means]),
         "low": found.picked([one.low for one in means]),

@@ -20,18 +20,20 @@ def _as_name(given: Any) -> Any:
 
 
 class Parcel(Part):
-    """In the area's coordinates. `parts` are its other polygons, if it is in several pieces.
-
-    `threshold` replaces the study's. With limits on several substances, `thresholds` has one for each name.
-    """
+    """A piece of ground, in the area's coordinates, to whose mean the limit applies."""
 
     name: Annotated[Label, BeforeValidator(_as_name)] = ""
+    """By default its number. Those that share a name are numbered too."""
     rings: Polygon
+    """The outer ring, then any holes."""
     parts: tuple[Polygon, ...] = ()
+    """Its other polygons, if it is in several pieces."""
     threshold: Number | None = None
+    """Its own limit, in the unit of the results."""
     thresholds: Annotated[
         tuple[tuple[Label, Number], ...], Field(max_length=MAX_LIMITS), BeforeValidator(_as_pairs)
     ] = ()
+    """With limits on several substances: its own, by the substance's name."""
 
     @property
     def polygons(self) -> tuple[Polygon, ...]:
@@ -39,10 +41,12 @@ class Parcel(Part):
 
 
 class Squares(Part):
-    """Squares of this side, from the south-west corner of the area."""
+    """Squares, from the south-west corner of the area."""
 
     size: Positive
+    """The side of a square, in the area's unit."""
     threshold: Number | None = None
+    """Replaces the study's."""
 
 
 def _within_the_cap(given: Any) -> Any:
@@ -66,12 +70,13 @@ Parcels = Annotated[
 
 
 class SignOff(Part):
-    """Every parcel gets at least `least` samples, each a mix of so many `increments`.
-
-    The dig weighs `density` tonnes a cubic metre, and is `thickness` metres deep where no layer says.
-    """
+    """How parcels are sampled, and how the dig is measured."""
 
     least: Annotated[Whole, Field(ge=0, le=1000)] = 0
+    """The samples that every parcel must have. Next sites go there first."""
     increments: Annotated[Whole, Field(ge=1, le=MAX_INCREMENTS)] = 1
+    """In each planned sample. Above 1, also in a result that covers a parcel, which otherwise has 30."""
     density: Annotated[Positive, Field(le=25)] | None = None
+    """Of the ground, in tonnes a cubic metre."""
     thickness: Annotated[Positive, Field(le=1000)] | None = None
+    """Of the dig, in metres, where the limits have no layers."""

@@ -16,7 +16,7 @@ from gfdash.files.tables.laboratory.positions import has_coordinates
 from gfdash.files.vectors.shapefile import bundled
 from gfdash.messages import listed
 
-Kind = Literal["measurements", "area", "zones", "allowed"]
+Kind = Literal["measurements", "area", "zones", "allowed", "parcels"]
 _KEPT_TABLES, _KEPT_CELLS = 16, 12_000_000
 _HEAD = 100_000  # bytes that show whether a text file has coordinates
 _parsed: OrderedDict[tuple[object, ...], tuple[files.Table, Locations | None]] = OrderedDict()

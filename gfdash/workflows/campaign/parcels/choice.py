@@ -95,7 +95,12 @@ def brief_of(found: ParcelAnswer) -> Brief:
     # A field that settles every parcel, and by a wide margin, is not worth its look-ahead.
     worth = (weights * np.exp(-0.1 * margins**2)).sum(axis=1)
     doubts = [
-        Doubt(answer.limits[limits[own][0]].scenario.field, margins[own], weights[own])
+        Doubt(
+            answer.limits[limits[own][0]].scenario.field,
+            margins[own],
+            weights[own],
+            int(answer.copula.fields[limits[own][0]]),
+        )
         for own in (copula.fields == field for field in np.unique(copula.fields))
         if worth[own].max() >= 0.02 * worth.max()
     ]

@@ -87,7 +87,9 @@ def _results(answer: Answer) -> list[Section]:
 
 def report_sections(scenario: Scenario) -> list[Section]:
     answer = Answer.of(scenario)
-    stopping = [one for one in [_stopping(answer)] if one.paragraphs or one.plots]
+    stopping = (
+        [] if scenario.study.parcels else [one for one in [_stopping(answer)] if one.paragraphs or one.plots]
+    )
     if not answer.several:
         return stopping
     header, rows = finding.layers_table(answer, joint_extent(answer))

@@ -40,7 +40,7 @@ def _answered(scenario: Scenario) -> Answer | None:
 
 
 def _saver(scenario: Scenario) -> Component | None:
-    priced = cleaning_chance(scenario.study) is not None
+    priced = cleaning_chance(scenario.study) is not None and not scenario.study.parcels
     return saver("Outline to clean (GeoJSON)", _FILE) if priced else None
 
 
@@ -51,6 +51,8 @@ def _answer(scenario: Scenario) -> Slots:
     set_props(ui.setting_id("campaign.hot_spot", "number"), {"rightSection": scenario.study.units.distance})
     if (answer := _answered(scenario)) is None:
         return {"outlook": None, "outline": None, "missed": None}
+    if scenario.study.parcels:
+        return {"outlook": None, "outline": None, "missed": ui.hint(missed_in_words(scenario))}
     found = outlook(answer)
     plot, outline = advice.outlook_plot(scenario, found), advice.outline_in_words(answer)
     return {
@@ -68,7 +70,11 @@ def _answer(scenario: Scenario) -> Slots:
 
 def _overlay(scenario: Scenario, spec: Spec) -> Spec:
     """A map is drawn only once the model is fitted."""
-    if (chance := cleaning_chance(scenario.study)) is None or (answer := _answered(scenario)) is None:
+    if (
+        (chance := cleaning_chance(scenario.study)) is None
+        or (answer := _answered(scenario)) is None
+        or scenario.study.parcels
+    ):
         return spec
     outline = rings_spec("clean", outline_of(scenario.grid, answer.beyond > chance), "To clean")
     return spec | {"lines": [*spec["lines"], outline | {"style": _OUTLINE}]}
