@@ -14,6 +14,7 @@
     discard: "Discard all the sites that are still to be visited?",
     withdraw: "A sample was taken at this site. Stop waiting for its result?",
     "no-zones": "Remove all the zones?",
+    "no-parcels": "Remove the parcels?",
   };
   const PROMPTS = {
     "set-start": "Click where the crew starts and returns to.",

@@ -14,6 +14,7 @@ from gfdash.workflows.answer.extents import joint_extent
 from gfdash.workflows.answer.forecast import history, outlook
 from gfdash.workflows.answer.limit import LimitAnswer
 from gfdash.workflows.answer.model_check import cross_validation
+from gfdash.workflows.answer.parcels import ParcelAnswer
 from gfdash.workflows.work import Entries, Stages, Work, cache_of, entries_of
 
 PATIENCE = 3.0  # seconds of work that a page does without a job
@@ -73,7 +74,9 @@ def _fit(whole: Scenario, stages: Stages) -> Entries:
         stages.begin("Checking the model", 3 * number + 2, count)
         cross_validation(scenario)
     stages.begin("Forecasting further samples", count - 1, count)
-    for number, find in enumerate((joint_extent, history, outlook)):
+    if whole.study.parcels:
+        ParcelAnswer.of(whole).margins  # noqa: B018
+    for number, find in enumerate(() if whole.study.parcels else (joint_extent, history, outlook)):
         find(answer)
         stages((number + 1) / 3)
     return entries_of(whole.cache, list(whole.cache.entries) if isinstance(whole.cache, MemoryCache) else [])

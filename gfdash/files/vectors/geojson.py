@@ -106,12 +106,19 @@ def write_polygons_geojson(
     import shapely
 
     shapes = [shapely.Polygon(rings[0], rings[1:]) for rings, _ in polygons]
+    return write_shapes_geojson(shapes, [properties for _, properties in polygons], crs)
+
+
+def write_shapes_geojson(shapes: Sequence[Any], rows: Sequence[Mapping[str, object]], crs: str | None) -> str:
+    """The same for shapely's polygons and multipolygons, each with a row of properties."""
+    import shapely
+
     if crs:
         in_degrees = shapely.transform(shapes, lambda points: to_lon_lat(points, crs))
         shapes = [_polygon_cut_at_antimeridian(shape) for shape in in_degrees]
     features = [
         _feature(shape.geom_type, shape.__geo_interface__["coordinates"], properties)
-        for shape, (_, properties) in zip(shapely.orient_polygons(shapes), polygons, strict=True)
+        for shape, properties in zip(shapely.orient_polygons(shapes), rows, strict=True)
     ]
     return _collection(features, crs)
 
@@ -122,6 +129,9 @@ def _polygon_cut_at_antimeridian(polygon: Any) -> Any:
 
     if not polygon.bounds[2] - polygon.bounds[0] > 180:
         return polygon
+
+    if polygon.geom_type == "MultiPolygon":
+        return shapely.union_all(list(map(_polygon_cut_at_antimeridian, polygon.geoms)))
 
     def inside(ring: Any) -> Any:
         lon, lat = np.array(ring.coords).T

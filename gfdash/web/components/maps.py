@@ -132,6 +132,8 @@ def base_map(scenario: Scenario, about: Sequence[LimitAnswer] = ()) -> Spec:
     study, area, lines, points = scenario.study, scenario.boundary, [], []
     if area and area.outline:
         lines.append(rings_spec("outline", area.outline, "Assumed boundary" * area.assumed))
+    if scenario.parcels:
+        lines.append(rings_spec("parcel", scenario.parcels.rings))
     if study.no_sampling:
         lines.append(rings_spec("zone", study.no_sampling, "No sampling"))
     if study.allowed_sites:

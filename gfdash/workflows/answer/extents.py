@@ -86,7 +86,7 @@ def own_extent(one: LimitAnswer) -> Extent:
     return Extent(share, *np.quantile(share_draws(one), [0.05, 0.95]).clip(0, 1).tolist())
 
 
-def _broken(answer: Answer, doubt: Floats) -> tuple[Bools, Support]:
+def broken_on_cells(answer: Answer, doubt: Floats) -> tuple[Bools, Support]:
     """Draws (k, m, draws) on a support of cells picked by their `doubt` (N,)."""
     rng = seeded(answer.scenario.study.seed, _STREAM)
     support, cells = Support.of_area(answer.scenario.grid, doubt, rng, _CELLS)
@@ -114,7 +114,7 @@ def _intervals(answer: Answer, slabs: list[Slab]) -> Floats:
     expected, doubt = mixes @ chances.mean(axis=1), (chances * (1 - chances)).sum(axis=0)
     if not doubt.any():
         return np.repeat(expected, 3)
-    (broken, support), size = _broken(answer, doubt), answer.scenario.grid.size
+    (broken, support), size = broken_on_cells(answer, doubt), answer.scenario.grid.size
     each = np.array([broken[limits].any(axis=0) for limits in sets], dtype=float)
     amounts = (np.tensordot(mix, each, axes=1) for mix in mixes)
     surpluses = [support.total(one - one.mean(axis=1)[:, None], one.var(axis=1)) for one in amounts]

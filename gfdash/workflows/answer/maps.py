@@ -15,6 +15,8 @@ from gfdash.workflows.answer.dates import when_in_words
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import LimitAnswer, has_limit
 from gfdash.workflows.answer.periods import days_layer
+from gfdash.workflows.answer.parcel_maps import parcel_layer
+from gfdash.workflows.answer.parcels import ParcelAnswer
 from gfdash.workflows.map_layers import MapLayer, chance_layer, field_layer
 
 MAPS = {"estimate": "Estimate", "chance": "Chance", "zones": "Zones", "uncertainty": "Uncertainty"}
@@ -76,12 +78,14 @@ def contour(answer: Answer, chance: float = 0.5) -> LevelLine:
 
 def main_map(study: Study) -> str:
     """The map that the answer opens on."""
-    return "chance" if len(study.limits) > 1 else "zones"
+    return "chance" if len(study.limits) > 1 and not study.parcels else "zones"
 
 
 def answer_map(answer: Answer, name: str) -> tuple[MapLayer, LevelLine | None, str]:
     """A map of `MAPS`, its line and the line's label. Until the limit is given, chances are the estimate."""
     one, limited = answer.chosen, has_limit(answer.scenario.study)
+    if name in ("chance", "zones") and limited and answer.scenario.study.parcels:
+        return parcel_layer(ParcelAnswer.of(answer.scenario), name), None, ""
     if name in ("chance", "zones") and limited:
         layer = any_layer(answer) if name == "chance" else zones_layer(answer)
         if answer.several:

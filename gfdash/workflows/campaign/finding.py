@@ -29,7 +29,7 @@ from gfdash.workflows.answer.sizes import (
 from gfdash.workflows.campaign.stopping import advice
 
 Table = tuple[list[str], list[list[str]]]
-_METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "km": 1000.0, "in": 0.0254, "ft": 0.3048}
+METRES = {"mm": 0.001, "cm": 0.01, "m": 1.0, "km": 1000.0, "in": 0.0254, "ft": 0.3048}
 _LEVELS = ("good", "caution", "poor")
 
 
@@ -173,8 +173,8 @@ def limits_table(answer: Answer) -> Table:
 def _column_volume(answer: Answer) -> tuple[float, str] | None:
     """Of the whole area to one unit of depth, and the unit of that volume, if the units are known."""
     scenario = answer.scenario
-    across = scenario.frame.metres or _METRES.get(scenario.study.units.distance)
-    if not (across and (down := _METRES.get(answer.limits[0].depth_unit))):
+    across = scenario.frame.metres or METRES.get(scenario.study.units.distance)
+    if not (across and (down := METRES.get(answer.limits[0].depth_unit))):
         return None
     cubic = scenario.grid.size * ground_area(scenario) * across**2 * down
     in_feet = (scenario.frame.unit or scenario.study.units.distance) == "ft"

@@ -44,7 +44,10 @@ def without_simulation(scenario: Scenario) -> Study:
 
 def has_place(study: Study) -> bool:
     """Whether anything says where the campaign is."""
-    return not is_simulation(study) and bool(study.area or study.measurements.sites or study.allowed_sites)
+    drawn = isinstance(study.parcels, tuple) and study.parcels
+    return not is_simulation(study) and bool(
+        study.area or study.measurements.sites or study.allowed_sites or drawn
+    )
 
 
 def with_limit(study: Study, limit: float) -> Study:

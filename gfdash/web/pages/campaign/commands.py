@@ -24,6 +24,7 @@ from gfdash.workflows.campaign import start, upgrade
 from gfdash.workflows.campaign.deliveries import measurements
 from gfdash.workflows.campaign.deliveries.results import enter_results, far_from_plan
 from gfdash.workflows.campaign.monitoring.demonstration import wells_demonstration
+from gfdash.workflows.campaign.parcels import demonstration as gardens
 from gfdash.workflows.campaign.sampling import next_sites
 from gfdash.workflows.campaign.sampling.route import rerouted
 from gfdash.workflows.campaign.site import area
@@ -91,6 +92,7 @@ _NEW_STUDIES = {
     "new": start.empty_campaign,
     "demonstration": start.demonstration,
     "wells-demonstration": wells_demonstration,
+    "gardens": gardens.demonstration,
 }
 _COMMANDS: dict[str, Command] = {
     "adopt": lambda scenario, _: start.without_simulation(scenario),

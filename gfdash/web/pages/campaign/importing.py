@@ -48,6 +48,11 @@ _KINDS = {
         "GeoJSON, KML, GeoPackage, a shapefile or a list of vertices",
         "x\ty\n0\t0\n40\t0",
     ),
+    "parcels": (
+        "Set the parcels",
+        "Polygons in GeoJSON, KML, GeoPackage or a shapefile. The fields “name” and “threshold” are used",
+        "part\tx\ty\n1\t0\t0\n1\t40\t0",
+    ),
     "allowed": (
         "List the only allowed sites",
         "CSV, Excel or a GIS file",

@@ -97,6 +97,7 @@ def _data() -> list[Component]:
                 command("New campaign", "new", icon="plus"),
                 command("Open the demonstration", "demonstration", icon="play"),
                 command("Wells over time", "wells-demonstration", icon="play"),
+                command("Gardens as parcels", "gardens", icon="play"),
             ),
         ),
     ]

@@ -37,6 +37,7 @@ from gfdash.workflows.campaign.deliveries.measurements import (
     values_in_words,
 )
 from gfdash.workflows.campaign.finding import Finding
+from gfdash.workflows.campaign.parcels.finding import finding_of
 from gfdash.workflows.campaign.sampling.next_sites import reject_radius
 from gfdash.workflows.campaign.site.location import whereabouts
 from gfdash.workflows.campaign.start import has_place
@@ -166,7 +167,7 @@ def _answer(scenario: Scenario) -> Slots:
             "advice": None,
             "history-caption": None,
         }
-    found = Finding(answer)
+    found = finding_of(answer)
     plot, verdict = found.history_plot, found.verdict
     compared = len(plot.x_labels) > 1  # one bar says nothing
     set_props("campaign-course", {"hidden": not compared})

@@ -37,6 +37,7 @@ def layout(opened: Opened) -> list[Component]:
             "Try every step on made-up samples from a lake, or use the open simulation's area and limit.",
             command("Open the demonstration", "demonstration", icon="play"),
             command("Wells over time", "wells-demonstration", icon="play"),
+            command("Gardens as parcels", "gardens", icon="play"),
             command("Carry on from the simulation", "adopt"),
         ),
     ]

@@ -36,6 +36,7 @@ from gfdash.study.importing.alignment import (
 )
 from gfdash.study.importing.area import read_area
 from gfdash.study.importing.measurement_files import aligned_results, source_of
+from gfdash.study.importing.parcel_files import with_parcel_file
 from gfdash.study.resolving.frame import frame_of
 from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.resolving.selection import results_of, substance_of
@@ -53,6 +54,7 @@ from gfdash.workflows.campaign.deliveries.measurements import all_measurements, 
 from gfdash.workflows.campaign.deliveries.results import Merged, far_from_plan, merge_results
 from gfdash.workflows.campaign.deliveries.uploads import Upload, table_of
 from gfdash.workflows.campaign.monitoring.edits import with_time_by_default
+from gfdash.workflows.campaign.parcels.edits import checked, parcels_in_short
 from gfdash.workflows.campaign.site.area import lost_to_zones, with_area, with_zones
 from gfdash.workflows.campaign.site.location import whereabouts
 from gfdash.workflows.campaign.start import campaign_of, empty_campaign, has_place, with_stand_in_limit
@@ -88,7 +90,9 @@ def take_in(study: Study, upload: Upload, found: Reading | None = None) -> Intak
         if upload.kind == "measurements":
             intake = _measurements(study, upload, found or read_delivery(study, upload))
         else:
-            intake = {"area": _area, "zones": _zones, "allowed": _allowed}[upload.kind](study, upload)
+            intake = {"area": _area, "zones": _zones, "allowed": _allowed, "parcels": _parcels}[upload.kind](
+                study, upload
+            )
     intake.cautions.extend(datums.conversion_notes(converted, intake.study.crs, intake.study.source_crs))
     intake.notes.extend(
         note for system in (upload.crs, upload.study_crs) if system.strip() for note in guess_notes(system)
@@ -266,6 +270,14 @@ def _doubts(table: Results, merged: Merged) -> list[str]:
         x, y = table.points[offsets.argmax()]
         doubts.append(f"The site at {x:.10g}, {y:.10g} lies far from all the others. Check its coordinates.")
     return doubts
+
+
+def _parcels(study: Study, upload: Upload) -> Intake:
+    study, notes = with_parcel_file(study, (upload.data, upload.name, upload.options), upload.crs.strip())
+    scenario = Scenario(checked(study))
+    return Intake(
+        study, parcels_in_short(scenario), notes, scenario.parcels.notes if scenario.parcels else []
+    )
 
 
 def _allowed(study: Study, upload: Upload) -> Intake:

@@ -20,9 +20,10 @@ from gfdash.workflows.answer.plots import Plot
 from gfdash.workflows.answer.sizes import share_in_words
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements
 from gfdash.workflows.campaign.exports import final_answer
-from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.model_plots import check_plots
 from gfdash.workflows.campaign.monitoring import report as monitoring_report
+from gfdash.workflows.campaign.parcels import exports as parcels_report
+from gfdash.workflows.campaign.parcels.finding import finding_of
 from gfdash.workflows.campaign.report import appendix, basis, printed_ground, sources
 from gfdash.workflows.campaign.report import limits as limits_report
 from gfdash.workflows.campaign.report.figures import Picture, area_picture, plot_picture
@@ -37,6 +38,7 @@ from gfdash.workflows.campaign.stopping.advice import with_forecast
 _SECTIONS: tuple[Callable[[Scenario], list[Section]], ...] = (
     basis.report_sections,
     monitoring_report.report_sections,
+    parcels_report.report_sections,
     limits_report.report_sections,
     covariates.report_sections,
     printed_ground.report_sections,
@@ -83,7 +85,7 @@ def templates(scenario: Scenario, tiles: printed_ground.Tiles | None) -> jinja2.
 def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -> str:
     """It has no scripts and loads nothing."""
     answer, study = final_answer(scenario), scenario.study
-    check, found, account = model_check.check_model(scenario), Finding(answer), account_of(scenario)
+    check, found, account = model_check.check_model(scenario), finding_of(answer), account_of(scenario)
     measurements, waiting = all_measurements(study), waiting_sites(scenario)
     # Several substances have a table of their own.
     listed = len(measurements) <= appendix.MOST_LISTED and len(answer.fields) == 1

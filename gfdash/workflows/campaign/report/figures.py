@@ -150,7 +150,8 @@ def area_picture(
         "labels": [(placed(at).tolist(), label, dot) for at, label, dot in ground.marks],
         "route": _path(placed(ground.route)) if pending else "",
         "start": placed(ground.route[:1]).ravel().tolist(),
-        "outlines": outlines(scenario.boundary.outline if scenario.boundary else ()),
+        "outlines": outlines(scenario.boundary.outline if scenario.boundary else ())
+        + outlines(scenario.parcels.rings if scenario.parcels else ()),
         "zones": outlines(study.no_sampling),
         "line": _path(placed(line.vertices)) if line else "",
         "sites": list(

@@ -25,7 +25,7 @@ def cost_unit(scenario: Scenario) -> str:
     return f"{unit}²" if unit else "square map unit"
 
 
-def _by_cost(outlook: Outlook, verdict: Verdict) -> str:
+def by_cost(outlook: Outlook, verdict: Verdict) -> str:
     count, planned = int(outlook.counts[outlook.best]), outlook.planned
     if not count:
         doubt = "" if verdict.level == "good" else " The check of the model leaves some doubt."
@@ -50,7 +50,7 @@ def recommendation(scenario: Scenario, outlook: Outlook, undecided: float, verdi
     if unmet := unmet_in_words(scenario):
         return unmet
     if outlook.total is not None and (outlook.best or not verdict.unsafe):
-        told = _by_cost(outlook, verdict)
+        told = by_cost(outlook, verdict)
         return told if outlook.best else advice_to_stop(scenario, told)
     if verdict.unsafe:
         return "Do not stop yet: the results so far cannot vouch for the map."
