@@ -46,16 +46,6 @@ def generated(count: int, side: int) -> dict[str, Any]:
     return AUTOMATIC | {"area": area, "measurements": {"sites": rows}, "threshold": 0.5}
 
 
-def dense_map(scenario: Scenario) -> None:
-    """The baseline: one simple-kriging map by a general solver, with the covariance given."""
-    covariance, sites = scenario.model.covariance, scenario.sites
-    matrix = covariance.between(sites, sites) + (covariance.noise + 1e-9) * np.eye(len(sites))
-    for cells in np.array_split(scenario.grid.points, scenario.grid.size // 5000 + 1):
-        cross = covariance.between(sites, cells)
-        weights = np.linalg.solve(matrix, cross)
-        scenario.values @ weights, (weights * cross).sum(axis=0)
-
-
 def edit(scenario: Scenario) -> None:
     after = Scenario(change_settings(scenario, {"campaign.count": 7}), scenario.cache)
     json.dumps(after.study.document()), settings_of(after), after.key
@@ -64,7 +54,7 @@ def edit(scenario: Scenario) -> None:
 def row(label: str, document: dict[str, Any]) -> list[object]:
     with threadpool_limits(1):
         scenario = Scenario(with_averaged_model(load_study(document)[0]), MemoryCache())
-        baseline, _ = timed(lambda: Answer.of(scenario).mean)
+        baseline, _ = timed(lambda: Answer.of(scenario).chosen.estimate)
         seconds = [timed(lambda work=work: work(scenario))[0] for work in (check_model, report_html, edit)]
     case = f"{label}: {len(scenario.sites):,} sites, {scenario.grid.size:,} cells"
     return [case, f"{baseline:.2f}", *(f"{one / baseline:.2f}" for one in seconds)]
