@@ -46,6 +46,16 @@ def generated(count: int, side: int) -> dict[str, Any]:
     return AUTOMATIC | {"area": area, "measurements": {"sites": rows}, "threshold": 0.5}
 
 
+def dense_map(scenario: Scenario) -> None:
+    """The baseline: one simple-kriging map by a general solver, with the covariance given."""
+    covariance, sites = scenario.model.covariance, scenario.sites
+    matrix = covariance.between(sites, sites) + (covariance.noise + 1e-9) * np.eye(len(sites))
+    for cells in np.array_split(scenario.grid.points, scenario.grid.size // 5000 + 1):
+        cross = covariance.between(sites, cells)
+        weights = np.linalg.solve(matrix, cross)
+        scenario.values @ weights, (weights * cross).sum(axis=0)
+
+
 def edit(scenario: Scenario) -> None:
     after = Scenario(change_settings(scenario, {"campaign.count": 7}), scenario.cache)
     json.dumps(after.study.document()), settings_of(after), after.key
