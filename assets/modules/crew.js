@@ -295,6 +295,7 @@ class Crew {
     this.unfollow(); // while a watch runs, a phone that stands still may give no new fix
     const coords = await presentPosition();
     this.tell(typeof coords === "string" ? coords : "", true);
+    this.here = typeof coords === "string" ? null : coords;
     this.follow();
     if (typeof coords === "string") return null;
     const { longitude, latitude, accuracy } = coords;

@@ -150,7 +150,7 @@ def test_a_crew_on_its_own_link_and_a_desk_work_at_once(new_page, page, server):
     user.press(page, "Link for the crew")
     address = page.get_by_label("Crew's link", exact=True)
     expect(address).to_have_value(re.compile("/campaign/crew"))
-    lon, lat = convert(places([second]) + [3, 0])[0]
+    lon, lat = convert([[second.x + 3, second.y]])[0]
     phone = new_page(**PHONE, geolocation={"longitude": lon, "latitude": lat}, permissions=["geolocation"])
     phone.add_init_script(RECEIVER)
     phone.goto(address.input_value())

@@ -32,6 +32,8 @@ def file_response(opened: Opened, name: str, choices: Mapping[str, object]) -> f
         raise InputError("There is no such export.")
     maker, controls = _MAKERS[name]
     content = maker(opened, *map(choices.get, controls))
+    if name.endswith(".csv") and len(content.strip().splitlines()) < 2:
+        raise InputError("That list is empty, so there is nothing to export.")
     stem = re.sub(r"\W+", "-", opened.study.name.lower(), flags=re.ASCII).strip("-")[:40] or "gfdash"
     stream = BytesIO(content.encode() if isinstance(content, str) else content)
     return flask.send_file(

@@ -69,9 +69,7 @@ def dialogs(current: Opened) -> list[Component]:
     if not current.saved.read_only:
         sharing += [
             html.Div(**ui.attributes({"data-widget": "crewLink"})),
-            ui.hint(
-                "The address in your browser's bar can change or delete everything. Give it only to co-authors."
-            ),
+            ui.hint("The address in your browser's bar can change everything. Give it only to co-authors."),
         ]
     return [
         ui.dialog("open-dialog", "Open a study", *opening),

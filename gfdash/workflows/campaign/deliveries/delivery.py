@@ -52,6 +52,7 @@ from gfdash.workflows.campaign.deliveries.laboratory import (
 )
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_rows, with_own_limit
 from gfdash.workflows.campaign.deliveries.results import Merged, far_from_plan, merge_results
+from gfdash.workflows.campaign.deliveries.substance_names import matched_substances
 from gfdash.workflows.campaign.deliveries.uploads import Upload, table_of
 from gfdash.workflows.campaign.monitoring.edits import with_time_by_default
 from gfdash.workflows.campaign.parcels.edits import checked, parcels_in_short
@@ -150,7 +151,12 @@ def _left_out(skipped: Sequence[tuple[int, str]], name: str) -> list[str]:
 
 def _measurements(study: Study, upload: Upload, found: Reading) -> Intake:
     before, options = study, upload.options
-    study, results, substance, doubts = named_as_in(study, found, options)
+    same = matched_substances(study, found, dict(upload.same))
+    found = same.applied_to(found)
+    options = replace(
+        options, substance=options.substance and same.names.get(options.substance, options.substance)
+    )
+    study, results, substance, doubts = named_as_in(study, found, options, same.apart)
     study, results = aligned_results(study, replace(found, results=results), upload.name)
     points = frame_of(study).to_area(results.points)
     _require_overlap(study, points, upload.name)
@@ -158,7 +164,11 @@ def _measurements(study: Study, upload: Upload, found: Reading) -> Intake:
     code = results.substances.index(substance) if substance in results.substances else 0
     notes, skipped = found.about(code)
     others = [note for own in found.notes.values() for note in own if note not in notes]
-    notes += [*dict.fromkeys(others)][:_MOST_NOTES] + in_units_of(results, results_of(study))[1][:_MOST_NOTES]
+    notes += (
+        same.notes[:_MOST_NOTES]
+        + [*dict.fromkeys(others)][:_MOST_NOTES]
+        + in_units_of(results, results_of(study))[1][:_MOST_NOTES]
+    )
     selection = chosen_keys(options) | {"substance": substance}
     merged, left_out = merge_results(study, results, None, **selection), _left_out(skipped, upload.name)
     after = merged.study

@@ -1,5 +1,6 @@
 """A delivery of results: read as the study knows them, with the questions that only the user can answer."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -115,9 +116,12 @@ def likely_roles(study: Study, upload: Upload) -> Roles:
 
 
 def named_as_in(
-    study: Study, found: Reading, options: files.ReadOptions
+    study: Study, found: Reading, options: files.ReadOptions, apart: Collection[str] = ()
 ) -> tuple[Study, Results, str, list[str]]:
-    """The study and the results with one name for the same substance, the one to select, and any doubt."""
+    """The study and the results with one name for the same substance, the one to select, and any doubt.
+
+    A file's only column is of the study's only substance, unless it is known to be `apart`.
+    """
     results, own = found.results, substance_of(study)
     known = {matchable(name) for name in [*substances_in(study), *(one.substance for one in study.limits)]}
     shared = known & set(map(matchable, results.substances))
@@ -150,6 +154,8 @@ def named_as_in(
     doubts = [f"The results are from column {quoted(name)}, and the study is of {quoted(own)}."] * bool(
         differs
     )
+    if name in apart:
+        return study, results, own, [f"{quoted(name)} is kept as another substance than {quoted(own)}."]
     return study, results.renamed(code, own), own, doubts
 
 

@@ -11,6 +11,7 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words, percent
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign.monitoring.visits import is_revisiting, visit_round
+from gfdash.workflows.answer.limit import LimitAnswer
 from gfdash.workflows.campaign.parcels.choice import parcel_round, parcels_in_words
 
 
@@ -54,10 +55,21 @@ def chances_in_words(scenario: Scenario, points: Floats) -> list[str]:
             f"{percent(p)} chance of lying {one.study.side} {limit_in_words(one)}"
             for p in chances[0].tolist()
         ]
+    return [
+        f"{percent(beyond)} chance of breaking a limit, with {limit.title} most in doubt"
+        for beyond, limit in zip(
+            answer.copula.any_broken(chances).tolist(), _doubted(answer, chances), strict=True
+        )
+    ]
+
+
+def _doubted(answer: Answer, chances: Floats) -> list[LimitAnswer]:
     own = chances[answer.open]
     doubts = np.minimum(own, 1 - own) * (answer.copula.take(answer.open).deciding(own) + 1e-6)
-    limits = answer.open[doubts.argmax(axis=0)]
-    return [
-        f"{percent(beyond)} chance of breaking a limit, with {answer.limits[limit].title} most in doubt"
-        for beyond, limit in zip(answer.copula.any_broken(chances).tolist(), limits, strict=True)
-    ]
+    return [answer.limits[limit] for limit in answer.open[doubts.argmax(axis=0)]]
+
+
+def limits_in_doubt(scenario: Scenario, points: Floats) -> list[LimitAnswer]:
+    """The one in most doubt at each of `points` (m, 2)."""
+    answer = Answer.of(scenario)
+    return _doubted(answer, answer.chances_at(points)) if answer.several else [answer.chosen] * len(points)

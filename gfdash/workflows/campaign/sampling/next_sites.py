@@ -22,6 +22,7 @@ from gfdash.study.resolving.zones import in_zones
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
+from gfdash.workflows.answer.hot_spots import gap_fillers
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.prediction import field_notes
 from gfdash.workflows.campaign.deliveries.measurements import as_rows, rounds_of
@@ -36,8 +37,10 @@ from gfdash.workflows.campaign.sampling.route import (
     with_waiting,
 )
 from gfdash.workflows.campaign.sampling.site_names import identified, new_names
+from gfdash.workflows.campaign.sampling.site_purposes import purposes
 from gfdash.workflows.campaign.sampling.site_reasons import (
     BY_HAND,
+    FOR_HOT_SPOT,
     WITH_TRAVEL,
     described,
     full_reason,
@@ -88,19 +91,30 @@ def _require_room(scenario: Scenario, count: int) -> None:
         raise InputError("There are not that many free places to sample. Ask for fewer sites.", "count")
 
 
-def _sites_at(scenario: Scenario, points: Floats, names: list[str], number: int, aim: str) -> list[Pending]:
+def _sites_at(
+    scenario: Scenario, points: Floats, names: list[str], number: int, aims: Sequence[str]
+) -> list[Pending]:
     """Sites of round `number` at `points` (n, 2). An allowed site keeps its own name and coordinates."""
     allowed, limits = scenario.study.allowed_sites, limits_of(scenario.study)
     wells = dict(zip(map(tuple, scenario.points_of(allowed).tolist()), allowed, strict=True))
-    sites = []
-    for point, (x, y), name in zip(
-        points.tolist(), scenario.frame.to_user(points).tolist(), names, strict=True
-    ):
-        site = wells.get(tuple(point)) or Site(x=x, y=y)
+    sites, places = [], scenario.frame.to_user(points).tolist()
+    for point, (x, y), name, aim in zip(points.tolist(), places, names, aims, strict=True):
+        well = wells.get(tuple(point)) or Site(x=x, y=y)
         sites.append(
-            Pending(x=site.x, y=site.y, name=site.name or name, round=number, aim=aim, limits=limits)
+            Pending(x=well.x, y=well.y, name=well.name or name, round=number, aim=aim, limits=limits)
         )
-    return described(scenario, identified(scenario.study, in_parcels(scenario, sites, points)))
+    sites = identified(scenario.study, in_parcels(scenario, sites, points))
+    for place, purpose in enumerate(purposes(scenario, points)):
+        if (site := sites[place]).aim not in (BY_HAND, FOR_HOT_SPOT, visits.ALWAYS):
+            sites[place] = site.changed(purpose=f"to help decide {site.parcel}" if site.parcel else purpose)
+    return described(scenario, sites)
+
+
+def _fixed_sites(scenario: Scenario, offer: Candidates, waiting: Floats, most: int) -> tuple[Floats, list[str]]:
+    """The sites (k, 2) that come before any criterion's, and their aims."""
+    always = visits.always_visited(scenario, offer, waiting, most)
+    gaps = gap_fillers(scenario, np.vstack([waiting, always]), offer, most - len(always))
+    return np.vstack([always, gaps]), [visits.ALWAYS] * len(always) + [FOR_HOT_SPOT] * len(gaps)
 
 
 def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tuple[list[Pending], list[str]]:
@@ -115,12 +129,12 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
         raise InputError("Give the limit first: the best sites depend on it.", "threshold")
     _require_room(scenario, count)
     waiting, criterion = scenario.points_of(campaign.pending), study.criterion_named(campaign.criterion)
-    rules = criterion, _candidates(scenario), campaign.spacing, len(waiting) + count
-    choosing = round_of(scenario, *rules)
+    offer = _candidates(scenario)
+    choosing = round_of(scenario, criterion, offer, campaign.spacing, len(waiting) + count)
     criterion = choosing.criterion
     notes = field_notes(scenario)
-    always = visits.always_visited(scenario, _candidates(scenario) or scenario.offer, waiting, count)
-    for point in (*waiting, *always):
+    first, aims = _fixed_sites(scenario, scenario.offer if offer is None else offer, waiting, count)
+    for point in (*waiting, *first):
         choosing.add(point)
     notes += choosing.notes + criterion.notes(choosing.state)
     if study.no_sampling and scenario.candidates and len(scenario.candidates) == scenario.grid.size:
@@ -131,24 +145,18 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     aim = visits.IN_DOUBT if visits.is_revisiting(scenario) and criterion.id == "auto" else aim
     progress, ahead = scenario.progress or unheard, scenario.points_of(Register(study).to_visit)
     required = isinstance(choosing, ParcelRound) and choosing.needs.any()  # whatever the journey costs
-    if start is not None and study.travel and study.travel.distance_cost and not required:
-        stops, costs = np.vstack([start, ahead, always]), (study.travel.site_cost, study.travel.distance_cost)
-        points, aim = (
-            choose_with_travel(choosing, count - len(always), stops, *costs, progress),
-            aim + WITH_TRAVEL,
-        )
+    if not (rest := count - len(first)):
+        points = first[:0]
+    elif start is not None and study.travel and study.travel.distance_cost and not required:
+        stops, costs = np.vstack([start, ahead, first]), (study.travel.site_cost, study.travel.distance_cost)
+        points, aim = choose_with_travel(choosing, rest, stops, *costs, progress), aim + WITH_TRAVEL
     else:
-        points = choose_reporting(choosing, count - len(always), progress)
-    points = np.vstack([always, points])
+        points = choose_reporting(choosing, rest, progress)
+    points, aims = np.vstack([first, points]), aims + [aim] * rest
     order = visiting_order(scenario, np.vstack([ahead, points])) - len(ahead)
-    number = _open_round(study) if number is None else number
-    sites = _sites_at(
-        scenario, points[order := order[order >= 0]], new_names(study, number, count), number, aim
-    )
-    return [
-        one.changed(aim=visits.ALWAYS) if n < len(always) else one
-        for one, n in zip(sites, order, strict=True)
-    ], notes
+    order, number = order[order >= 0], _open_round(study) if number is None else number
+    names = new_names(study, number, count)
+    return _sites_at(scenario, points[order], names, number, [aims[place] for place in order]), notes
 
 
 def sites_table(study: Study, sites: Sequence[Pending], notes: Sequence[str] = ()) -> Result:
@@ -253,7 +261,7 @@ def _placed(scenario: Scenario, x: float, y: float, others: list[Pending], name:
         raise InputError("That point is in a zone that cannot be sampled.")
     elif distance_to_nearest(point, taken)[0] < 1e-3 * min(grid.spacing):
         raise InputError("A site is already waiting there.")
-    (site,) = _sites_at(scenario, point, [name], number, BY_HAND)
+    (site,) = _sites_at(scenario, point, [name], number, [BY_HAND])
     return site if study.allowed_sites else site.model_copy(update={"x": float(x), "y": float(y)})
 
 

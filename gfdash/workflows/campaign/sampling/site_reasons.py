@@ -19,6 +19,7 @@ from gfdash.workflows.campaign.monitoring.visits import is_revisiting, next_roun
 from gfdash.workflows.campaign.sampling.choice import chances_in_words
 
 BY_HAND = "the analyst placed it by hand"
+FOR_HOT_SPOT = "it fills a gap where a hot spot could hide"
 WITH_TRAVEL = ", allowing for the cost of travel"
 _UNKNOWN = "Nothing is known here yet"
 _OLD_CHANCE = re.compile(r"lying (above|below) (\S+)")
@@ -67,22 +68,19 @@ def outdated_notes(scenario: Scenario) -> list[str]:
 
 def sample_in_words(site: Pending) -> str:
     """What to take there, unless it is one plain sample."""
+    within = f" in {site.parcel}" * bool(site.parcel)
     if site.increments:
-        return (
-            f"A composite of {len(site.increments):,} increments"
-            + f" in {site.parcel}" * bool(site.parcel)
-            + "."
-        )
-    return f"In parcel {site.parcel}." * bool(site.parcel)
+        return f"Mix {len(site.increments):,} increments of equal size{within}."
+    return f"One sample{within}." * bool(within)
 
 
 def own_reason(study: Study, site: Pending) -> str:
     """The distance is put in words only now, since its unit may have been given after the choice."""
     gap = "" if site.gap is None else f"{distance_in_words(study, site.gap, 2)} from the nearest sample"
-    return ", ".join(filter(None, (site.chance, gap)))
+    known = ", ".join(filter(None, (site.chance, gap)))
+    why = f"Chosen {site.purpose}" if site.purpose else site.aim and f"Chosen because {site.aim}"
+    return " ".join(f"{sentence}." for sentence in (known, why) if sentence)
 
 
 def full_reason(study: Study, site: Pending) -> str:
-    mixed = site.increments and f"Mix {len(site.increments)} increments of equal size"
-    sentences = own_reason(study, site), site.aim and f"Chosen because {site.aim}", mixed
-    return " ".join(f"{sentence}." for sentence in sentences if sentence)
+    return " ".join(filter(None, (own_reason(study, site), sample_in_words(site) * bool(site.increments))))
