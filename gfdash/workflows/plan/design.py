@@ -17,6 +17,7 @@ from gfdash.field.arrays import Floats
 from gfdash.field.seeds import seeded
 from gfdash.study.document.validation import check_field
 from gfdash.study.resolving.frame import site_points
+from gfdash.study.resolving.zones import zone_notes
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
@@ -63,6 +64,7 @@ def design_notes(scenario: Scenario, criterion: Criterion, sites: Floats) -> lis
     notes = scenario.notes() + own + criterion.notes(planned)
     if acting is not criterion:
         notes.append(f"All the sites are chosen at once, so {criterion.id} acts as {acting.id}.")
+    notes += zone_notes(scenario.study, sites)
     if outside := int(np.count_nonzero(scenario.grid.cell_of(sites) < 0)):
         notes.append(f"Outside the area, but still informing the map: {counted(outside, 'added site')}.")
     return notes

@@ -19,6 +19,7 @@ from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.parts import scrolling
 from gfdash.workflows.campaign.deliveries.laboratory import substance_counts
 from gfdash.workflows.campaign.deliveries.measurements import DATE_RULES
+from gfdash.workflows.campaign.deliveries.substance_names import QUESTION
 from gfdash.workflows.campaign.site.location import axis_names
 
 ROLE_NAMES = {
@@ -67,9 +68,10 @@ def answer_id(option: str) -> dict[str, str]:
 
 
 def answer_box(option: str, choices: Sequence[str], value: str | None, is_open: bool) -> Component:
+    label = f"{option.removeprefix(QUESTION)} is" if option.startswith(QUESTION) else option.capitalize()
     shared: dict[str, Any] = {
         "id": answer_id(option),
-        "label": _LABELS.get(option, option.capitalize()),
+        "label": _LABELS.get(option, label),
         "error": is_open,
     }
     if option in _TYPED:

@@ -35,6 +35,7 @@ class Upload:
     study_crs: str = ""
     locations: File | None = None
     flat: bool = False  # the user says that coordinates which look like degrees are not
+    same: tuple[tuple[str, str], ...] = ()  # the user's word on which of the study's substances a name is
 
 
 def lacks_coordinates(data: bytes) -> bool:
