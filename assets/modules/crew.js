@@ -352,6 +352,7 @@ class Crew {
       site_id,
       round,
       time: new Date().toISOString(),
+      day: new Date(Date.now() - 60000 * new Date().getTimezoneOffset()).toISOString().slice(0, 10),
       note: draft.note,
       readings,
       ...position,

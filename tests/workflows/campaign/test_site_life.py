@@ -140,6 +140,20 @@ def test_a_round_under_way_in_the_second_release_goes_on():
     assert found["R1-05"] == pytest.approx((waiting.x + 4, waiting.y), abs=0.01)
 
 
+def test_in_a_study_over_time_a_visits_results_have_its_day():
+    wells = [{"name": f"W{n}", "x": x, "y": y} for n, (x, y) in enumerate(SITES[:4].tolist())]
+    results = [well | {"value": 5, "date": day} for well in wells for day in ("2024-01-10", "2024-07-10")]
+    monitored = {"format": 2, "threshold": 9, "date": "latest", "measurements": {"sites": results}}
+    study = load_study(monitored | {"campaign": {"pending": wells[:2]}})
+    read, sent = study.campaign.pending
+    after = applied(study, entry(read, "7", day="2025-01-09"), entry(sent, day="2025-01-10"))
+    after = add(after, "measurements", "name,value\nW1,8\n")
+    assert [(one.value, one.date) for one in after.measurements.sites[8:]] == [
+        (7, "2025-01-09"),
+        (8, "2025-01-10"),
+    ]
+
+
 def test_each_site_says_what_its_own_result_will_tell():
     reasons = next_sites.next_table(survey(**SMALL), 10)["reason"]
     assert len({reason.partition("Chosen ")[2] for reason in reasons}) >= 9
@@ -148,7 +162,7 @@ def test_each_site_says_what_its_own_result_will_tell():
     area = {"x": [-100, 400], "y": [0, 100], "nx": 26, "ny": 6}
     for x, purpose in (
         (15, "crossed between A (30) and B (5)"),
-        (-60, "how far west of A (30) the ground stays above"),
+        (-60, "how far west of A (30) values stay above"),
     ):
         line = survey(area=area, measurements={"sites": results}, allowed_sites=[{"x": x, "y": 50}])
         assert purpose in next_sites.next_table(line, 1)["reason"][0]

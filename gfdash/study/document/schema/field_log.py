@@ -6,7 +6,7 @@ from pydantic import Field
 
 from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.study.document.schema.base import Label, NonNegative, Part
-from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.document.schema.measurements import Date, Measurement
 from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site
 
 MOST_ENTRIES = 4 * MAX_MEASUREMENTS
@@ -30,6 +30,8 @@ class LogEntry(Part):
     position: Site | None = None
     accuracy: NonNegative | None = None
     site_id: Label = ""
+    day: Date = ""
+    """By the phone's calendar. In a study over time, it dates the results of that visit."""
     results: tuple[Measurement, ...] = ()
     replacement: Pending | None = None
 

@@ -18,6 +18,7 @@ from gfdash.files.tables.laboratory.results import (
     Composite,
     Results,
     Rows,
+    day_of,
     grouped,
     in_units_of,
     joined,
@@ -148,7 +149,7 @@ def _round_of_the_rest(study: Study, register: Register, matches: Matches) -> in
 
 
 def _of_their_sites(register: Register, new: Results, matches: Matches, rest: int, as_given: bool) -> Results:
-    """The rows with their site's round and increments, and unless they are `as_given` its true place."""
+    """The rows with their site's round, day and increments, and unless they are `as_given` its true place."""
     rows, names, points = new.rows.copy(), list(new.names), new.points.copy()
     rows["planned"] = numbers = matches.numbers
     rows["round"] = np.array([rest, *(site.round for site in matches.sites)])[numbers]
@@ -161,6 +162,8 @@ def _of_their_sites(register: Register, new: Results, matches: Matches, rest: in
             points[place] = true_place(register, site, (new.points[place, 0], new.points[place, 1]))
     composites = list(new.composites)
     for number, site in enumerate(matches.sites, 1):
+        if register.study.dated and (visit := register.visits.get(site.key)):
+            rows["date"][(numbers == number) & np.isnan(rows["date"])] = day_of(visit.day)
         if site.increments:
             composites.append(Composite(site.increments, site.parcel))
             rows["composite"][(numbers == number) & (rows["composite"] == 0)] = len(composites)

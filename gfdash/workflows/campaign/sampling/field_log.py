@@ -13,7 +13,7 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.base import Label, NonNegative, Part, Point
 from gfdash.study.document.schema.field_log import MOST_ENTRIES, Action, LogEntry
-from gfdash.study.document.schema.measurements import Measurement
+from gfdash.study.document.schema.measurements import Date, Measurement
 from gfdash.study.document.schema.sites import Pending, RoundNumber, Sentence, Site, key_at
 from gfdash.study.resolving.frame import frame_of, moved
 from gfdash.study.resolving.selection import selection_of, substance_of, substances_in
@@ -38,6 +38,7 @@ class Entry(Part):
     site_id: Label = ""
     round: RoundNumber = 1
     time: Label = ""
+    day: Date = ""
     note: Sentence = ""
     readings: Mapping[Label, Label] = {}
     lon_lat: Point | None = None
@@ -164,7 +165,8 @@ def _sampled(study: Study, site: Pending, entry: LogEntry) -> tuple[Study, str]:
         told = f"{site.name} was sampled already. Its later results go to the first position." * (not rows)
     else:  # the readings of the sample that is recorded already
         x, y = register.place(site)
-    rows = [row | {"x": x, "y": y, "name": site.name} for row in rows]
+    own = {"x": x, "y": y, "name": site.name, "date": entry.day if study.dated else ""}
+    rows = [row | own for row in rows]
     return merge(study, rows, [site] * len(rows)).study if rows else study, told
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gfdash.field.arrays import Floats
+from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import as_written, quantity
-from gfdash.workflows.answer.limit import LimitAnswer
 from gfdash.workflows.campaign.deliveries.measurements import is_bound
 from gfdash.workflows.campaign.sampling.choice import limits_in_doubt
 
@@ -30,40 +30,37 @@ def _unmeasured(scenario: Scenario, point: Floats) -> str:
     return f"to give a first result for the {part} of the area"
 
 
-def _among_results(one: LimitAnswer, point: Floats, places: Floats, nearest: list[int]) -> str:
-    """`nearest` are the closest of the limit's results, at `places` (n, 2), in order."""
-    study = one.scenario.study
-    results, sign = study.measurements.sites, 1 if study.side == "above" else -1
-    beyond = [row for row in nearest if sign * (results[row].value - study.threshold) > 0]
-    beyond = [row for row in beyond if sign < 0 or results[row].detection_limit is None]
-    first, offset = nearest[0], point - places[nearest[0]]
-    if np.hypot(*offset) < 1e-3 * min(one.scenario.grid.spacing):
-        last = max(
-            (row for row in nearest if (places[row] == places[first]).all()),
-            key=lambda row: results[row].date,
-        )
-        return f"to follow up {_named(results[last])}"
-    # The site lies between two results if it sees them at an obtuse angle.
-    across = [
-        row for row in nearest if (row in beyond) != (first in beyond) and (places[row] - point) @ offset > 0
+def _among(study: Study, near: list[Measurement], offsets: Floats) -> str:
+    """`near` are the closest results, in order, and `offsets` (k, 2) lead from each to the site."""
+    sign, names = 1 if study.side == "above" else -1, [_named(one) for one in near]
+    beyond = [sign * (one.value - study.threshold) > 0 for one in near]
+    beyond = [
+        out and (sign < 0 or one.detection_limit is None) for out, one in zip(beyond, near, strict=True)
     ]
+    # The site lies between two results if it sees them at an obtuse angle.
+    across = [row for row, out in enumerate(beyond) if out != beyond[0] and offsets[row] @ offsets[0] < 0]
     if across:
-        return f"to find where the limit is crossed between {_named(results[first])} and {_named(results[across[0]])}"
-    if beyond:
-        way = _direction(point - places[beyond[0]])
-        return f"to see how far {way} of {_named(results[beyond[0]])} the ground stays {study.side} the limit"
-    return f"to check the unsampled ground {_direction(offset)} of {_named(results[first])}"
+        return f"to find where the limit is crossed between {names[0]} and {names[across[0]]}"
+    if any(beyond):
+        row = beyond.index(True)
+        return f"to see how far {_direction(offsets[row])} of {names[row]} values stay {study.side} the limit"
+    return f"to check the gap {_direction(offsets[0])} of {names[0]}"
 
 
 def purposes(scenario: Scenario, points: Floats) -> list[str]:
     """For each of `points` (m, 2), what follows "Chosen"."""
     limits, found = limits_in_doubt(scenario, points), [_unmeasured(scenario, point) for point in points]
-    for one in {id(one): one for one in limits}.values():
-        places = one.scenario.points_of(one.scenario.study.measurements.sites)
-        if len(places):
-            tree, ranks = KDTree(places), range(1, min(_NEIGHBOURS, len(places)) + 1)
-            for row in (row for row, own in enumerate(limits) if own is one):
-                found[row] = _among_results(
-                    one, points[row], places, tree.query(points[row], [*ranks])[1].tolist()
-                )
+    for limit in set(limits):
+        study = limit.scenario.study
+        by_date = sorted(study.measurements.sites, key=lambda one: (one.date, one.round))
+        if not (latest := list({(one.x, one.y): one for one in by_date}.values())):
+            continue
+        places = scenario.points_of(latest)
+        gaps, nearest = KDTree(places).query(points, [*range(1, min(_NEIGHBOURS, len(latest)) + 1)])
+        for row in (row for row, own in enumerate(limits) if own is limit):
+            near = [latest[one] for one in nearest[row]]
+            if gaps[row, 0] < 1e-3 * min(scenario.grid.spacing):
+                found[row] = f"to follow up {_named(near[0])}"
+            else:
+                found[row] = _among(study, near, points[row] - places[nearest[row]])
     return found
