@@ -184,6 +184,7 @@ function edit(known, from) {
     ...glossary(known, insert),
   );
   const title = editing ? "Edit your criterion" : "Your own criterion";
+  /** @type {HTMLDialogElement} */
   const dialog = element(
     "dialog",
     { class: "gf-editor gf-formula-editor", "aria-label": title },

@@ -120,7 +120,10 @@ async function fill(root, close) {
       await study.edit({ kind: "settings", changes: { "compare.criteria": [...ticked] } });
       close?.();
       if (document.querySelector(".gf-compare")) gfdash.setProps("compare-mode", { value: "race" });
-      /** @type {HTMLElement | null} */ else (document.querySelector('nav a[href*="compare?"]'))?.click();
+      else
+        Array.from(document.links)
+          .find((link) => link.pathname.endsWith("/compare"))
+          ?.click();
     }),
     { primary: true },
   );

@@ -89,9 +89,13 @@ def test_a_job_survives_a_reload_is_cancelled_and_finishes_with_fewer_runs(page,
     exported = do.export(page, "Many runs")
     assert exported == printed(do.study_file(page), tmp_path, "--replicates", str(runs))
     q_area = np.array([float(row["q_area"]) for row in csv.DictReader(exported.decode().splitlines())])
-    traces = page.evaluate("document.querySelector('#compare-curves .js-plotly-plot').data")
-    means = [trace["y"] for trace in traces if trace["name"] != "band"]
-    np.testing.assert_allclose(means, 100 * q_area.reshape(3, runs, 25).mean(axis=1)[:, 2:], rtol=1e-5)
+    wanted = 100 * q_area.reshape(3, runs, 25).mean(axis=1)[:, 2:]
+    lines = "document.querySelector('#compare-curves .js-plotly-plot').data.filter((t) => t.name !== 'band')"
+    # Plotly redraws some time after the status has changed.
+    page.wait_for_function(
+        f"(y) => {lines}[0].y.every((v, i) => Math.abs(v / y[i] - 1) < 1e-5)", arg=wanted[0].tolist()
+    )
+    np.testing.assert_allclose([trace["y"] for trace in page.evaluate(lines)], wanted, rtol=1e-5)
 
 
 def test_a_viewer_learns_how_many_more_samples_although_a_criterion_fails(page, server):

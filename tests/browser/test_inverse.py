@@ -37,6 +37,12 @@ def test_watching_an_example_then_many_samples(page, server):
         np.array(drawn(page, f"map-{name}")[0]["z"]) for name in ("true", "predicted", "error")
     )
     assert predicted - true == pytest.approx(error, abs=1e-4) and error.std() < 0.1 * true.std()
+    estimates = list(csv.DictReader(io.StringIO(export(page, "Each method's estimates").decode())))
+    assert float(estimates[0]["mean_x1"]) == pytest.approx(inputs[:, 0].mean()) and len(estimates) == 4
+    steps = csv.DictReader(io.StringIO(export(page, "Every iteration").decode()))
+    assert [float(row["mean_x1"]) for row in steps if row["method"] == "sem"] == pytest.approx(
+        paths["sem"], rel=1e-3
+    )
     page.get_by_role("slider", name="Iteration").press("Home")
     assert drawn(page, "traces", "data[2].y.length === 1")[2]["y"] == [0.2]
 
@@ -73,7 +79,12 @@ def test_a_simulator_run_elsewhere(page, server):
     fill("Lower bound, row 1", "soon")
     expect(page.get_by_role("alert")).to_contain_text("Type a number for the lower bound of <b>rate")
     fill("Lower bound, row 1", "0,5")
+    fill("Upper bound, row 1", "0.25")
+    expect(page.get_by_role("alert")).to_contain_text("0.25, must be above its lower bound, 0.5")
     fill("Upper bound, row 1", "2.5")
+    fill("Upper bound, row 1", "9")
+    page.get_by_role("button", name="Undo").click()
+    expect(page.get_by_label("Upper bound, row 1")).to_have_value("2.5")
     header, *design = downloaded(page, lambda: press(page, "Download the design")).decode().splitlines()
     rates = np.array([float(line.rstrip(",")) for line in design])
     assert header == "<b>rate,y" and np.sort(rates) == pytest.approx(np.linspace(0.55, 2.45, 20))

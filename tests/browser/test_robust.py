@@ -39,9 +39,12 @@ def test_weighing_a_robust_design_against_others(page, server):
     assert (plotted["robust"] < plotted["maximin"]).all()
     assert plotted["robust"][8] == pytest.approx(np.nanmin(losses), rel=1e-4)
     assert [float(row["sobol"]) for row in rows(do.export(page, "Loss against"))] == plotted["sobol"].tolist()
+    sites = rows(do.export(page, "Sites of each design"))
+    assert [row["design"] for row in sites] == ["robust"] * 7 + ["maximin"] * 7 + ["sobol"] * 7
+    assert [float(row["x"]) for row in sites[:7]] == [*shown["site"]["x"], *shown["next"]["x"]]
     assert "τ²" in do.svg_text(page, "Loss curves")
 
-    do.type_in(page, "Bend in the true trend, in σ", 1.5)
+    do.type_in(page, "Bend in the true mean, in σ", 1.5)
     do.pick(page, "Fields to simulate", "10 fields")
     page.get_by_role("button", name="Simulate").click()
     expect(page.locator("#robust-trials-status")).to_contain_text("Finished: 10 of 10 fields")

@@ -39,7 +39,7 @@ def rough_expansion(design: Design, worst: WorstCase) -> str | None:
         return None
     return (
         f"τ² is large for this field: the worst-case loss is {worst.loss:.3g} to second order, but "
-        f"{exact:.3g} exactly at the same error in the trend. Lower τ² for a figure to rely on."
+        f"{exact:.3g} exactly at the same error in the mean. Lower τ² for a figure to rely on."
     )
 
 

@@ -1,6 +1,6 @@
 """Edits to the set-up of a user's simulator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import Any
 
@@ -39,17 +39,26 @@ def remove_variable(study: Study, row: int) -> Study:
     )
 
 
-def set_cell(study: Study, row: int, field: str, typed: str) -> Study:
-    """Set a field of a variable from what was typed."""
+def set_cells(study: Study, row: int, typed: Mapping[str, str]) -> Study:
+    """Set fields of a variable from what was typed. Both bounds come together, so that they can move far."""
     rows = [variable.model_dump(exclude_none=True) for variable in study.inverse.variables]
-    if field not in FIELDS or not 0 <= row < len(rows):
+    if not typed.keys() <= FIELDS.keys() or not 0 <= row < len(rows):
         return study
-    text, what = typed.strip(), f"{FIELDS[field].lower()} of {rows[row]['name'] or 'this variable'}"
-    rows[row][field] = text if field == "name" else typed_number(text, f"the {what}") if text else None
-    try:
-        return _with_variables(study, rows)
-    except InputError as error:
-        raise InputError(str(error).replace(f"'{error.key}'", f"The {what}")) from None
+    own, name = rows[row], rows[row].get("name") or "this variable"
+    for field, text in ((field, text.strip()) for field, text in typed.items()):
+        what = f"{FIELDS[field].lower()} of {name}"
+        own[field] = text if field == "name" else typed_number(text, f"the {what}") if text else None
+        try:
+            study = _with_variables(study, rows)
+        except InputError as error:
+            raise InputError(str(error).replace(f"'{error.key}'", f"The {what}")) from None
+    lower, upper = own.get("lower"), own.get("upper")
+    if "upper" in typed and lower is not None and upper is not None and upper <= lower:
+        raise InputError(
+            f"The upper bound of {name}, {upper:g}, must be above its lower bound, {lower:g}. "
+            "Neither is saved until it is."
+        )
+    return study
 
 
 def import_table(study: Study, kind: str, data: bytes, name: str, options: files.ReadOptions) -> Study:

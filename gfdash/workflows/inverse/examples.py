@@ -235,6 +235,26 @@ def by_method(trial: Trial, parts: Mapping[int, Progress]) -> dict[str, Progress
     return {trial.methods[part]: parts[part] for part in sorted(parts) if parts[part]}
 
 
+def estimates_csv(trial: Trial, seed: int, methods: Mapping[str, Progress]) -> str:
+    """Each method's result on the first sample, below that of the complete data."""
+    names = EXAMPLES[trial.example].input_names
+    header = ["method", *(f"{what}_{name}" for what in ("mean", "sd") for name in names), "calls"]
+    rows = [[name, *found["values"], found["calls"]] for name, found in methods.items()]
+    return files.write_csv(header, [[COMPLETE, *true_inputs(trial, seed)[1], 0], *rows])
+
+
+def iterations_csv(trial: Trial, methods: Mapping[str, Progress]) -> str:
+    """Iteration 0 is a method's start."""
+    names = EXAMPLES[trial.example].input_names
+    header = ["method", "iteration", *(f"{what}_{name}" for what in ("mean", "sd") for name in names)]
+    rows = [
+        [name, iteration, *values]
+        for name, found in methods.items()
+        for iteration, values in enumerate(zip(*found["traces"], strict=True))
+    ]
+    return files.write_csv(header, rows)
+
+
 def film_length(trial: Trial, methods: Mapping[str, Progress]) -> tuple[int, int]:
     """The iteration that the furthest method has reached, and the last that there will be."""
     reached = max((len(progress["clouds"]) for progress in methods.values()), default=0)

@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from gfdash.design.criteria import REGISTRY
 from gfdash.design.criteria.robust import fine_areas
 from gfdash.design.fixed.baselines import spread_sites
 from gfdash.design.robust import cautions
@@ -25,6 +24,7 @@ from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.seeds import seeded
 from gfdash.storage.cache import Cache
+from gfdash.study.document.schema import Study
 from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.result import Result
 from gfdash.study.wording import counted, quantity
@@ -34,31 +34,41 @@ from gfdash.workflows.map_layers import MapLayer, chance_layer
 ROBUST, MAXIMIN = "robust", "maximin"
 MOST_RIVALS = 4
 
-NAMES = {key: criterion.name for key, criterion in REGISTRY.items()} | {
-    key: design.name for key, design in DESIGNS.items()
-}
-RIVALS = {key: name for key, name in NAMES.items() if key not in (ROBUST, MAXIMIN)}
-CHANCES = {"estimate": "Estimated chance ẑ(x)", "trend": "Chance by the trend, z(x)"}
+CHANCES = {"estimate": "Estimated chance ẑ(x)", "trend": "Chance by the model's mean, z(x)"}
 
 _STREAM = 7101  # of random numbers, apart from those of a simulation
 _CURVE = np.linspace(0, 2, 17) ** 2  # in multiples of the study's τ²; the loss rises fastest near 0
 _OWN_TAU2 = 8  # its position there
 
 
-def line_up(rivals: Iterable[object]) -> list[str]:
+def names_in(study: Study) -> dict[str, str]:
+    """Of the criteria and the space-filling designs."""
+    criteria = {key: criterion.name for key, criterion in study.criteria.items()}
+    return criteria | {key: design.name for key, design in DESIGNS.items()}
+
+
+def rivals_in(study: Study) -> dict[str, str]:
+    return {key: name for key, name in names_in(study).items() if key not in (ROBUST, MAXIMIN)}
+
+
+def line_up(study: Study, rivals: Iterable[object]) -> list[str]:
     """The robust design, maximin, and those of `rivals` that exist.
 
-    >>> line_up(["sobol", "maximin", "no such design"])
+    >>> line_up(Study(format=2, threshold=0), ["sobol", "maximin", "no such design"])
     ['robust', 'maximin', 'sobol']
     """
-    return [ROBUST, MAXIMIN, *[key for key in dict.fromkeys(map(str, rivals)) if key in RIVALS][:MOST_RIVALS]]
+    return [
+        ROBUST,
+        MAXIMIN,
+        *[key for key in dict.fromkeys(map(str, rivals)) if key in rivals_in(study)][:MOST_RIVALS],
+    ]
 
 
-def finished_run(experiment: Experiment, name: str, rng: np.random.Generator) -> Run:
+def finished_run(study: Study, experiment: Experiment, name: str, rng: np.random.Generator) -> Run:
     """The experiment's start, grown to its budget by a criterion or by a space-filling design."""
-    run = start_run(experiment, REGISTRY.get(name, REGISTRY[ROBUST]))
+    run = start_run(experiment, study.criterion_named(ROBUST if name in DESIGNS else name))
     run.resume(experiment.start)
-    if name in REGISTRY:
+    if name not in DESIGNS:
         for _ in run:
             pass
     elif more := experiment.budget - run.count:
@@ -106,7 +116,7 @@ class Survey:
                 "Lower the budget, or use another page.",
                 "budget",
             )
-        self._playbacks = {name: Playback(simulation, name, cache) for name in names if name in REGISTRY}
+        self._playbacks = {name: Playback(simulation, name, cache) for name in names if name not in DESIGNS}
         self.last_step = len(simulation.experiment.round_ends) - 1
 
     def advance(self, seconds: float = np.inf) -> str:
@@ -116,7 +126,11 @@ class Survey:
             finished = playback.reach(self.last_step, deadline - time.monotonic())
             playback.save()
             if playback.problem:
-                raise InputError(playback.problem if name == ROBUST else f"{NAMES[name]}: {playback.problem}")
+                raise InputError(
+                    playback.problem
+                    if name == ROBUST
+                    else f"{names_in(self.scenario.study)[name]}: {playback.problem}"
+                )
             if not finished:
                 return f"Choosing sites for {name}: {len(playback.records)} of {self.scenario.budget}…"
         return ""
@@ -124,7 +138,7 @@ class Survey:
     def _run(self, name: str, count: int | None = None) -> Run:
         if name not in self._playbacks:
             rng = seeded(self.scenario.study.seed, _STREAM)
-            return finished_run(self.simulation.experiment, name, rng)
+            return finished_run(self.scenario.study, self.simulation.experiment, name, rng)
         run = self.simulation.run(name)
         run.resume(self._playbacks[name].records[:count, :2])
         return run
@@ -160,7 +174,7 @@ class Survey:
             chance=chance_layer("Chance beyond T", chances),
             losses=MapLayer("Worst-case loss", losses, least, most if most > least else least + 1),
             trend_error=MapLayer(
-                "Error in the trend", errors, -reach, reach, "diverging", 0.0, scenario.model_unit
+                "Error in the mean", errors, -reach, reach, "diverging", 0.0, scenario.model_unit
             ),
             raised=sites[at_sites > 0],
             lowered=sites[at_sites < 0],
@@ -181,6 +195,17 @@ class Survey:
         if not curves.losses:
             raise InputError(curves.sentence)
         return Result({"tau2": curves.tau2, **curves.losses}, curves.notes)
+
+    def sites_table(self, seconds: float) -> Result:
+        """design, order, x and y of each design's sites, the start included, in the user's coordinates."""
+        if progress := self.advance(seconds):
+            raise InputError(f"{progress} Export again when the chart is drawn.")
+        rows = [
+            (name, order, x, y)
+            for name in self.names
+            for order, (x, y) in enumerate(self.scenario.frame.to_user(self._run(name).sites).tolist(), 1)
+        ]
+        return Result.of_rows(("design", "order", "x", "y"), rows)
 
     def _judge(self, runs: dict[str, Run]) -> DesignState:
         """One trend for all designs. It is estimated from the robust and maximin sites, to favour neither."""
@@ -211,7 +236,7 @@ class Survey:
         losses, notes = {}, []
         for name, design in designs.items():
             if shortfall := cautions.trend_shortfall(model, design.sites):
-                notes.append(f"{NAMES[name]} is left out of the chart. {shortfall}")
+                notes.append(f"{names_in(self.scenario.study)[name]} is left out of the chart. {shortfall}")
             else:
                 each = [design, *(Design(other, design.sites) for other in others)]
                 curves = [

@@ -20,7 +20,8 @@ def scenario_of(changes=None):
 
 
 def survey_of(changes=None, rivals=()):
-    survey = Survey(Simulation(scenario_of(changes)), line_up(rivals), Memory())
+    scenario = scenario_of(changes)
+    survey = Survey(Simulation(scenario), line_up(scenario.study, rivals), Memory())
     assert survey.advance() == ""
     return survey
 
@@ -57,10 +58,10 @@ def test_the_maps_show_why_the_next_site_wins():
 
 def test_slow_work_is_taken_up_where_it_stopped():
     cache, simulation = Memory(), Simulation(scenario_of())
-    early = Survey(simulation, line_up([]), cache)
+    early = Survey(simulation, ["robust", "maximin"], cache)
     assert early.advance(-1) == "Choosing sites for robust: 0 of 7…"
     assert len(early.snapshot(99).next_sites) == 3
-    assert early.advance() == Survey(simulation, line_up([]), cache).advance(-1) == ""
+    assert early.advance() == Survey(simulation, ["robust", "maximin"], cache).advance(-1) == ""
 
 
 @pytest.mark.parametrize(
@@ -88,7 +89,7 @@ def test_rivals_share_the_start_and_keep_to_the_allowed_sites():
     wells = [{"x": x, "y": y} for x, y in np.random.default_rng(0).random((9, 2)).tolist()]
     experiment = Simulation(scenario_of({"allowed_sites": wells})).experiment
     for name in "robust", "maximin":
-        sites = finished_run(experiment, name, np.random.default_rng(0)).sites
+        sites = finished_run(example("robust"), experiment, name, np.random.default_rng(0)).sites
         assert sites[:3].tolist() == experiment.start.tolist()
         assert len({tuple(site) for site in sites} & {(well["x"], well["y"]) for well in wells}) == 7
 

@@ -8,16 +8,21 @@ from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_u
 from dash.development.base_component import Component
 
 from gfdash.inverse.examples import COMPLETE, EXAMPLES, OBSERVATIONS, Example
+from gfdash.study.document.schema import Study
+from gfdash.study.workspace import Opened
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.controls import on_change
+from gfdash.web.components.downloads import download
 from gfdash.web.components.job_panel import Job, JobPanel
 from gfdash.web.pages.inverse import figures
 from gfdash.web.server.services import Ref, guarded, opened
 from gfdash.workflows.inverse.examples import (
     Progress,
     by_method,
+    estimates_csv,
     film_length,
+    iterations_csv,
     trial_payload,
     true_inputs,
     watch_task,
@@ -37,6 +42,23 @@ _SURROGATES = {
 }
 _PROPOSALS = {"prior": "from N(μ, C)", "joint": "joint walk", "coordinate": "by coordinate"}
 _MAPS = {"true": "Simulator H", "predicted": "Surrogate, and its runs", "error": "Surrogate − H"}
+
+
+def _job(study: Study) -> Job:
+    trial = study.inverse.trial
+    return Job(watch_task, trial_payload(trial, study.seed), len(trial.methods))
+
+
+@download("inverse-example.csv")
+def _estimates(current: Opened) -> str:
+    study, trial = current.study, current.study.inverse.trial
+    return estimates_csv(trial, study.seed, by_method(trial, _job(study).required()))
+
+
+@download("inverse-iterations.csv")
+def _iterations(current: Opened) -> str:
+    trial = current.study.inverse.trial
+    return iterations_csv(trial, by_method(trial, _job(current.study).required()))
 
 
 def trial_controls() -> list[Component]:
@@ -81,6 +103,13 @@ def layout() -> list[Component]:
     ]
     output = dmc.SegmentedControl(id="inverse-output", data=[], value="0", **{"aria-label": "Output to map"})
     maps = [ui.card(title, charts.chart(f"inverse-map-{name}", title, 230)) for name, title in _MAPS.items()]
+    export = ui.download_menu(
+        [
+            ("Each method's estimates (CSV)", ui.action("download", "inverse-example.csv")),
+            ("Every iteration (CSV)", ui.action("download", "inverse-iterations.csv")),
+            ("Means and deviations (SVG)", ui.action("svg", "inverse-traces")),
+        ]
+    )
     middle = [
         ui.card(
             "Imputed inputs",
@@ -95,7 +124,9 @@ def layout() -> list[Component]:
     ]
     return [
         dcc.Store(id="inverse-film"),
-        ui.row(_JOB.layout("Run"), ui.row(*replay, className="gf-inverse-replay"), className="gf-wrap"),
+        ui.row(
+            _JOB.layout("Run"), ui.row(*replay, className="gf-inverse-replay"), export, className="gf-wrap"
+        ),
         ui.problem_slot("inverse-watch-problem"),
         ui.card(
             "Means and deviations",
@@ -153,7 +184,7 @@ def register(app: Dash) -> None:
             return no_update
         study = opened(ref).study
         trial, shown = study.inverse.trial, int(output == "1")
-        job = Job(watch_task, trial_payload(trial, study.seed), len(trial.methods))
+        job = _job(study)
         status = _JOB.follow(ref, state, job)
         finished, reports = job.results(), status.snapshots if status else {}
         example, methods = EXAMPLES[trial.example], by_method(trial, reports | finished)

@@ -4,7 +4,7 @@ from functools import reduce
 from typing import Any
 
 import dash_mantine_components as dmc
-from dash import ALL, Dash, Input, Output, State, ctx, html, no_update, set_props
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -25,6 +25,7 @@ _TABLES = {
     "observations": ("3. Observations", "Upload the observations"),
 }
 _CAPTIONS = {"lower": "from", "upper": "to", "noise": "noise variance"}
+_BOUNDS = "lower", "upper"
 _CELLS = {"type": "inverse-cell", "row": ALL, "field": ALL}
 _REMOVE, _ADD = {"type": "inverse-remove", "row": ALL}, {"type": "inverse-add", "role": ALL}
 
@@ -51,12 +52,16 @@ def side_controls() -> list[Component]:
     ]
 
 
+def _text(variable: Variable, field: str) -> str:
+    value = getattr(variable, field)
+    return value if field == "name" else "" if value is None else repr(value).removesuffix(".0")
+
+
 def _variable_row(row: int, variable: Variable) -> Component:
     def cell(field: str, placeholder: str = "") -> Component:
-        value = getattr(variable, field)
         return dmc.TextInput(
             id={"type": "inverse-cell", "row": row, "field": field},
-            value=value if field == "name" else "" if value is None else repr(value).removesuffix(".0"),
+            value=_text(variable, field),
             placeholder=placeholder,
             leftSection=_CAPTIONS.get(field),
             leftSectionPointerEvents="none",
@@ -98,6 +103,7 @@ def layout(current: Opened) -> Component:
         "1. Variables",
         html.Fieldset([rows, ui.row(*adders, className="gf-wrap")], className="gf-stack gf-tight gf-editing"),
         ui.problem_slot("inverse-variables-problem"),
+        dcc.Store(id="inverse-typed", data=0),  # the last revision that these boxes made
         tools=ui.button("Download the design", "download", **ui.action("download", "design.csv")),
     )
     tables = [
@@ -162,10 +168,16 @@ def _register_upload(app: Dash, kind: str) -> None:
         return no_update
 
 
+def _boxes(cells: list[dict[str, Any]]) -> dict[tuple[int, str], str]:
+    return {(cell["id"]["row"], cell["id"]["field"]): str(cell.get("value") or "") for cell in cells}
+
+
 def _apply(study: Study, trigger: tuple[dict[str, Any], Any]) -> Study:
     source, value = trigger
     if source["type"] == "inverse-cell":
-        return edits.set_cell(study, source["row"], source["field"], str(value or ""))
+        row, boxes = source["row"], _boxes(ctx.inputs_list[0])
+        fields = _BOUNDS if source["field"] in _BOUNDS else [source["field"]]
+        return edits.set_cells(study, row, {field: boxes[row, field] for field in fields})
     if not value:
         return study
     if source["type"] == "inverse-add":
@@ -182,13 +194,17 @@ def register(app: Dash) -> None:
         Output("inverse-variables", "children"),
         *(Output(f"inverse-{kind}-facts", "children") for kind in _TABLES),
         Input("study", "data"),
-        State(_REMOVE, "id"),
+        State(_CELLS, "value"),
+        State("inverse-typed", "data"),
     )
-    def show(ref: Ref, rows: list[Any]) -> tuple[Any, ...]:
-        current = opened(ref)
-        setup = current.study.inverse
-        # The boxes are left alone while they are being typed in.
-        stale = len(rows) != len(setup.variables) or (ctx.triggered_id and current.saved.writer != ref["tab"])
+    def show(ref: Ref, _: list[str], typed: int) -> tuple[Any, ...]:
+        setup, boxes = opened(ref).study.inverse, _boxes(ctx.states_list[0])
+        stale = len({row for row, _field in boxes}) != len(setup.variables)
+        # What the boxes saved themselves may be behind what is being typed. Any other change, Undo too, wins.
+        if not stale and ref["revision"] > typed:
+            stale = any(text != _text(setup.variables[row], field) for (row, field), text in boxes.items())
+        if stale:
+            set_props("inverse-variables-problem", {"children": None})
         return _variable_rows(setup) if stale else no_update, *(_facts(setup, kind) for kind in _TABLES)
 
     @app.callback(
@@ -202,8 +218,11 @@ def register(app: Dash) -> None:
     def edit(*arguments: Any) -> None:
         ref = arguments[-1]
         triggers = [(ctx.triggered_prop_ids[each["prop_id"]], each["value"]) for each in ctx.triggered]
-        if not ref.get("readOnly"):
-            commit(ref, lambda scenario: reduce(_apply, triggers, scenario.study))
+        # Rows that have just been drawn call too, with buttons that nobody has pressed.
+        drawn = any(source["type"] == "inverse-remove" and not value for source, value in triggers)
+        if not (drawn or ref.get("readOnly")):
+            after = commit(ref, lambda scenario: reduce(_apply, triggers, scenario.study))
+            set_props("inverse-typed", {"data": after.saved.revision})
 
     @app.callback(Input("inverse-demo", "n_clicks"), State("study", "data"), prevent_initial_call=True)
     def demonstrate(clicks: int | None, ref: Ref) -> None:

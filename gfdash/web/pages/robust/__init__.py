@@ -16,21 +16,31 @@ from gfdash.web.components.maps import map_panel, spec_id
 from gfdash.web.pages import Page
 from gfdash.web.pages.robust import figures, trials
 from gfdash.web.server.services import Ref, guarded, opened, services
-from gfdash.workflows.robust.survey import CHANCES, MOST_RIVALS, RIVALS, Survey, line_up
+from gfdash.workflows.robust.survey import CHANCES, MOST_RIVALS, Survey, line_up, rivals_in
 
-_MAPS = {"robust-chance": "Chance", "robust-losses": "Loss", "robust-error": "Trend error"}
-_TABLES = {"robust-losses.csv": "Loss against τ² (CSV)", "robust-trials.csv": "Simulated fields (CSV)"}
+_MAPS = {"robust-chance": "Chance", "robust-losses": "Loss", "robust-error": "Worst error"}
+_TABLES = {
+    "robust-sites.csv": "Sites of each design (CSV)",
+    "robust-losses.csv": "Loss against τ² (CSV)",
+    "robust-trials.csv": "Simulated fields (CSV)",
+}
 _LEAD = (
     "Look at the middle map: the next site goes where it is darkest, because a result there keeps the "
-    "chance of crossing T (left) most accurate even if the trend is wrong in the most harmful way (right)."
+    "chance of crossing T (left) most accurate even if the model's mean is wrong in the most harmful way (right)."
 )
 _WORK_SECONDS = 1.5  # between two drawings of a survey that is still being chosen
 
 
 @download("robust-losses.csv", "robust-rivals")
 def _losses(current: Opened, rivals: list[str] | None) -> str:
-    survey = Survey(current.simulation, line_up(rivals or ()), services().cache)
+    survey = Survey(current.simulation, line_up(current.study, rivals or ()), services().cache)
     return survey.loss_table(EXPORT_SECONDS).to_csv()
+
+
+@download("robust-sites.csv", "robust-rivals")
+def _sites(current: Opened, rivals: list[str] | None) -> str:
+    survey = Survey(current.simulation, line_up(current.study, rivals or ()), services().cache)
+    return survey.sites_table(EXPORT_SECONDS).to_csv()
 
 
 def _side_panel(current: Opened) -> Component:
@@ -58,11 +68,11 @@ def _purpose() -> Component:
     return html.Div(hints, className="gf-pair gf-robust-purpose")
 
 
-def _toolbar() -> Component:
+def _toolbar(current: Opened) -> Component:
     slider = dmc.Slider(id="robust-step", min=0, max=0, value=0, label=None, size="sm", thumbLabel="Step")
     rivals = dmc.MultiSelect(
         id="robust-rivals",
-        data=ui.choices(RIVALS),
+        data=ui.choices(rivals_in(current.study)),
         value=[],
         placeholder="Compare with…",
         maxValues=MOST_RIVALS,
@@ -87,7 +97,7 @@ def _maps() -> Component:
         className="gf-title-select",
         **{"aria-label": "What the first map shows"},
     )
-    titles = picker, "Loss if measured next: lowest wins", "The most harmful error in the trend"
+    titles = picker, "Loss if measured next: lowest wins", "The most harmful error in the mean"
     cards = [ui.card(title, map_panel(name, "robust")) for title, name in zip(titles, _MAPS, strict=True)]
     return html.Div(cards, className="gf-trio gf-robust-maps")
 
@@ -111,7 +121,7 @@ def layout(current: Opened) -> list[Component]:
     ]
     stage = [
         html.P(_LEAD, className="gf-sentence gf-robust-lead"),
-        _toolbar(),
+        _toolbar(current),
         ui.problem_slot("robust-problem"),
         html.Div(results, id="robust-results", className="gf-stack"),
         dcc.Interval(id="robust-poll", interval=100, n_intervals=0, max_intervals=0),
@@ -133,7 +143,7 @@ def register(app: Dash) -> None:
     )
     @guarded("robust-problem")
     def show(ref: Ref, rivals: Any, layer: str, step: int, polls: int, steps: int) -> tuple[Any, ...]:
-        current, names = opened(ref), line_up(rivals or ())
+        names = line_up((current := opened(ref)).study, rivals or ())
         try:
             survey = Survey(current.simulation, names, services().cache)
             progress, same_steps = survey.advance(_WORK_SECONDS), steps == survey.last_step
@@ -148,7 +158,7 @@ def register(app: Dash) -> None:
         sentence = curves.sentence if curves else progress
         return (
             *figures.maps(current.scenario, shot),
-            figures.loss_chart(curves, names) if curves else charts.empty(progress),
+            figures.loss_chart(current.study, curves, names) if curves else charts.empty(progress),
             f"{len(shot.sites)} of {counted(current.scenario.budget, 'site')}",
             sentence,
             ui.notes_list(note for note in notes if note not in sentence),

@@ -6,13 +6,14 @@ from itertools import cycle
 from dash import html
 from dash.development.base_component import Component
 
-from gfdash.design.criteria import REGISTRY
+from gfdash.design.space_filling import DESIGNS
+from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import Spec, map_spec, points_spec
-from gfdash.workflows.robust.survey import MAXIMIN, NAMES, ROBUST, Curves, Snapshot
+from gfdash.workflows.robust.survey import MAXIMIN, ROBUST, Curves, Snapshot, names_in
 from gfdash.workflows.robust.trials import Trials
 
 _SPREAD_COLOURS = charts.PURPLE, charts.RED, charts.ORANGE, charts.BLUE
@@ -20,10 +21,14 @@ _NUMBERED = 10  # sites: they crowd, and more numbers would hide the map
 _MARKS = {1: ("▲", "clearly worse than robust"), -1: ("▼", "clearly better than robust")}
 
 
-def _colours(names: Sequence[str]) -> dict[str, str]:
+def _colours(study: Study, names: Sequence[str]) -> dict[str, str]:
     spare = cycle(_SPREAD_COLOURS)
     return {
-        name: REGISTRY[name].colour if name in REGISTRY else charts.GREY if name == MAXIMIN else next(spare)
+        name: study.criteria[name].colour
+        if name not in DESIGNS
+        else charts.GREY
+        if name == MAXIMIN
+        else next(spare)
         for name in names
     }
 
@@ -47,10 +52,10 @@ def maps(scenario: Scenario, shot: Snapshot) -> list[Spec]:
     ]
 
 
-def loss_chart(curves: Curves, names: Sequence[str]) -> charts.Figure:
+def loss_chart(study: Study, curves: Curves, names: Sequence[str]) -> charts.Figure:
     if not curves.losses:
         return charts.empty("There is no loss to plot: see above.")
-    colours = _colours(names)
+    colours = _colours(study, names)
     traces = [
         {
             "x": curves.tau2,
@@ -60,7 +65,7 @@ def loss_chart(curves: Curves, names: Sequence[str]) -> charts.Figure:
             "line": {
                 "color": colours[name],
                 "width": 3 if name == ROBUST else 2,
-                "dash": "solid" if name in REGISTRY else "dash",
+                "dash": "solid" if name not in DESIGNS else "dash",
             },
             "hovertemplate": "%{y:.4g}",
         }
@@ -69,7 +74,7 @@ def loss_chart(curves: Curves, names: Sequence[str]) -> charts.Figure:
     own = {"type": "line", "x0": curves.own_tau2, "x1": curves.own_tau2, "y0": 0, "y1": 1, "yref": "paper"}
     return charts.figure(
         traces,
-        "Doubt about the trend, τ² (dotted: yours)",
+        "Doubt about the mean, τ² (dotted: yours)",
         "Worst-case loss",
         shapes=[own | {"line": {"color": charts.GREY, "width": 1, "dash": "dot"}}],
         hovermode="x unified",
@@ -86,7 +91,7 @@ def _score(mean: float, error: float, verdict: int, share: bool) -> Component:
     return html.Span([text, sign, html.Span(meaning, className="gf-hidden")], title=title)
 
 
-def trials_table(trials: Trials) -> Component:
+def trials_table(study: Study, trials: Trials) -> Component:
     """Needs two fields."""
     means, errors, verdicts = trials.means, trials.errors, trials.against_robust
     worlds = [
@@ -95,13 +100,15 @@ def trials_table(trials: Trials) -> Component:
     ]
     measures = [html.Th(name, scope="col") for _ in trials.worlds for name in ("Loss", "Wrong side")]
     rows = []
-    for j, (name, colour) in enumerate(_colours(trials.names).items()):
+    for j, (name, colour) in enumerate(_colours(study, trials.names).items()):
         cells = [
             html.Td(_score(means[i, j, k], errors[i, j, k], int(verdicts[i, j, k]), share=k == 1))
             for i in range(len(trials.worlds))
             for k in range(2)
         ]
-        rows.append(html.Tr([html.Th([ui.swatch(colour), name], scope="row", title=NAMES[name]), *cells]))
+        rows.append(
+            html.Tr([html.Th([ui.swatch(colour), name], scope="row", title=names_in(study)[name]), *cells])
+        )
     head = html.Thead([html.Tr([html.Td(), *worlds]), html.Tr([html.Th("Design", scope="col"), *measures])])
     key = (
         "Loss: the error of the estimated chance. Wrong side: the share of the area misclassified. "

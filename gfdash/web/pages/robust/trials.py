@@ -40,15 +40,15 @@ def card(cells: int) -> Component:
     )
 
 
-def _asked(rivals: list[str] | None, fields: str | None) -> tuple[list[str], int]:
+def _asked(current: Opened, rivals: list[str] | None, fields: str | None) -> tuple[list[str], int]:
     """The designs' names, and the number of fields."""
-    return line_up(rivals or ()), int(str(fields)) if str(fields) in _FIELDS else 10
+    return line_up(current.study, rivals or ()), int(str(fields)) if str(fields) in _FIELDS else 10
 
 
 def _invitation(current: Opened) -> Component:
     _, trend, covariance = worlds(current.study)
     return ui.hint(
-        "Runs each design on random fields of three kinds: the model right, its trend wrong "
+        "Runs each design on random fields of three kinds: the model right, its mean wrong "
         f"({trend.detail}), and its covariance wrong ({covariance.detail}). Then compares the error of the "
         "estimated chance, and the share of the area on the wrong side of T. Set the sizes under "
         "“A truth that breaks the model”."
@@ -57,7 +57,7 @@ def _invitation(current: Opened) -> Component:
 
 @download("robust-trials.csv", *CHOICES)
 def _table(current: Opened, rivals: list[str] | None, fields: str | None) -> str:
-    names, count = _asked(rivals, fields)
+    names, count = _asked(current, rivals, fields)
     parts = Job(trial_task, trials_payload(current.scenario, names), count).required()
     return Trials.of(current.study, names, parts.values()).table().to_csv()
 
@@ -68,10 +68,10 @@ def register(app: Dash) -> None:
     )
     @guarded("robust-trials-problem")
     def simulate(rivals: list[str] | None, fields: str | None, ref: Ref, *state: Any) -> Component:
-        current, (names, count) = opened(ref), _asked(rivals, fields)
+        names, count = _asked(current := opened(ref), rivals, fields)
         payload = trials_payload(current.scenario, names)
         _JOB.follow(
             ref, state, job := Job(trial_task, payload, count, lambda: check_trials(current.scenario))
         )
         trials = Trials.of(current.study, names, job.results().values())
-        return figures.trials_table(trials) if len(trials.scores) > 1 else _invitation(current)
+        return figures.trials_table(current.study, trials) if len(trials.scores) > 1 else _invitation(current)
