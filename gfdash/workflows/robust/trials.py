@@ -58,7 +58,7 @@ def worlds(study: Study) -> list[World]:
     factors = truth.variance_factor, truth.range_factor
     return [
         World("Model right"),
-        World("Trend wrong", truth.trend_error or 0.5),
+        World("Mean wrong", truth.trend_error or 0.5),
         World("Covariance wrong", 0.0, *((2.0, 0.5) if factors == (1, 1) else factors)),
     ]
 
@@ -101,7 +101,7 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
         for name, row in zip(names, world_scores, strict=True):
             report({})
             rng = seeded(scenario.study.seed, replicate, _STREAM, 1)
-            posterior = finished_run(experiment, name, rng).posterior
+            posterior = finished_run(scenario.study, experiment, name, rng).posterior
             unmeasured = _unmeasured(posterior)
             estimate = target.probability(posterior.mean, posterior.variance)
             row[0] = relative_error(chance, estimate)[unmeasured].sum() / max(len(unmeasured), 1)
