@@ -20,7 +20,8 @@ CHOICES = {
 }
 ROLES = (
     *("site", "x", "y", "date", "depth", "top", "bottom", "substance", "variant", "value", "unit"),
-    *("qualifier", "detected", "censored", "limit", "error", "type", "facility", "ignore"),
+    *("qualifier", "detected", "censored", "limit", "error", "type", "facility"),
+    *("increments", "composite", "parcel", "ignore"),
 )
 _LAYER = re.compile(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*[-–]\s*(\d+(?:\.\d*)?|\.\d+)\s*")
 
@@ -63,7 +64,7 @@ class ReadOptions:
                 raise InputError(f"{quoted(given)} is not a choice for {option}. Use {listed(choices)}.")
         for _, role in self.roles:
             if role not in ROLES:
-                raise InputError(f"{quoted(role)} is not a column's role. Use {listed(ROLES, most=20)}.")
+                raise InputError(f"{quoted(role)} is not a column's role. Use {listed(ROLES, most=30)}.")
         check_selection(self.since, self.until, self.depth)
 
     def having(self, role: str) -> list[str]:

@@ -19,6 +19,18 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
     user.answer(page, "Substance", "BENZENE")
     expect(dialog).to_contain_text("several dates")
     user.answer(page, "Dates", "Each site's latest")
+    expect(dialog.get_by_label("Role of XCoord in groundwater_wells.csv").first).to_have_value(
+        "x or longitude"
+    )
+    expect(dialog.get_by_label("Role of CoordUnits in groundwater_wells.csv").first).to_have_value("Unit")
+    dialog.get_by_label("From", exact=True).fill("2003-01-01")
+    dialog.get_by_label("Until").press_sequentially("2005-1")
+    user.idle(page)
+    expect(dialog.get_by_label("Until")).to_have_value("2005-1")
+    page.screenshot(path="/tmp/tb/dialog.png")
+    for box in "Until", "From":
+        dialog.get_by_label(box, exact=True).fill("")
+        dialog.get_by_label(box, exact=True).press("Enter")
     confirm_import(page, "520 new results, all kept. The map uses 11 of BENZENE.")
     set_limit(page, 1000)
     count = page.locator("#campaign-count")
@@ -27,7 +39,7 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
     user.pick(page, "Substance", "TOLUENE")
     expect(page.get_by_placeholder("In your results")).to_be_visible()
     user.pick(page, "Substance", "BENZENE")
-    expect(count).to_have_text("11, from <10 to 6,800 ug/l.")  # the date boxes are drawn anew with this
+    expect(count).to_have_text("11, from <10 to 6,800 ug/l.")
     expect(page.get_by_label("Legal limit").last).to_have_value("1000")
     until = page.get_by_label("Until")
     for day, place, told in [
@@ -38,6 +50,14 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
         until.fill(day)
         until.press("Enter")
         expect(place).to_contain_text(told)
+
+    page.get_by_label("From", exact=True).fill("2005-06-01")
+    until.press_sequentially("2005-1")  # leaving the first box saves it, and the step is drawn again
+    user.saved(page)
+    user.idle(page)
+    page.screenshot(path="/tmp/tb/step.png")
+    expect(until).to_have_value("2005-1")
+    until.fill("")
 
     press(page, "Choose sites")
     user.type_in(page, "Number of sites", 5)

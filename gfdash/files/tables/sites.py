@@ -8,7 +8,7 @@ from gfdash.caps import MAX_CELLS, MAX_READINGS, require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats
 from gfdash.files.formats import load_table
-from gfdash.files.options import NO_OPTIONS, ReadOptions
+from gfdash.files.options import NO_OPTIONS, ReadOptions, layer_of
 from gfdash.files.tables.cells.qualifiers import ABOVE, BELOW, ESTIMATED
 from gfdash.files.tables.columns import choose_columns
 from gfdash.files.tables.laboratory.delivery import File, open_results
@@ -16,9 +16,12 @@ from gfdash.files.tables.laboratory.positions import points_in
 from gfdash.files.tables.laboratory.reader import Reading, read_results
 from gfdash.files.tables.laboratory.results import (
     Results,
+    Rows,
     Selection,
     counted_values,
     date_of,
+    in_layer,
+    midpoints,
     repeats_in,
     select,
     within,
@@ -139,24 +142,33 @@ def _selected(found: Reading, options: ReadOptions) -> SiteTable:
     )
 
 
-def selection_notes(results: Results, substance: int, selection: Selection) -> list[str]:
-    """What to say of the selected results. It is an error if there are none, or too many."""
+def selection_notes(
+    results: Results, substance: int, selection: Selection, over_time: bool | None = None
+) -> list[str]:
+    """What to say of the selected results. It is an error if there are none, or too many.
+
+    In a study, `over_time` says whether it models the dates.
+    """
     rows = select(results, substance, selection)[0]
     require_at_most(len(rows), MAX_READINGS, "readings of one substance")
     if not len(rows):
         raise InputError(f"No result lies in that period and layer. {extent_in_words(results, substance)}")
     notes = []
     dates, depths = repeats_in(results, results.rows[within(results, substance, selection)])
-    if dates and selection.dates in (None, "all"):
+    if dates and selection.dates in (None, "all") and not over_time:
+        model = (
+            'Give the study "date": "latest" to model them over time. Or set' if over_time is False else "Set"
+        )
         notes.append(
             "Some sites have results from several dates, and all count. "
             f"{extent_in_words(results, substance)} "
-            'Set "dates" to latest, mean or max, or give "since" and "until".'
+            f'{model} "dates" to latest, mean or max, or give "since" and "until".'
         )
     if depths and not selection.depth:
         notes.append(
             'Some sites have results from several depths, and all count. Give "depth", such as 0-30.'
         )
+    notes += _on_the_top(results.rows[results.rows["substance"] == substance], selection.depth)
     counts = np.bincount(rows["flag"], minlength=BELOW + 1).tolist()
     told = {
         BELOW: f"below a detection limit: {_TREATMENTS[selection.non_detect or 'half']}",
@@ -166,6 +178,16 @@ def selection_notes(results: Results, substance: int, selection: Selection) -> l
     return notes + [
         f"{counted(counts[flag], 'value')} {words}." for flag, words in told.items() if counts[flag]
     ]
+
+
+def _on_the_top(rows: Rows, depth: str | None) -> list[str]:
+    if not depth:
+        return []
+    top = layer_of(depth)[0]
+    count = int(((midpoints(rows) == top) & ~in_layer(rows, depth)).sum())
+    return [f"{counted(count, 'result')} centred at a depth of {top:g}: counted in the layer above."] * bool(
+        count
+    )
 
 
 def extent_in_words(results: Results, substance: int) -> str:

@@ -1,6 +1,7 @@
 """A laboratory's file as the measurements of a study file."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def read_measurements(study: Study, file: File, options: ReadOptions, locations:
     """Every substance in the file. With limits, none needs to be chosen."""
     table, places = open_results(file, options, locations)
     with reading(*file):
-        return read_results(table, _following_the_limit(study, options), places)
+        return read_results(table, _following_the_limit(study, options), places, ask_dates=study.dated)
 
 
 def _following_the_limit(study: Study, options: ReadOptions) -> ReadOptions:
@@ -41,12 +42,16 @@ def aligned_results(
     study: Study, found: Reading, name: str, keep_area: bool = False
 ) -> tuple[Study, Results]:
     """The study, ready for the results, and the results in the user's coordinates."""
-    points = found.results.points
+    own, composites = found.results.points, found.results.composites
+    points = np.vstack([own, *(one.increments for one in composites if one.increments)])
     places = replace(SiteTable.of_places(points, ("",) * len(points), found.crs), value_column="value")
     study, rows = aligned_rows(study, places, name, keep_area)
     if found.distance_unit and study.format > 1 and not (study.crs or study.units.distance):
         study = with_changes(study, {"units.distance": found.distance_unit})
-    return study, replace(found.results, points=np.array([(row["x"], row["y"]) for row in rows]))
+    moved = ((row["x"], row["y"]) for row in rows)
+    points = np.array(list(islice(moved, len(own))))
+    composites = tuple(one._replace(increments=(*islice(moved, len(one.increments)),)) for one in composites)
+    return study, replace(found.results, points=points, composites=composites)
 
 
 def source_of(name: str, notes: list[str], number: int = 0) -> Source:
@@ -74,7 +79,7 @@ def with_measurement_file(
     with naming(name):
         code = 0 if study.limit and results.substances == ("",) else found.substance(options.substance)
         notes, skipped = found.about(code)
-        notes += selection_notes(results, code, options)
+        notes += selection_notes(results, code, options, study.dated)
     own = results.substances[code] or options.substance or study.campaign.quantity
     results = results.renamed(code, own)
     if study.units.value and not study.limits:

@@ -25,7 +25,8 @@ _FAMILIES = [
         r"(?:wet|fresh) ?(?:w\w+|ma\w+|basis)|[wf]w|f[sm]|as received|frisch\w+|poids (?:frais|humide)|"
         r"peso (?:fresco|humedo)|nat ?gewicht;(?:lipid|fat) ?(?:w\w+|basis)",
         r"totaa?l\w*|unfiltered|gesamt|brute?;dissolved|filtered|gelost|dissous|disuelto|opgelost|filtree?",
-        r"soil|boden|sol|suelo|grond;sediments?;(?:\w+ ?)?(?:water|wasser)|eau|agua;fish|biota|tissue;leachate",
+        r"soil|boden|sol|suelo|grond;sediments?;(?:\w+ ?)?(?:water|wasser)|eau|agua;"
+        r"fish|biota|tissue;leachate",
         *(
             ";".join(rf"(?:(?:as|als|en|como) )?{form}" for form in forms.split(","))
             for forms in (

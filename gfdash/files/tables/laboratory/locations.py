@@ -50,11 +50,20 @@ class Locations:
     roles: Roles = field(default_factory=dict)
     distance_unit: str = ""
     points: Floats = field(default_factory=lambda: np.empty((0, 2)))  # of the table's rows
+    parcels: dict[str, str] = field(default_factory=dict)  # the names that are a parcel's, as it spells them
     facility: str = ""  # the results' column whose cells were put before the sites' names
 
     @classmethod
-    def of(cls, places: Mapping[str, tuple[float, float]], crs: str | None = None) -> "Locations":
-        return cls([{matchable(name): place for name, place in places.items()}], crs)
+    def of(
+        cls,
+        places: Mapping[str, tuple[float, float]],
+        crs: str | None = None,
+        parcels: Mapping[str, tuple[float, float]] | None = None,
+    ) -> "Locations":
+        """From a study's own sites, and the middles of its `parcels`. A site's name comes first."""
+        known, middles = {matchable(name): place for name, place in places.items()}, parcels or {}
+        names = {matchable(name): name for name in middles if matchable(name) not in known}
+        return cls([known | {key: middles[name] for key, name in names.items()}], crs, parcels=names)
 
 
 def _is_label(name: str) -> bool:

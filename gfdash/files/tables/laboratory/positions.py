@@ -13,6 +13,7 @@ from gfdash.files.tables.cells.numerals import is_missing
 from gfdash.files.tables.cells.units import plain_unit
 from gfdash.files.tables.columns import Columns
 from gfdash.files.tables.headings import role_of, words_of
+from gfdash.files.tables.laboratory.roles import UnknownColumnError
 from gfdash.files.tables.sheets.table import Table
 from gfdash.geo.crs import WGS84, crs_label, is_geographic, system_of, transform_or_nan
 from gfdash.messages import quoted
@@ -83,9 +84,12 @@ def _check_systems(table: Table, points: Floats, ignored: Collection[str], notes
             continue
         is_named = _ZONE_HEADING.search(" ".join(words_of(name)))
         if np.ptp(x) >= 2e5 and (is_named or _meet_at_an_edge(table, name, placed, x)):
-            raise InputError(
+            problem = (
                 f"Column {quoted(name)} puts the sites in several UTM zones. Give their longitudes and "
-                "latitudes instead, or if these are zones of another kind, give it the role ignore."
+                "latitudes instead, unless these are zones of another kind."
+            )
+            raise UnknownColumnError(
+                name, problem, "Then give it the role ignore.", "roles", [f"{name}=ignore"]
             )
         if is_named and min(zones) >= _FIRST_ZONE and np.nanmin(points[:, 1]) > 1e6:
             notes.append(
@@ -163,9 +167,9 @@ def _slips(points: Floats, geographic: bool) -> dict[int, str]:
     size, found = np.hypot(*(high - low)) or np.inf, {}
     for row in suspects.tolist():
         slip, (x, y) = offsets[:, row].argmin(), points[row]
-        turns = (-360, 0, 360) if geographic else (0,)
+        turns = np.array([[-360, 0], [0, 0], [360, 0]]) * geographic
         gap, left = (
-            min(np.hypot(*(place - place.clip(low, high))) for place in (one + [turn, 0] for turn in turns))
+            min(np.hypot(*(place - place.clip(low, high))) for place in one + turns)
             for one in (points[row], mended[slip, row])
         )
         if gap > (max(1, 2 * size, 10 * min(size, 2)) if geographic else 10 * size) and left <= 2 * size:
@@ -186,7 +190,7 @@ def region_notes(points: Floats, crs: str | None) -> list[str]:
     if inside[0] or not inside[1]:
         return []
     return [
-        f"The sites lie outside the region of {crs_label(crs)}, and would lie inside it with x and y swapped. "
+        f"The sites lie outside the region of {crs_label(crs)}, but inside it with x and y swapped. "
         "If the file has the northing first, choose its columns of x and y the other way round."
     ]
 

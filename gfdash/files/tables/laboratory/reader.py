@@ -15,6 +15,7 @@ from gfdash.files.tables.cells.qualifiers import control_in, control_named, says
 from gfdash.files.tables.cells.units import is_concentration
 from gfdash.files.tables.columns import choose_columns, no_values, value_choices, which_value
 from gfdash.files.tables.headings import role_of, split_unit, words_of
+from gfdash.files.tables.laboratory.composites import Composites, with_centres
 from gfdash.files.tables.laboratory.locations import (
     Locations,
     columns_by_name,
@@ -126,17 +127,26 @@ def read_results(
     if locations:
         table, options = with_given_columns(table, locations, options)
     roles, notes = roles_in(table, options), list(table.notes)
+    if not (has_coordinates(table) or "x" in roles.values() or (locations and locations.source)):
+        table = with_centres(table, roles)
     reasons: dict[int, str] = {}
     points, crs, unit = _placed(table, options, locations, roles, reasons, notes)
     columns, chosen = _value_columns(table, options, roles, whole, notes)
     site = next((name for name, role in roles.items() if role == "site"), "")
+    mixed = Composites(table, roles, points, reasons)
+    mixed.read_lists()
+    mixed.read_rows(columns)
+    mixed.read_parcels(locations.parcels if locations else {})
+    notes += mixed.notes
     _leave_out_controls(table, roles, options.having("type"), site, reasons)
 
     base = np.zeros(len(table.rows), ROW)
     base["line"], depth_unit = table.lines, _fill_depths(table, roles, base, options, reasons)
     _fill_dates(table, roles, base, options, ask_dates, reasons, notes)
     labels, codes = table.coded(site) if site else ([""], np.zeros(len(base), dtype=np.intp))
-    spots = grouped(*points.T)
+    if mixed.spread.any():
+        labels, codes = mixed.named(labels, codes)
+    spots, base["composite"] = grouped(*points.T), mixed.numbers
     _, first, base["place"] = np.unique(grouped(spots, codes), return_index=True, return_inverse=True)
 
     gathered = Substances(table, roles, options, base, reasons)
@@ -146,6 +156,7 @@ def read_results(
         raise nothing_usable([one for some in gathered.skipped.values() for one in some])
     rows, sources = np.concatenate(gathered.rows), np.concatenate(gathered.sources)
     order = np.argsort(sources, kind="stable")
+    order = order[mixed.once_each(rows, sources)[order]]
     rows, sources = rows[order], sources[order]
     # Where only one substance is kept, a doubt about another stops nothing.
     wanted = "" if whole or not gathered.substance else matchable(options.substance or "")
@@ -160,13 +171,19 @@ def read_results(
     )
     unused = UnusedColumns(gathered, rows[kept], sources[kept], spots, points)
     unused.account_for([one for name, one in listed_columns.items() if name not in (*table.names, *ignored)])
-    location_roles = {name: roles.get(name, "ignore") for name in table.names if name not in own_names}
+    location_roles = {
+        name: roles.get(name, "ignore")
+        for name in listed_columns
+        if name in table.names and name not in own_names
+    }
     location_roles |= {label: "site"} | locations.roles if locations and label else {}
     names = tuple(str(labels[code])[:200] for code in codes[first].tolist())
     results = Results(
-        rows, (*gathered.names,), (*gathered.units,), names, points[first], depth_unit
+        rows, (*gathered.names,), (*gathered.units,), names, points[first], depth_unit, (), (*mixed.found,)
     ).compact()
     skipped = {**gathered.skipped, None: [*table.skipped, *gathered.skipped[None]]}
+    if increments := {(table.lines[row], "no value") for row in np.flatnonzero(mixed.spread).tolist()}:
+        skipped = {name: [one for one in own if one not in increments] for name, own in skipped.items()}
     return Reading(
         results,
         roles,

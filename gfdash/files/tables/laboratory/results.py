@@ -132,8 +132,8 @@ def substance_among(names: Sequence[str], wanted: str | None) -> int:
         if len(found) == 1:
             return found[0]
         if kinds := [names[place] for place in found]:
-            question = f"{quoted(wanted)} mixes results that differ in kind or do not convert. Is it {listed(kinds)}?"
-            raise AmbiguousFileError(question, "substance", kinds)
+            mixed = f"{quoted(wanted)} mixes results that differ in kind or do not convert."
+            raise AmbiguousFileError(f"{mixed} Is it {listed(kinds)}?", "substance", kinds)
     named = list(filter(None, names))
     question = f"Is it {listed(named)}?" if named else "The results name none."
     raise AmbiguousFileError(f"There is no substance {quoted(wanted)}. {question}", "substance", named)
@@ -144,20 +144,37 @@ def counted_values(rows: Rows, rule: str | None) -> Floats:
     return rows["value"] * np.where(rows["flag"] == BELOW, NON_DETECT_SHARES[rule or "half"], 1.0)
 
 
+def midpoints(rows: Rows) -> Floats:
+    return ((rows["top"] + rows["bottom"]) / 2).round(9)
+
+
+def in_layer(rows: Rows, depth: str) -> NDArray[np.bool_]:
+    """(n,): the samples whose midpoint the layer holds. One on the line between two layers is in the upper."""
+    (top, bottom), middle = layer_of(depth), midpoints(rows)
+    return (middle <= bottom) & (middle >= top if top in (0, bottom) else middle > top)
+
+
+def _last_date_before(rows: Rows, rounds: NDArray[Any]) -> Floats:
+    """(n,): the last date in the rounds before each of the `rounds` (n,), or -inf."""
+    last = np.full(rows["round"].max(initial=0) + 2, -np.inf)
+    np.fmax.at(last, rows["round"] + 1, rows["date"])
+    return np.maximum.accumulate(last)[rounds]
+
+
 def within(results: Results, substance: int, selection: Selection) -> NDArray[np.intp]:
     """The rows of a substance in the period and the layer, by round.
 
-    A later round's result without a date or a depth was taken for this study, so it always counts.
+    A later round's result without a depth counts in any layer. One without a date follows the rounds before.
     """
     own = np.flatnonzero(results.rows["substance"] == substance)
     rows = results.rows[own]
     later, kept = rows["round"] > 0, np.ones(len(own), dtype=bool)
     if selection.since or selection.until:
         outside = (rows["date"] < day_of(selection.since)) | (rows["date"] > day_of(selection.until))
-        kept &= np.where(np.isnan(rows["date"]), later, ~outside)
+        too_late = _last_date_before(results.rows, rows["round"]) >= day_of(selection.until)
+        kept &= np.where(np.isnan(rows["date"]), later & ~too_late, ~outside)
     if selection.depth:
-        (top, bottom), middle = layer_of(selection.depth), ((rows["top"] + rows["bottom"]) / 2).round(9)
-        kept &= np.where(np.isnan(middle), later, (top <= middle) & (middle <= bottom))
+        kept &= np.where(np.isnan(rows["top"]), later, in_layer(rows, selection.depth))
     return own[kept][np.argsort(rows["round"][kept], kind="stable")]
 
 

@@ -22,6 +22,7 @@ from gfdash.files.tables.cells.qualifiers import (
 )
 from gfdash.files.tables.cells.units import is_concentration
 from gfdash.files.tables.headings import COORDINATES, role_of, without_count, words_of
+from gfdash.files.tables.laboratory.composites import composite_role
 from gfdash.files.tables.laboratory.results import matchable
 from gfdash.files.tables.laboratory.uncertainty import owner_of, subject_of
 from gfdash.files.tables.sheets.table import Table
@@ -55,8 +56,8 @@ _HEADINGS = {
     r"(?: ?(?:name|nm|label|desc\w*|omschrijving|navn|namn))?|"
     r".* (?:chemical|determinand|analyte) (?:name|label)",
     "code": rf"(?:code |cd )?{_SUBSTANCE} ?(?:code|cd|id|notation)|(?:result )?cas ?(?:rn|no|number)?",
-    "variant": r"(?:.* )?(?:fraction(?: text)?|fraktion|speciation(?: name)?|total or \w+|weight basis(?: text)?)|"
-    r"(?:result |reporting )?basis|(?:expressed|reported) as|hoedanigheid(?: code)?|"
+    "variant": r"(?:.* )?(?:fraction(?: text)?|fraktion|speciation(?: name)?|total or \w+)|"
+    r".*weight basis(?: text)?|(?:result |reporting )?basis|(?:expressed|reported) as|hoedanigheid(?: code)?|"
     r"(?:sample |activity )?(?:matrix|medium|media)(?: (?:name|c(?:d|ode)))?",
     "type": r"(?:.* )?(?:(?:sample|activity|qc|qaqc|result) ?type(?: c(?:d|ode))?|qa ?qc|qc|qccode|probenart|"
     r"status(?: identifier)?|validation|reportable(?: result)?)|type|purpose",
@@ -84,8 +85,8 @@ _VALID = re.compile(
     r"accepted|reportable|qc (?:ok|pass\w*)|included?|use|keep)(?: (?:flag|ind\w*|result|data|yn|y n))?"
 )
 _INVALID = re.compile(
-    r"(?:(?:is|data|result|value|sample) )?(?:invalid\w*|ungultig|ongeldig|reject(?:ed)?|excluded?|omit(?:ted)?|"
-    r"discard(?:ed)?|do not use|bad)(?: (?:flag|ind\w*|result|data|yn|y n))?"
+    r"(?:(?:is|data|result|value|sample) )?(?:invalid\w*|ungultig|ongeldig|reject(?:ed)?|excluded?|"
+    r"omit(?:ted)?|discard(?:ed)?|do not use|bad)(?: (?:flag|ind\w*|result|data|yn|y n))?"
 )
 REMARKS = re.compile(r"rema[rq]|comment|\bnotes?\b|bemerk|opmerk|observa", re.I)
 _SURE_MARKS = {"ND", "nd", "n.d.", "BDL", "UJ", "U", "J"}
@@ -171,6 +172,8 @@ def _role(table: Table, name: str) -> str:
         return "type"
     if _holds_errors(table, name):
         return "error"
+    if role := composite_role(table, name):
+        return role
     if (known := code_list(name)) and set(_cells(table, name)) & known.keys():
         return "qualifier"
     if role_of(name) in COORDINATES or (not meaning and table.is_plainly_numeric(name)):

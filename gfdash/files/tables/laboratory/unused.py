@@ -180,7 +180,7 @@ class UnusedColumns:
         labels, words = [cells[n] for n in present if not is_missing(cells[n])], " ".join(words_of(name))
         unused, notes = f"Column {quoted(name)} is not used", self.gathered.notes
         shown = listed(labels, "and", 5)
-        apart = "Give it the role variant to keep them apart, or ignore."
+        apart = "Give it the role variant to keep them apart."
         if doubts := list(filter(_DOUBT.fullmatch, labels)):
             notes[None].append(
                 f"Results marked {listed(doubts)} in column {quoted(name)} count as they stand."
@@ -227,7 +227,7 @@ class UnusedColumns:
             )
             of = f" of {self.gathered.names[substance]}".removesuffix(" of ")
             self.gathered.notes[self.gathered.families[substance]].append(
-                f"{unused}, but the level{of} differs with it: the median is {' and '.join(medians)}. {advice}"
+                f"{unused}, but the median{of} is {' and '.join(medians)}. {advice}"
             )
         return bool(found)
 

@@ -43,14 +43,15 @@ _WITHOUT_NUMBER = {
 }
 _HEAD_ROWS = 10
 _NO_CONCENTRATION = re.compile(
-    r"\b(?:p ?h|ec|z|temp\w*|cond\w*|turbid\w*|elev\w*|alt\w*|height|depth|level|moisture|duration|time|reading)\b"
+    r"\b(?:p ?h|ec|z|temp\w*|cond\w*|turbid\w*|elev\w*|alt\w*|height|depth|level|"
+    r"moisture|duration|time|reading)\b"
 )
 _OF_SOMETHING_ELSE = re.compile(r"depth|height|coord|accuracy|elev|weight|time|vertical|area|tiefe")
 
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """`sizes` (n,), NaN where `reasons` says why, `flags` and `errors` (n,), and the `codes` (n,) of `units`."""
+    """For each row: `sizes`, NaN where `reasons` says why, `flags`, `errors`, and `codes` of the `units`."""
 
     sizes: Floats
     flags: NDArray[np.int8]
@@ -172,9 +173,9 @@ def _strange(table: Table, name: str) -> list[str]:
 def _which_letters(table: Table, name: str) -> UnknownColumnError:
     return UnknownColumnError(
         name,
-        f"Column {quoted(name)} has flags that laboratories do not use, as {listed(_strange(table, name), 'and', 5)}. "
+        f"Column {quoted(name)} has unknown flags, as {listed(_strange(table, name), 'and', 5)}. "
         "Is it a qualifier, in which U means not detected and R rejected?",
-        "If not, give it the role variant to keep the results of each flag apart, or ignore to count them all.",
+        "If not, give it the role variant to keep each flag's results apart, or ignore to count them all.",
         "roles",
         [f"{name}={role}" for role in ("qualifier", "variant", "ignore")],
     )

@@ -94,7 +94,7 @@ def _groups(text: str) -> dict[str, _Group]:
 
 
 def read_ags(data: bytes, options: ReadOptions) -> Table:
-    """The laboratory's results, or else the monitoring readings, or else the locations. `sheet` is a group."""
+    """The group that `sheet` names, or the first there is of: results, monitoring readings, locations."""
     text, notes = decode(data, options.encoding)
     groups = _groups(text)
     present = [name for name in (*_LABORATORY, "MOND", "LOCA") if name in groups and groups[name].rows]

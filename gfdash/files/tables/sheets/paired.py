@@ -49,7 +49,7 @@ def with_pairs_split(table: Table) -> Table:
 def _axes(
     name: str, words: str, largest: list[float], cells: list[str]
 ) -> tuple[tuple[str, str], tuple[str, ...]]:
-    """The headings of the two numbers, whose `largest` sizes may show their order, and a note on any guess."""
+    """Headings for the two numbers, whose `largest` sizes may show their order, and a note on a guess."""
     in_degrees = max(largest) <= 180 and min(largest) <= 90 and not re.search(r"\b[xy] ?[xy]\b", words)
     x_first, y_first = bool(_X_FIRST.search(words)), bool(_Y_FIRST.search(words))
     if in_degrees and not (x_first or y_first):

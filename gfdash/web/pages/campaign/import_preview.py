@@ -31,7 +31,7 @@ ROLE_NAMES = {
     "top": "Top of layer",
     "bottom": "Bottom of layer",
     "substance": "Substance",
-    "variant": "Fraction or kind",
+    "variant": "Variant: keep apart",
     "value": "Result",
     "unit": "Unit",
     "qualifier": "Qualifier",
@@ -41,6 +41,9 @@ ROLE_NAMES = {
     "error": "Error (±)",
     "facility": "Facility or field",
     "type": "Type or status",
+    "increments": "List of increments",
+    "composite": "Composite's name",
+    "parcel": "Covers parcel",
     "ignore": "Not used",
 }
 _PLACE_ROLES = ("x", "y", "ignore")
@@ -59,12 +62,18 @@ _LABELS = {
 }
 _WORDS = DATE_RULES | {"day-first": "Day first", "month-first": "Month first"}
 _TYPED = {"depth": "Such as 0-30, or all", "since": "YYYY-MM-DD", "until": "YYYY-MM-DD"}
+PERIOD = ("since", "until")
 _FIRST_ROWS, _COLUMNS, _NARROW, _PREVIEWED = 3, 60, 10, 100
 _IN_SIGHT = 6  # choices of an open question that take one click each
 
 
 def answer_id(option: str) -> dict[str, str]:
     return {"type": "campaign-answer", "option": option}
+
+
+def period_boxes() -> Component:
+    """They stay in the page while the other boxes are drawn anew, so that a half-typed date is kept."""
+    return html.Div([answer_box(key, (), None, False) for key in PERIOD], id="campaign-period", hidden=True)
 
 
 def answer_box(option: str, choices: Sequence[str], value: str | None, is_open: bool) -> Component:
@@ -94,9 +103,12 @@ def answer_box(option: str, choices: Sequence[str], value: str | None, is_open: 
 
 
 def role_columns(
-    table: files.Table, roles: Roles, measured: bool, doubtful: str
+    table: files.Table, roles: Roles, measured: bool, doubtful: str, source: str = "", start: int = 0
 ) -> tuple[Component, dict[str, Any]]:
-    """The first rows under their roles, and the role that each box shows. The `doubtful` column has none."""
+    """The first rows under their roles, and the role that each box shows. The `doubtful` column has none.
+
+    A table of locations names its `source`, and its boxes are numbered from `start`.
+    """
     places = [
         n
         for n in range(len(table.names))
@@ -107,9 +119,9 @@ def role_columns(
             key=lambda n: (table.names[n] != doubtful, roles.get(table.names[n], "ignore") == "ignore")
         )
     offered = {role: name for role, name in ROLE_NAMES.items() if measured or role in _PLACE_ROLES}
-    columns, shown = [], {}
+    columns, shown, within = [], {}, f" in {source}" * bool(source)
     for place in places[:_COLUMNS]:
-        name, unit, key = table.names[place], table.units[place], f"role:{place}"
+        name, unit, key = table.names[place], table.units[place], f"role:{start + place}"
         shown[key] = None if name == doubtful else roles[name] if roles.get(name) in offered else "ignore"
         box = dmc.Select(
             id=answer_id(key),
@@ -120,14 +132,22 @@ def role_columns(
             error=name == doubtful,
             allowDeselect=False,
             comboboxProps={"width": 170, "position": "bottom-start"},
-            **ui.attributes({"aria-label": f"Role of {name}"}),
+            **ui.attributes({"aria-label": f"Role of {name}{within}"}),
         )
         heading = html.Strong(shortened(f"{name} ({unit})" if unit else name), title=name[:200])
-        cells = [html.Div(shortened(row[place])) for row in table.rows[:_FIRST_ROWS]]
+        cells = [html.Div(shortened(row[place])) for row in table.rows[: 1 if source else _FIRST_ROWS]]
         columns.append(html.Div([box, heading, *cells], className="gf-unused" * (shown[key] == "ignore")))
-    return html.Div(
-        columns, className="gf-import-columns", role="group", **ui.attributes({"aria-label": "Columns"})
-    ), shown
+    if rest := [table.names[place] for place in places[_COLUMNS:]]:
+        used = sum(roles.get(name, "ignore") != "ignore" for name in rest)
+        columns.append(
+            html.Div(
+                ui.hint(f"{len(rest):,} more, of which {used:,} are used."), title=", ".join(rest)[:2000]
+            )
+        )
+    if source:
+        columns.insert(0, html.Div(ui.hint(f"Places from {shortened(source)}"), className="gf-import-source"))
+    named = ui.attributes({"aria-label": f"Columns{within}"})
+    return html.Div(columns, className="gf-import-columns", role="group", **named), shown
 
 
 def substances(results: Results) -> Component:

@@ -33,6 +33,7 @@ from gfdash.workflows.campaign.deliveries.delivery import (
 )
 from gfdash.workflows.campaign.deliveries.laboratory import ALL_DEPTHS, likely_roles, read_delivery
 from gfdash.workflows.campaign.deliveries.substance_names import QUESTION
+from gfdash.workflows.campaign.deliveries.occasions import LayerError
 from gfdash.workflows.campaign.deliveries.uploads import Upload, lacks_coordinates, table_of, upload_of
 from gfdash.workflows.campaign.start import campaign_of, is_simulation
 
@@ -105,6 +106,12 @@ def dialog() -> Component:
         dcc.Store(id="campaign-answers", data={}),
         ui.columns(zone, paste),
         html.Div(id="campaign-questions", className="gf-stack gf-slot"),
+        html.Div(
+            [html.Div(id="campaign-boxes"), import_preview.period_boxes()],
+            id="campaign-import-answers",
+            className="gf-import-answers",
+            hidden=True,
+        ),
         html.Div(preview, id="campaign-import-preview", className="gf-columns", hidden=True),
         html.Div(id="campaign-import-told", className="gf-stack gf-tight gf-slot", role="status"),
         ui.problem_slot("campaign-import-problem"),
@@ -248,7 +255,7 @@ def _attempt(study: Study, form: _Form, talk: _Talk) -> _Outcome:
 
 
 def _questions(study: Study, outcome: _Outcome, talk: _Talk) -> list[Component]:
-    """The columns under their roles, each question so far, and the words of the one that is still open."""
+    """The columns under their roles, and the words of the open question. It also sets every question's box."""
     error, found, parts = outcome.error, outcome.found, []
     talk.shown, open_, values = {}, "", dict(talk.answers)
     if outcome.upload and outcome.table:
@@ -256,13 +263,23 @@ def _questions(study: Study, outcome: _Outcome, talk: _Talk) -> list[Component]:
         doubtful = error.column if isinstance(error, UnknownColumnError) else ""
         measured = outcome.upload.kind == "measurements"
         columns, talk.shown = import_preview.role_columns(outcome.table, roles, measured, doubtful)
-        talk.columns = list(outcome.table.names[:2000])
+        talk.columns = list(outcome.table.names)
         parts.append(columns)
+        if measured and (places := table_of(outcome.upload)[1]) and places.table:
+            roles = talk.roles | (
+                found.location_roles if found else {places.labels[0]: "site"} | places.roles
+            )
+            source, start = places.source, len(talk.columns)
+            columns, shown = import_preview.role_columns(places.table, roles, True, "", source, start)
+            talk.shown |= shown
+            talk.columns += places.table.names
+            parts.append(columns)
     if isinstance(error, UnknownColumnError):
         parts.append(ui.caution(f"{error.question} Choose its role above."))
     elif isinstance(error, AmbiguousFileError) and error.choices:
         open_, talk.asked[error.option] = error.option, list(error.choices)
-        layers = f" The commonest are {', '.join(error.choices)}." * (open_ == "depth")
+        known = "The study has" if isinstance(error, LayerError) else "The commonest are"
+        layers = f" {known} {', '.join(error.choices)}." * (open_ == "depth")
         all_kept = found is not None and open_ in ("value", "substance") and len(found.results.substances) > 1
         parts.append(ui.caution(_FIRST_SUBSTANCE if all_kept else f"{error}{layers}"))
         values.pop(open_, None)
@@ -273,14 +290,15 @@ def _questions(study: Study, outcome: _Outcome, talk: _Talk) -> list[Component]:
         )
         if (own := substance_of(outcome.intake.study)) in talk.asked[key]:
             values.setdefault(key, own)
-    if "dates" in talk.asked:
-        talk.asked |= {"since": [], "until": []}
-    talk.shown |= {key: values.get(key) or None for key in talk.asked}
+    talk.shown |= {key: values.get(key) or None for key in (*talk.asked, *import_preview.PERIOD)}
     boxes = [
         import_preview.answer_box(key, choices, talk.shown[key], key == open_)
         for key, choices in talk.asked.items()
     ]
-    return [*parts, *[html.Div(boxes, className="gf-import-answers")] * bool(boxes)]
+    set_props("campaign-boxes", {"children": boxes})
+    set_props("campaign-period", {"hidden": "dates" not in talk.asked})
+    set_props("campaign-import-answers", {"hidden": not boxes})
+    return parts
 
 
 def _show(study: Study, outcome: _Outcome) -> bool:
@@ -360,6 +378,8 @@ def register(app: Dash) -> None:
             set_props("campaign-files", {"data": None})
         if opening or triggers & {"campaign-files.data", "campaign-paste.value"}:
             talk = _Talk()
+            for key in import_preview.PERIOD:
+                set_props(import_preview.answer_id(key), {"value": ""})
         elif not talk.hear(
             {box["id"]["option"]: box.get("value") for box in ctx.inputs_list[-1]}
         ) and not any(trigger.startswith("campaign-") for trigger in triggers):
