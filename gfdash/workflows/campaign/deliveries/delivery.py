@@ -51,6 +51,7 @@ from gfdash.workflows.campaign.deliveries.laboratory import (
     require_answers,
 )
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements, as_rows, with_own_limit
+from gfdash.workflows.campaign.deliveries.occasions import undated_cautions, with_layer
 from gfdash.workflows.campaign.deliveries.results import Merged, far_from_plan, merge_results
 from gfdash.workflows.campaign.deliveries.substance_names import matched_substances
 from gfdash.workflows.campaign.deliveries.uploads import Upload, table_of
@@ -169,6 +170,7 @@ def _measurements(study: Study, upload: Upload, found: Reading) -> Intake:
         + [*dict.fromkeys(others)][:_MOST_NOTES]
         + in_units_of(results, results_of(study))[1][:_MOST_NOTES]
     )
+    results, options = with_layer(study, results, options)
     selection = chosen_keys(options) | {"substance": substance}
     merged, left_out = merge_results(study, results, None, **selection), _left_out(skipped, upload.name)
     after = merged.study
@@ -181,6 +183,7 @@ def _measurements(study: Study, upload: Upload, found: Reading) -> Intake:
             "Sites were sampled on several dates, so they are followed over time. Step 1 has other ways."
         )
     require_answers(before, after, options)
+    doubts += undated_cautions(before, after)
     after = with_stand_in_limit(
         with_own_limit(study, _remembering(after, upload, found, merged.round, notes, left_out))
     )
@@ -197,7 +200,9 @@ def _remembering(
     """The study with a record of the file, and the roles that its columns were given."""
     kept, options = study.measurements, upload.options
     given = {*dict(options.roles), options.x, options.y, options.value if found.is_long else None}
-    roles = dict(kept.roles) | {name[:200]: role for name, role in found.roles.items() if name in given}
+    roles = dict(kept.roles) | {
+        name[:200]: role for name, role in (found.location_roles | found.roles).items() if name in given
+    }
     name = f"{upload.name} with {upload.locations[1]}" if upload.locations else upload.name
     skipped = [
         *as_rows(study.campaign.skipped),

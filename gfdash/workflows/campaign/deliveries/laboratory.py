@@ -11,7 +11,7 @@ from gfdash import files, geo
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.tables.cells.qualifiers import BELOW
 from gfdash.files.tables.columns import choose_columns
-from gfdash.files.tables.laboratory.locations import Locations
+from gfdash.files.tables.laboratory.locations import Locations, with_given_columns
 from gfdash.files.tables.laboratory.positions import has_coordinates
 from gfdash.files.tables.laboratory.reader import Reading, read_results
 from gfdash.files.tables.laboratory.results import Results, matchable, repeats_in, within
@@ -58,22 +58,23 @@ def usual_layers(results: Results) -> list[str]:
     return [f"{layer.real:g}-{layer.imag:g}" for layer in usual]
 
 
-def _options(study: Study, upload: Upload, table: files.Table) -> files.ReadOptions:
+def _options(study: Study, upload: Upload) -> files.ReadOptions:
     """With the roles that earlier deliveries were given. The selection waits until the table is kept."""
     given = upload.options
     taken = {role for _, role in given.roles} | {role for role in ("x", "y", "value") if getattr(given, role)}
+    table, listed = table_of(upload)
+    names = {*table.names, *(listed.table.names if listed and listed.table else ())}
     remembered = {
         name: role
         for name, role in study.measurements.roles
-        if name in table.names and (role == "ignore" or role not in taken)
+        if name in names and (role == "ignore" or role not in taken)
     }
     own = None if given.value else substance_of(study) or None
-    axes: dict[str, Any] = {"x": None, "y": None} if upload.locations else {}
     return replace(
         given,
         roles=tuple((remembered | dict(given.roles)).items()),
         substance=given.substance or own,
-        **dict.fromkeys(("dates", "since", "until", "depth"), None) | axes,
+        **dict.fromkeys(("dates", "since", "until", "depth"), None),
     )
 
 
@@ -96,18 +97,18 @@ def _known_sites(study: Study) -> Locations | None:
 def read_delivery(study: Study, upload: Upload) -> Reading:
     table, locations = table_of(upload)
     with reading(upload.data, upload.name):
-        found = read_results(
-            table, _options(study, upload, table), locations or _known_sites(study), ask_dates=True
-        )
+        found = read_results(table, _options(study, upload), locations or _known_sites(study), ask_dates=True)
     is_placed = locations or found.having("x")
     return replace(found, crs=geo.parse_crs(upload.crs)) if upload.crs.strip() and is_placed else found
 
 
 def likely_roles(study: Study, upload: Upload) -> Roles:
     """As many of the roles as are plain, while a question about the table is open."""
-    table, roles = table_of(upload)[0], dict(upload.options.roles)
+    (table, listed), roles = table_of(upload), dict(upload.options.roles)
     with suppress(InputError):
-        options = _options(study, upload, table) if upload.kind == "measurements" else upload.options
+        options = _options(study, upload) if upload.kind == "measurements" else upload.options
+        if upload.kind == "measurements" and listed:
+            table, options = with_given_columns(table, listed, options)
         roles = roles_in(table, options) if upload.kind == "measurements" else roles
         if has_coordinates(table) or upload.kind != "measurements":
             columns = choose_columns(table, options, False)

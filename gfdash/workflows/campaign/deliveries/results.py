@@ -79,6 +79,18 @@ def _twins(keys: list[NDArray[Any]], is_new: Bools) -> Bools:
     return ranks < np.bincount(sides, minlength=2 * groups.max() + 2)[sides ^ 1]
 
 
+def _in_a_layer_of(stored: Bools, rows: Rows, keys: list[NDArray[Any]]) -> Bools:
+    """(n,): the rows within the depths of the `stored` ones that have the same `keys` (n,)."""
+    if not stored.any():
+        return stored
+    groups = grouped(*keys)
+    top, bottom = np.full((2, groups.max() + 1), [[np.inf], [-np.inf]])
+    np.minimum.at(top, groups[stored], np.nan_to_num(rows["top"][stored], nan=-np.inf))
+    np.maximum.at(bottom, groups[stored], np.nan_to_num(rows["bottom"][stored], nan=np.inf))
+    middle = (rows["top"] + rows["bottom"]) / 2
+    return ~((middle < top[groups]) | (middle > bottom[groups]))
+
+
 def _unknown(scenario: Scenario, old: Results, new: Results) -> tuple[Bools, int]:
     """(n,): the new rows, and how many of them repeat a sample. A stored result absorbs one row at most."""
     if not len(old.rows):
@@ -94,7 +106,10 @@ def _unknown(scenario: Scenario, old: Results, new: Results) -> tuple[Bools, int
     result = [spots, rows["substance"], fraction.round(9), power, rows["flag"] == BELOW]
     # A typed result has no date, and is the same one as in the laboratory's file that follows it.
     bare = np.isnan(rows["date"]) & (np.isnan(rows["top"]) | (rows["round"] > 0))
-    for keys, among in (result + sample[2:], True), (result, bare | is_new), (result, bare | ~is_new):
+    typed = bare | (is_new & _in_a_layer_of(bare & ~is_new, rows, result))
+    # The reverse does not hold: a well may have had this value on an earlier date.
+    undated = (bare | ~is_new) & np.isnan(rows["date"])
+    for keys, among in (result + sample[2:], True), (result, typed), (result, undated):
         if len(left := np.flatnonzero(among & ~paired & (spots >= 0))):
             paired[left] = _twins([key[left] for key in keys], is_new[left])
     samples = grouped(*sample)

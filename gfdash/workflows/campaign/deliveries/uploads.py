@@ -10,6 +10,7 @@ from typing import Literal
 
 from gfdash import files
 from gfdash.errors import InputError
+from gfdash.files.formats import has_sheets
 from gfdash.files.tables.laboratory.delivery import File, open_results
 from gfdash.files.tables.laboratory.locations import Locations
 from gfdash.files.tables.laboratory.positions import has_coordinates
@@ -18,6 +19,7 @@ from gfdash.messages import listed
 
 Kind = Literal["measurements", "area", "zones", "allowed", "parcels"]
 _KEPT_TABLES, _KEPT_CELLS = 16, 12_000_000
+_JOINING = ("x", "y", "site", "facility", "ignore")  # the roles that bear on the locations
 _HEAD = 100_000  # bytes that show whether a text file has coordinates
 _parsed: OrderedDict[tuple[object, ...], tuple[files.Table, Locations | None]] = OrderedDict()
 _lock = threading.Lock()
@@ -69,8 +71,10 @@ def upload_of(kind: Kind, given: Sequence[tuple[str, bytes]]) -> Upload:
 def table_of(upload: Upload) -> tuple[files.Table, Locations | None]:
     """The upload's table, and the locations that came with it."""
     given = upload.options
-    parsing = ("x", "y") * bool(upload.locations) + ("decimal", "sheet", "encoding", "nodata", "locations")
-    options = replace(files.ReadOptions(), **{name: getattr(given, name) for name in parsing})
+    is_joined = bool(upload.locations) or has_sheets(upload.data)
+    parsing = ("x", "y") * is_joined + ("decimal", "sheet", "encoding", "nodata", "locations")
+    roles = tuple(one for one in given.roles if is_joined and one[1] in _JOINING)
+    options = replace(files.ReadOptions(roles=roles), **{name: getattr(given, name) for name in parsing})
     digests = [hashlib.sha256(data).digest() for data in (upload.data, (upload.locations or (b"",))[0])]
     key = (*digests, upload.locations and upload.locations[1], options)
     with _lock:

@@ -1,10 +1,8 @@
 """The substance, dates and depth that the map is of. Each control shows only where there is a choice."""
 
-from typing import Any
-
 import dash_mantine_components as dmc
 import numpy as np
-from dash import ALL, Dash, Input, State, ctx, set_props
+from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, set_props
 from dash.development.base_component import Component
 
 from gfdash.files.tables.laboratory.results import date_of, repeats_in
@@ -24,6 +22,8 @@ from gfdash.workflows.campaign.deliveries.measurements import (
     choose_results,
 )
 
+_TYPED = {"since": "From", "until": "Until", "depth": "Depth"}
+
 
 def _selection(study: Study) -> dict[str, str]:
     kept = study.measurements
@@ -31,40 +31,54 @@ def _selection(study: Study) -> dict[str, str]:
     return own | {key: getattr(kept, key) for key in ("since", "until", "depth")}
 
 
-def _box(key: str, label: str, value: str, choices: dict[str, str] | None = None, **props: Any) -> Component:
-    props |= {"id": {"type": "campaign-selection", "key": key}, "label": label, "value": value}
-    if choices is None:
-        return dmc.TextInput(debounce=True, autoComplete="off", **props)
-    return dmc.Select(data=ui.choices(choices), allowDeselect=False, searchable=len(choices) > 12, **props)
+def _id(key: str) -> dict[str, str]:
+    return {"type": "campaign-selection", "key": key}
+
+
+def _box(key: str, label: str, value: str, choices: dict[str, str]) -> Component:
+    data = ui.choices(choices)
+    return dmc.Select(
+        id=_id(key), label=label, value=value, data=data, allowDeselect=False, searchable=len(data) > 12
+    )
+
+
+def _controls() -> list[Component]:
+    """The boxes to type in are never drawn anew, which would clear what is half typed."""
+    since, until, depth = (
+        dmc.TextInput(id=_id(key), label=label, value="", debounce=True, autoComplete="off")
+        for key, label in _TYPED.items()
+    )
+    return [
+        slot("selection"),
+        html.Div(ui.columns(since, until), id="campaign-selection-period", hidden=True),
+        html.Div(depth, id="campaign-selection-depth", hidden=True),
+        slot("selection-rows"),
+        slot("selection-problem"),
+        dcc.Store(id="campaign-selection-shown", data=dict.fromkeys(_TYPED, "")),
+    ]
 
 
 def _choices(study: Study) -> list[Component]:
-    kept = study.measurements
-    if not (kept.table or any(site.date or site.depth for site in all_measurements(study))):
-        return []
-    results, now, boxes = results_of(study), _selection(study), []
-    if len(results.substances) > 1 and not study.limits:
-        boxes.append(
-            _box("substance", "Substance", now["substance"], {name: name for name in results.substances})
-        )
-    own = results.only(results.rows["substance"] == results.substances.index(now["substance"]))
-    days = np.unique(own.rows["date"][~np.isnan(own.rows["date"])])
-    dates, depths = repeats_in(own, own.rows)
-    if dates or now["dates"] != "all":
-        boxes.append(_box("dates", "Dates", now["dates"], {OVER_TIME: "Every date, over time"} | DATE_RULES))
-    if len(days) > 1 or now["since"] or now["until"]:
-        first, last = (date_of(days[end]) if len(days) else "" for end in (0, -1))
-        period = (
-            _box("since", "From", now["since"], placeholder=first),
-            _box("until", "Until", now["until"], placeholder=last),
-        )
-        boxes.append(ui.columns(*period))
-    layers = usual_layers(own)
-    if (depths or len(layers) > 1 or now["depth"]) and not study.limits:
-        label = f"Depth, {study.units.depth or ''}".rstrip(", ")
-        boxes.append(
-            _box("depth", label, now["depth"], placeholder=f"All, or such as {next(iter(layers), '0-30')}")
-        )
+    """The lists to choose from. It also shows those of the boxes to type in that are needed."""
+    kept, has_period, has_depth, boxes = study.measurements, False, False, []
+    if kept.table or any(site.date or site.depth for site in all_measurements(study)):
+        results, now = results_of(study), _selection(study)
+        if len(results.substances) > 1 and not study.limits:
+            names = {name: name for name in results.substances}
+            boxes.append(_box("substance", "Substance", now["substance"], names))
+        own = results.only(results.rows["substance"] == results.substances.index(now["substance"]))
+        days = np.unique(own.rows["date"][~np.isnan(own.rows["date"])])
+        (dates, depths), layers = repeats_in(own, own.rows), usual_layers(own)
+        if dates or now["dates"] != "all":
+            boxes.append(_box("dates", "Dates", now["dates"], {OVER_TIME: "Every date, over time"} | DATE_RULES))
+        has_period = bool(len(days) > 1 or kept.since or kept.until)
+        has_depth = bool(depths or len(layers) > 1 or kept.depth) and not study.limits
+        for key, end in ("since", 0), ("until", -1):
+            set_props(_id(key), {"placeholder": date_of(days[end]) if len(days) else ""})
+        label, example = f"Depth, {study.units.depth or ''}".rstrip(", "), next(iter(layers), "0-30")
+        set_props(_id("depth"), {"label": label, "placeholder": f"All, or such as {example}"})
+    set_props("campaign-selection-period", {"hidden": not has_period})
+    set_props("campaign-selection-depth", {"hidden": not has_depth})
     return boxes
 
 
@@ -76,10 +90,22 @@ def _pages(study: Study) -> list[Component]:
 
 
 def _view(scenario: Scenario) -> Slots:
-    return {"selection": _choices(scenario.study) + _pages(scenario.study), "selection-problem": None}
+    study = scenario.study
+    return {"selection": _choices(study), "selection-rows": _pages(study), "selection-problem": None}
 
 
 def _register(app: Dash) -> None:
+    @app.callback(
+        Output("campaign-selection-shown", "data"),
+        Input("study", "data"),
+        State("campaign-selection-shown", "data"),
+    )
+    def follow_study(ref: Ref, shown: dict[str, str]) -> dict[str, str]:
+        now = {key: getattr(opened(ref).study.measurements, key) for key in _TYPED}
+        for key in (key for key in now if now[key] != shown.get(key)):
+            set_props(_id(key), {"value": now[key]})
+        return now
+
     @app.callback(
         Input({"type": "campaign-selection", "key": ALL}, "value"),
         State("study", "data"),
@@ -97,8 +123,9 @@ def _register(app: Dash) -> None:
             )
             return
         given |= {"depth": ""} if given.get("depth", "").casefold() == "all" else {}
-        now = _selection(scenario.study)
-        if changes := {key: to or None for key, to in given.items() if key in now and to != now[key]}:
+        # One end of a period may have been refused until the other is changed too.
+        now, keys = _selection(scenario.study), ("since", "until") if key in ("since", "until") else (key,)
+        if changes := {key: given[key] or None for key in keys if given[key] != now[key]}:
             guarded("campaign-selection-problem")(commit)(
                 ref, lambda latest: choose_results(latest.study, **changes)
             )
@@ -107,7 +134,7 @@ def _register(app: Dash) -> None:
 
 
 FEATURE = Feature(
-    controls={"data.measurements": lambda: [slot("selection"), slot("selection-problem")]},
+    controls={"data.measurements": _controls},
     views={"data": _view},
     register=_register,
 )
