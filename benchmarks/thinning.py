@@ -19,7 +19,9 @@ from scipy.spatial.distance import cdist
 import gfdash
 from benchmarks.harness import Flags, print_head, print_row, timed
 from gfdash.design.target import Target
-from gfdash.design.thinning.network import fitted_to_all, on_many_dates
+from gfdash.design.thinning.network import on_many_dates
+from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.single.fitting import fit_covariance
 from gfdash.study.scenario import Scenario
 
 LAST_DAY, DAILY_LIMIT = "2005-06-30", 50
@@ -60,6 +62,18 @@ def nearest_pairs(places, count):
     return np.setdiff1d(np.arange(len(places)), left)
 
 
+def typical_model(model, places, values):
+    """An exponential covariance, with the median range and nugget of a dozen days' fits."""
+    days = values.T[:: values.shape[1] // 12 + 1]
+    seen = ~np.isnan(days)
+    fits = [
+        fit_covariance(model, places[own], day[own], "exponential").covariance
+        for day, own in zip(days, seen, strict=True)
+    ]
+    reach, nugget = np.median([(one.range, one.noise / one.variance) for one in fits], axis=0)
+    return model.with_covariance(Covariance("exponential", 1.0, reach, nugget + 1e-6))
+
+
 def errors(model, places, values, closed):
     """Root mean squares: of the error at the closed stations by both methods, and of the map's movement."""
     known = values.copy()
@@ -76,7 +90,7 @@ def compare(path, count, draws):
     names, places, values, later = read(path)
     source = {"file": str(path), "value": "PM10", "until": LAST_DAY}
     study = gfdash.load_study({"format": 2, "threshold": DAILY_LIMIT, "measurements": source})
-    model = fitted_to_all(Scenario(study).unfitted_model, places, values[:, ~later], log=False)[0]
+    model = typical_model(Scenario(study).unfitted_model, places, values[:, ~later])
     model = replace(model, grid=model.grid.thinned(1000)[0])
 
     def scored(closed):

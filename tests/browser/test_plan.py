@@ -114,7 +114,7 @@ def test_a_network_is_thinned_around_a_protected_station(page, server):
     second = thin_table(parse_study(do.study_file(page)))
     assert not set(first["name"][:2]) & set(second["name"])
     assert do.export(page, "Stations to close").decode() == second.to_csv()
-    assert "The loss as more stations close" in do.svg_text(page, "Loss curve")
+    assert "The error added as more stations close" in do.svg_text(page, "Loss curve")
     do.type_in(page, "Stations to close", 13)
     expect(page.get_by_role("alert")).to_contain_text("At most 12 of the 14 stations can close")
     page.get_by_text("Add sites").click()

@@ -69,6 +69,8 @@ class Conditional:
 
     def _rows(self, points: Floats) -> Floats:
         """V (r, m), where the record explains VᵀV of the covariance."""
+        if not len(self.site_of):
+            return np.zeros((0, len(points)))
         if (found := self._recent.get(key := points.tobytes())) is not None:
             return found
         links = self.prior.in_space(self.record.sites, self._located(points))

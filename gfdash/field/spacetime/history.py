@@ -93,6 +93,13 @@ class Solution:
         reach, site_of = self._reach(np.array([day]))[..., 0], self.record.site_of[self.rows]
         return Conditional(self.covariance, self.record, site_of, self.factor, reach, np.ones(len(reach)))
 
+    def without_results(self) -> Conditional:
+        """The covariance between places on any one day."""
+        paces, none = len(self.covariance.paces), np.zeros(0, dtype=int)
+        return Conditional(
+            self.covariance, self.record, none, np.zeros((0, 0)), np.zeros((paces, 0)), np.ones(paces)
+        )
+
     def left_out(self, places: Ints) -> Floats:
         """The mean and variance (2, n) of each row, from the rows at other `places` (n,)."""
         precision, found = inverse_of(self.matrix()), np.empty((2, len(places)))

@@ -17,7 +17,7 @@ from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.limit import has_limit
 
 _COLUMNS = ("name", "x", "y", "n", "latest", "s", "p", "slope", "trend", "complies")
-_DENSE = 14  # days between results, below which they are seldom independent
+DENSE = 14  # days between results, below which they are seldom independent
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def trend_notes(monitored: Monitored, trends: list[SiteTrend]) -> list[str]:
     for name in "rising", "falling":
         if turned := [one.label for one in trends if one.has_turned and one.lately.name == name]:
             notes.append(f"Lately {name}, though not over the whole record: {listed(turned, 'and', 8)}.")
-    if np.median([np.median(np.diff(one.series.days)) for one in tested]) < _DENSE:
+    if np.median([np.median(np.diff(one.series.days)) for one in tested]) < DENSE:
         notes.append(
             "Results this close in time follow the weather and the season, so the test finds trends too easily."
         )

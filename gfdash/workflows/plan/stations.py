@@ -4,33 +4,33 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from gfdash.caps import require_at_most
-from gfdash.design.progress import Progress, between
+from gfdash.design.progress import Progress
 from gfdash.design.target import Target
-from gfdash.design.thinning.network import Network, fitted_to_all, occasions_of, on_many_dates
+from gfdash.design.thinning.frequency import Skipping
+from gfdash.design.thinning.network import Network, occasions_of, on_many_dates
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.kriging.model import Model
-from gfdash.field.raster import Raster
-from gfdash.field.single.field import with_drift
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Measurement
-from gfdash.study.document.schema.plan import MAX_STATIONS
+from gfdash.study.document.schema.monitoring import LATEST
+from gfdash.study.document.schema.plan import MAX_STATIONS, Thinning
 from gfdash.study.document.schema.sites import Site
 from gfdash.study.resolving.notes import limit_notes
 from gfdash.study.resolving.selection import with_selection
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.plan.sites_that_matter import sites_that_matter
 
 _FEWEST_OFFERED = 4  # stations, for the page to offer thinning
 _ONE_COVARIANCE = "Stations are ranked under the one covariance that fits the results best."
-_NEAR_ZERO = 0.05  # of the median: values are raised to at least this before their logarithm is taken
 
 
 def _plain(name: str) -> str:
@@ -44,7 +44,8 @@ class Stations:
     sites: list[Site]
     points: Floats  # (n, 2), in the area's coordinates
     labels: list[str]
-    to_protect: Sequence[str]
+    settings: Thinning
+    causes: dict[int, str]  # why a station stays unless it is released
 
     def nearest(self, points: Floats) -> Ints:
         return KDTree(self.points).query(points)[1]
@@ -58,12 +59,23 @@ class Stations:
         ]
 
     def protected(self) -> list[int]:
-        found = [self.named(name) for name in self.to_protect]
+        return self._all_named(self.settings.protected, "protect", "protected")
+
+    def released(self) -> list[int]:
+        return self._all_named(self.settings.released, "release", "released")
+
+    def held(self) -> dict[int, str]:
+        """Those that stay for a cause."""
+        released = self.released()
+        return {station: why for station, why in self.causes.items() if station not in released}
+
+    def _all_named(self, names: Sequence[str], verb: str, key: str) -> list[int]:
+        found = [self.named(name) for name in names]
         if [] in found:
-            name = self.to_protect[found.index([])]
+            name = names[found.index([])]
             close = get_close_matches(name, self.labels, n=1)
             hint = f" Did you mean '{close[0]}'?" if close else ""
-            raise InputError(f"There is no station '{name}' to protect.{hint}", "plan.thinning.protected")
+            raise InputError(f"There is no station '{name}' to {verb}.{hint}", f"plan.thinning.{key}")
         return sorted({number for numbers in found for number in numbers})
 
 
@@ -89,21 +101,28 @@ def stations_of(scenario: Scenario) -> Stations:
         else f"{site.name} ({site.x:.12g}, {site.y:.12g})".strip()
         for site in sites
     ]
-    return Stations(sites, scenario.points_of(sites), labels, scenario.study.plan.thinning.protected)
+    stations = Stations(sites, scenario.points_of(sites), labels, scenario.study.plan.thinning, {})
+    for site, why in sites_that_matter(scenario):
+        station = int(stations.nearest(scenario.points_of([site]))[0])
+        stations.causes[station] = "; ".join(filter(None, [stations.causes.get(station), why]))
+    return stations
 
 
-def with_protected(study: Study, labels: Sequence[str]) -> Study:
-    return with_changes(study, {"plan.thinning.protected": list(labels)})
+def with_stations(study: Study, key: str, labels: Sequence[str]) -> Study:
+    """`key` is "protected" or "released"."""
+    return with_changes(study, {f"plan.thinning.{key}": list(labels)})
 
 
 def click_station(scenario: Scenario, x: float, y: float, reach: float) -> Study:
-    """Protect the station within `reach` of a click, or stop protecting it."""
+    """Protect the station within `reach` of a click, or release one that stays. A second click undoes it."""
     stations = stations_of(scenario)
     gaps = np.hypot(*(stations.points - (x, y)).T)
     if not gaps.min() <= reach:
         raise InputError("There is no station there. Click one to protect it, and again to release it.")
-    chosen = set(stations.protected()) ^ {int(gaps.argmin())}
-    return with_protected(scenario.study, [stations.labels[number] for number in sorted(chosen)])
+    station, protected = int(gaps.argmin()), stations.protected()
+    key = "released" if station in stations.causes and station not in protected else "protected"
+    chosen = set(protected if key == "protected" else stations.released()) ^ {station}
+    return with_stations(scenario.study, key, [stations.labels[number] for number in sorted(chosen)])
 
 
 def _with_all_dates(scenario: Scenario) -> Scenario:
@@ -123,59 +142,46 @@ def _by_occasion(scenario: Scenario, stations: Stations, results: list[Measureme
     return sums / np.where(counts, counts, np.nan)
 
 
-def _scales(scenario: Scenario, places: Floats, values: Floats) -> dict[bool, tuple[Model, Target, Floats]]:
-    """The model, target and `values` on each scale that the study allows, by whether it is the log scale."""
-    model, target = scenario.unfitted_model, scenario.target
-    if not scenario.study.averaged:
-        return {scenario.scale.log: (model, target, scenario.scale.to_model(values))}
-    scales, prior = {False: (model, target, values)}, model.prior
-    least = min(
-        np.nanmin(values), target.threshold, np.nanmin(prior.values) if isinstance(prior, Raster) else prior
-    )
-    if least >= 0 and (typical := np.nanmedian(values)) > 0:
-        shift = max(_NEAR_ZERO * typical - least, 0.0)
-        prior = replace(prior, values=np.log(prior.values + shift)) if isinstance(prior, Raster) else 0.0
-        epsilon = target.epsilon and target.epsilon / (target.threshold + shift)
-        logged = Target(float(np.log(target.threshold + shift)), target.side, epsilon)
-        scales[True] = replace(model, prior=prior), logged, np.log(values + shift)
-    seen = ~np.isnan(values).all(axis=1)
-    return {
-        log: (
-            with_drift(model, scenario.covariates, places[seen], np.nanmean(own[seen], axis=1)),
-            target,
-            own,
-        )
-        for log, (model, target, own) in scales.items()
-    }
-
-
-def network_of(scenario: Scenario, stations: Stations, progress: Progress) -> tuple[Network, list[str]]:
-    """Over all dates, if the stations were sampled more than once; and notes."""
+def network_of(
+    scenario: Scenario, stations: Stations, progress: Progress
+) -> tuple[Network, Skipping | None, list[str]]:
+    """Over all dates, if the stations were sampled more than once; what skipping rounds loses; and notes."""
     every, places, averaged = _with_all_dates(scenario), stations.points, scenario.study.averaged
     results = [site for site in every.study.measurements.sites if site.date]
     values = _by_occasion(scenario, stations, results) if results else np.zeros((0, 0))
     if values.shape[1] < 2:
-        exact = scenario.field.members[0].exact
-        network = Network.on_one_date(exact, scenario.state().target, places, stations.nearest(exact.sites))
-        return network, scenario.notes() + [_ONE_COVARIANCE] * averaged
+        once = (
+            Scenario(with_changes(scenario.study, {"date": None, "period": None}), scenario.cache)
+            if scenario.study.dated
+            else scenario
+        )
+        exact = once.field.members[0].exact
+        network = Network.on_one_date(exact, once.state().target, places, stations.nearest(exact.sites))
+        return network, None, once.notes() + [_ONE_COVARIANCE] * averaged
     dates = sorted({site.date for site in results})
     rounds = f", taken as {values.shape[1]:,} rounds of sampling" if values.shape[1] < len(dates) else ""
     notes = limit_notes(scenario.study)
     notes.append(f"Judged over {len(dates):,} dates, from {dates[0]} to {dates[-1]}{rounds}.")
     if undated := len(every.values) - len(results):
         notes.append(f"Results without a date are left out ({undated:,}).")
-    scales = _scales(scenario, places, values)
     if not (averaged or scenario.covariance_settings.fit):
-        ((model, target, own),) = scales.values()
-        return on_many_dates(model, target, places, own, rescaled=False), notes
-    fits = {
-        log: fitted_to_all(
-            model, places, own, log, between(progress, done / len(scales), (done + 1) / len(scales))
+        own = scenario.scale.to_model(values)
+        return (
+            on_many_dates(scenario.unfitted_model, scenario.target, places, own, rescaled=False),
+            None,
+            notes,
         )
-        for done, (log, (model, _, own)) in enumerate(scales.items())
-    }
-    log = min(fits, key=lambda log: fits[log][1])
-    notes.append(
-        f"This needs a single covariance, so one was fitted to all the dates{', on the log scale' * log}."
+    study = with_changes(every.study, {"date": LATEST, "period": None, "model": None, "area": scenario.area})
+    history = Scenario(study, scenario.cache, progress).history
+    solution, record = history.solutions_on(history.record.days.max())[0], history.record
+    covariance, warp, locations = solution.without_results(), solution.warp, record.located(places, 0.0)
+    epsilon = study.epsilon and study.epsilon * float(
+        warp.slope(study.threshold) / scenario.scale.slope(study.threshold)
     )
-    return on_many_dates(fits[log][0], scales[log][1], places, scales[log][2], rescaled=True), notes
+    model = Model(scenario.grid, covariance, solution.level, "constant")
+    seen = ~np.isnan(values)
+    values[seen] = warp(values[seen])
+    network = on_many_dates(
+        model, Target(float(warp(study.threshold)), study.side, epsilon), places, values, rescaled=True
+    )
+    return network, Skipping.of(solution.covariance, locations, record.step), notes

@@ -1,6 +1,7 @@
 """Which of a study's stations to close, and where to open others."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from gfdash.design.sequential.rounds import untaken
 from gfdash.design.spreading import evenly_among
 from gfdash.design.state import DesignState
 from gfdash.design.thinning.closure import Closure
+from gfdash.design.thinning.frequency import Skipping, stations_to_halve
 from gfdash.design.thinning.network import Network
 from gfdash.design.thinning.objective import Objective, can_thin
 from gfdash.design.thinning.search import close_in_turn, sites_to_open, stations_to_close
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import Posterior
+from gfdash.messages import joined, listed
 from gfdash.storage.cache import Cache
 from gfdash.study.document.parsing import given, with_changes
 from gfdash.study.document.schema import Study
@@ -30,19 +33,30 @@ from gfdash.study.wording import counted, quantity
 from gfdash.workflows.fitting import FIT
 from gfdash.workflows.map_layers import MapLayer
 from gfdash.workflows.plan.design import plan_criterion
-from gfdash.workflows.plan.stations import network_of, stations_of
+from gfdash.workflows.plan.stations import Stations, network_of, stations_of
 from gfdash.workflows.work import Work
 
 _ENTRIES = 2_000_000  # cells times stations, or times occasions
 _FEWEST_CELLS, _MOST_CELLS = 1_000, 20_000
 _RANKED = 200  # stations, unless more are to close
 _OFFERED = 600  # places for a new station
+_MEASURES = {
+    "auto": "the expected error in the side of the limit",
+    "sur": "the doubt about the side of the limit",
+    "ic-var": "the variance of the map",
+    "mc-var": "the largest variance on the map",
+    "ic-exc": "the variance beyond the limit",
+    "ic-high": "the variance where values are worst",
+    "ic-thres": "the variance near the limit",
+}
 
 
 class Thinned(Part):
     """The stations `ranked` first are the `count` to close. `values` are the criterion's after each closure.
 
-    `after` also counts the `opened` sites, and so does `surface`, the loss at each of the cells that judge.
+    `after` also counts the `halved` stations and the `opened` sites, and so does `surface`, the loss at each of
+    the cells that judge. `instead` is what each ranked station would lose if it were halved and not closed.
+    The criterion's `measure` says in words what its value is.
     """
 
     count: int
@@ -55,6 +69,9 @@ class Thinned(Part):
     most_cells: int
     sentence: str
     notes: tuple[str, ...]
+    measure: str = "the criterion"
+    halved: tuple[tuple[int, float], ...] = ()  # each with its loss
+    instead: tuple[float, ...] = ()
 
     @property
     def closed(self) -> tuple[int, ...]:
@@ -103,18 +120,53 @@ def _change(before: float, after: float) -> str:
     return f"{'falls' if after < before else 'rises'} by {told}"
 
 
+def _too_many(stations: Stations, most: int) -> InputError:
+    protected = stations.protected()
+    held = [stations.labels[one] for one in stations.held() if one not in protected]
+    causes = [f"{len(protected):,} are protected"] * bool(protected)
+    causes += [f"{listed(held, 'and', 6)} stay for their level or trend, unless released"] * bool(held)
+    change = "close or be visited less" if stations.settings.halve else "close"
+    return InputError(
+        f"At most {most:,} of the {len(stations.sites):,} stations can {change}: "
+        f"{', and '.join(causes) or 'one has to stay'}.",
+        "plan.thinning.halve" if stations.settings.halve else "plan.thinning.close",
+    )
+
+
+def _halved_instead(
+    skipping: Skipping, closure: Closure, objective: Objective, ranked: Sequence[int]
+) -> list[float]:
+    losses = []
+    for station in ranked:
+        rise = closure.rise + skipping.rises(closure, np.array([station]))[0]
+        losses.append(float(objective.value(rise) - objective.value(closure.rise)))
+        closure = closure.closing(station)
+    return losses
+
+
+def held_notes(stations: Stations) -> list[str]:
+    """Why some stations stay, and a warning for each of those that was released."""
+    held = stations.held()
+    return [
+        f"{stations.labels[one]} {'stays' if one in held else 'is released, though it is'}{':' * (one in held)} {why}."
+        for one, why in stations.causes.items()
+    ]
+
+
 def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thinned:
     check_field(scenario)
     stations, settings = stations_of(scenario), scenario.study.plan.thinning
     total = len(stations.sites)
-    among = np.setdiff1d(np.arange(total), stations.protected())
-    count = settings.close or max(1, min(total // 5, len(among)))
-    if count > (most := min(len(among), total - 1)):
-        why = f"{total - len(among):,} are protected" if len(among) < total else "one has to stay"
+    among = np.setdiff1d(np.arange(total), [*stations.protected(), *stations.held()])
+    count = settings.close or (0 if settings.halve else max(1, min(total // 5, len(among))))
+    if count + settings.halve > (most := min(len(among), total - 1)):
+        raise _too_many(stations, most)
+    network, skipping, notes = network_of(scenario, stations, between(progress, 0, 0.25))
+    if settings.halve and skipping is None:
         raise InputError(
-            f"At most {most:,} of the {total:,} stations can close: {why}.", "plan.thinning.close"
+            "Fewer visits can be judged only from several rounds of results, and by a model that is fitted.",
+            "plan.thinning.halve",
         )
-    network, notes = network_of(scenario, stations, between(progress, 0, 0.25))
     most_cells = int(np.clip(_ENTRIES // max(network.values.shape), _FEWEST_CELLS, _MOST_CELLS))
     network = network.on_cells(most_cells)
     criterion, substitution = _criterion(scenario, network)
@@ -126,12 +178,24 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
         )
     further = min(ranked, most) - count
     last, later = close_in_turn(closure, objective, among, further, between(progress, 0.7, 0.9))
-    opened, rise = _opened(scenario, network, closure, objective, between(progress, 0.9, 1))
+    halved, lowered, rise = [], [], closure.rise
+    if skipping and settings.halve:
+        halved, lowered, rise = stations_to_halve(skipping, closure, objective, among, settings.halve)
+    left = replace(closure, rise=rise)
+    opened, rise = _opened(scenario, network, left, objective, between(progress, 0.9, 1))
     if (cells := len(variance := network.posterior.variance)) < scenario.grid.size:
         notes.append(f"Losses were judged on {cells:,} of the {scenario.grid.size:,} cells.")
     before, after = (float(objective.value(one)) for one in (whole.rise, rise))
     errors = np.sqrt([variance.mean(), max((variance + rise[:cells]).mean(), 0.0)])
-    new = f" and {len(opened):,} opened" if len(opened) else ""
+    done = [f"{count:,} of the {total:,} stations closed"] * bool(count)
+    done += [f"{len(halved):,}{f' of the {total:,} stations' * (not count)} visited half as often"] * bool(
+        halved
+    )
+    done += [f"{len(opened):,} opened"] * bool(len(opened))
+    measure, changes = _MEASURES.get(criterion.id, "the weighted variance of the map"), []
+    if criterion.id != "ic-var":
+        changes.append(f"{measure} {_change(before, after)}")
+    changes.append(f"the map's standard error {_change(*errors)}")
     return Thinned(
         count=count,
         ranked=last.closed,
@@ -141,11 +205,11 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
         after=after,
         surface=(objective.surface(rise) - objective.surface(whole.rise))[:cells].tolist(),
         most_cells=most_cells,
-        sentence=(
-            f"With {count:,} of the {total:,} stations closed{new}, the criterion ({criterion.id}) "
-            f"{_change(before, after)}, and the map's standard error {_change(*errors)}."
-        ),
+        sentence=f"With {joined(done)}, {', and '.join(changes)}.",
         notes=(*notes, *substitution),
+        measure=measure,
+        halved=list(zip(halved, np.diff([[before, *values][-1], *lowered]).tolist(), strict=True)),
+        instead=_halved_instead(skipping, whole, objective, last.closed) if skipping and ranked else (),
     )
 
 
@@ -166,25 +230,42 @@ def loss_layer(scenario: Scenario, found: Thinned) -> MapLayer:
     nearest = KDTree(grid.thinned(found.most_cells)[0].points).query(grid.points)[1]
     surface = np.array(found.surface)
     reach = float(np.abs(surface).max()) or 1.0
-    return MapLayer("Rise in the criterion", surface[nearest], -reach, reach, "diverging", 0.0)
+    title = f"Change in {found.measure}, as a share of the largest"
+    return MapLayer(title, 100 * surface[nearest] / reach, -100, 100, "diverging", 0.0, "%")
 
 
 def closed_table(scenario: Scenario, found: Thinned) -> Result:
-    sites = stations_of(scenario).sites
+    """With stations to visit less, a last column tells them from those to close."""
+    stations = stations_of(scenario)
+    changes = [(*pair, "close") for pair in zip(found.closed, found.losses.tolist(), strict=False)]
+    changes += [(*pair, "halve") for pair in found.halved]
+    header = ["order", "x", "y", "name", "loss", *["advice"] * bool(found.halved)]
     rows = [
-        (order, sites[station].x, sites[station].y, sites[station].name, loss)
-        for order, (station, loss) in enumerate(zip(found.closed, found.losses.tolist(), strict=False), 1)
+        (order, (site := stations.sites[station]).x, site.y, site.name, loss, advice)
+        for order, (station, loss, advice) in enumerate(changes, 1)
     ]
     new = scenario.frame.to_user(np.reshape(found.opened, (-1, 2))).tolist()
-    notes = [*found.notes, found.sentence, *(f"Open a station at {x:.10g}, {y:.10g}." for x, y in new)]
-    return Result.of_rows(["order", "x", "y", "name", "loss"], rows, notes)
+    unit = f'"loss" is the rise in {found.measure}, which with every station is {quantity(found.before)}.'
+    notes = [*found.notes, *held_notes(stations), found.sentence, unit]
+    return Result.of_rows(header, rows, notes + [f"Open a station at {x:.10g}, {y:.10g}." for x, y in new])
 
 
 def thin_table(
-    study: Study, drop: int | None = None, criterion: str | None = None, protect: Sequence[str] = ()
+    study: Study,
+    drop: int | None = None,
+    criterion: str | None = None,
+    protect: Sequence[str] = (),
+    release: Sequence[str] = (),
+    halve: int | None = None,
 ) -> Result:
-    """What `gfdash thin` prints. A setting left out is the study's, and `protect` adds to the study's."""
-    names = [*study.plan.thinning.protected, *([protect] if isinstance(protect, str) else protect)]
-    settings = {"plan.thinning.close": drop, "criterion": criterion, "plan.thinning.protected": names}
+    """What `gfdash thin` prints. A setting left out is the study's, and names add to the study's."""
+    settings: dict[str, Any] = {
+        "plan.thinning.close": drop,
+        "criterion": criterion,
+        "plan.thinning.halve": halve,
+    }
+    for key, names in ("protected", protect), ("released", release):
+        own = getattr(study.plan.thinning, key)
+        settings[f"plan.thinning.{key}"] = [*own, *([names] if isinstance(names, str) else names)]
     scenario = Scenario(with_changes(study, given(settings)))
     return closed_table(scenario, _thin(scenario, unheard, ranked=0))

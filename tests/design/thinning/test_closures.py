@@ -8,12 +8,9 @@ from scipy.stats import norm
 from gfdash.design.criteria import REGISTRY
 from gfdash.design.target import Target
 from gfdash.design.thinning.closure import Closure
-from gfdash.design.thinning.network import Network, fitted_to_all, occasions_of, on_many_dates
+from gfdash.design.thinning.network import Network, occasions_of, on_many_dates
 from gfdash.design.thinning.objective import Objective
 from gfdash.design.thinning.search import close_in_turn, sites_to_open, stations_to_close
-from gfdash.field.covariance.kernels import Covariance
-from gfdash.field.grid import Grid
-from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from tests.dense import awkward_case, krige, prior_covariance
 
@@ -122,19 +119,6 @@ def test_the_criterion_is_averaged_over_the_dates(name):
     loss = np.mean([day.value(rise) - day.value(0 * rise) for day in days])
     rise = np.pad(rise, (0, 8))
     assert objective.value(rise) - objective.value(0 * rise) == pytest.approx(loss, rel=0.02)
-
-
-def test_one_correlation_is_found_through_gaps_and_changing_levels_and_spreads():
-    rng, grid = np.random.default_rng(0), Grid.regular((0, 1), (0, 1), 5, 5)
-    model, sites = Model(grid, Covariance("matern32", 0.3, 0.25, 0.03), 0.0, "constant"), rng.random((30, 2))
-    spreads = np.sqrt(np.linspace(0.25, 1.75, 39))  # their mean square is 1
-    logs = drawn(model, sites, 39, rng) * spreads + rng.normal(size=39)
-    logs[rng.random(logs.shape) < 0.1] = np.nan
-    found, deviance = fitted_to_all(model, sites, logs, log=True)
-    lags = np.array([0.1, 0.2, 0.4]), np.zeros(3)
-    shapes = [(one.variance + one.noise - one.of_lag(*lags)) for one in (found.covariance, model.covariance)]
-    assert_allclose(*shapes, rtol=0.2)
-    assert deviance < fitted_to_all(model, sites, np.exp(logs), log=False)[1]
 
 
 def test_a_station_that_is_sampled_more_often_makes_no_occasions_of_its_own():

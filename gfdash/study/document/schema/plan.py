@@ -26,6 +26,10 @@ class Thinning(Part):
     close: Annotated[Whole, Field(ge=1, le=MAX_STATIONS)] | None = None
     open: Annotated[Whole, Field(ge=0, le=100)] = 0
     protected: Annotated[tuple[Sentence, ...], Field(max_length=MAX_STATIONS)] = ()
+    released: Annotated[tuple[Sentence, ...], Field(max_length=MAX_STATIONS)] = ()
+    """Stations that may close though they are rising, or among the highest and beyond the limit."""
+    halve: Annotated[Whole, Field(ge=0, le=MAX_STATIONS)] = 0
+    """How many of the others to visit in every second round only. Then none closes by default."""
 
 
 class Plan(Part):

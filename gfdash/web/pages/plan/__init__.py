@@ -30,9 +30,8 @@ def layout(current: Opened) -> list[Component]:
     )
     side = settings.side_panel(
         settings.example_picker(current),
-        _for_goal("add", "controls", adding.controls()),
+        _for_goal("add", "controls", [*adding.controls(), settings.criterion_control()]),
         _for_goal("thin", "controls", thinning.controls()),
-        settings.criterion_control(),
         settings.threshold_controls(),
         settings.prior_controls(),
         settings.folded("covariance", "model", "area", "robust"),

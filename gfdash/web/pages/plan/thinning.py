@@ -1,5 +1,6 @@
 """Thinning the network: which stations to close, and where to open others."""
 
+from collections.abc import Callable
 from typing import Any
 
 import dash_mantine_components as dmc
@@ -7,6 +8,8 @@ import numpy as np
 from dash import Dash, Input, Output, State, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
 from gfdash.study.workspace import Opened
@@ -19,25 +22,29 @@ from gfdash.web.pages.plan.adding import GOAL
 from gfdash.web.pages.plan.figures import coordinates
 from gfdash.web.server.services import Ref, commit, guarded, opened
 from gfdash.workflows.plan.design import plan_criterion, sites_table
-from gfdash.workflows.plan.stations import click_station, stations_of, with_protected
-from gfdash.workflows.plan.thinning import THINNING, Thinned, closed_table, loss_layer
+from gfdash.workflows.plan.stations import click_station, stations_of, with_stations
+from gfdash.workflows.plan.thinning import THINNING, Thinned, closed_table, held_notes, loss_layer
 
 _JOB = JobPanel("thin-job", eager=True)
 _MAP = "thin-loss"
+_AIMS = {"auto": "The side of the limit", "ic-var": "The whole map", "ic-high": "The worst values"}
+
+
+def _names(key: str, label: str) -> Component:
+    box = dmc.MultiSelect(id=f"thin-{key}", label=label, placeholder="Add…", searchable=True)
+    return html.Div([box, dcc.Store(id=f"thin-{key}-shown")], id=f"thin-{key}-box", hidden=key == "released")
 
 
 def controls() -> list[Component]:
-    protected = dmc.MultiSelect(
-        id="thin-protected",
-        label="Protected stations",
-        placeholder="Add…",
-        searchable=True,
-    )
     close = ui.number_setting("plan.thinning.close", "Stations to close", placeholder="A fifth")
+    halve = ui.number_setting("plan.thinning.halve", "Stations to visit half as often")
     return [
         ui.columns(close, ui.number_setting("plan.thinning.open", "New ones to open")),
-        protected,
-        dcc.Store(id="thin-protected-shown"),
+        html.Div(halve, id="thin-halve", hidden=True),
+        _names("protected", "Protected stations"),
+        _names("released", "May close, though high or rising"),
+        dmc.Select(id="thin-aim", label="The network is for", data=ui.choices(_AIMS), allowDeselect=False),
+        dcc.Store(id="thin-aim-shown"),
     ]
 
 
@@ -50,13 +57,15 @@ def stage() -> list[Component]:
     ]
     listed = html.Div(id="thin-list", tabIndex=0, role="group", **ui.attributes({"aria-label": "Stations"}))
     beside = [
-        ui.card("The loss as more stations close", charts.chart("thin-curve", "Loss by number closed", 170)),
+        ui.card(
+            "The error added as more stations close", charts.chart("thin-curve", "Loss by number closed", 170)
+        ),
         ui.card("The least useful first", listed),
     ]
     shown = ui.card(
         "Where the map loses (red) or gains (blue)",
         map_panel(_MAP, clickable=True),
-        tools=ui.hint("Click a station to protect it"),
+        tools=ui.hint("Click a station to protect or release it"),
     )
     results = [
         html.P(id="thin-sentence", className="gf-sentence", role="status"),
@@ -74,8 +83,8 @@ def stage() -> list[Component]:
 
 def _map(scenario: Scenario, found: Thinned) -> Spec:
     stations = stations_of(scenario)
-    protected = stations.protected()
-    kept = np.setdiff1d(np.arange(len(stations.labels)), [*found.closed, *protected])
+    protected, halved = sorted({*stations.protected(), *stations.held()}), [one for one, _ in found.halved]
+    kept = np.setdiff1d(np.arange(len(stations.labels)), [*found.closed, *protected, *halved])
 
     def marks(kind: str, label: str, index: Any, **more: Any) -> Spec:
         index = list(index)
@@ -86,6 +95,7 @@ def _map(scenario: Scenario, found: Thinned) -> Spec:
     points = [
         marks("allowed", "Keep", kept),
         marks("pinned", "Protected", protected),
+        marks("sampled", "Half as often", halved, text=["½"] * len(halved)),
         marks("site", "Close", found.closed, text=[str(order + 1) for order in range(found.count)]),
         points_spec("next", np.reshape(found.opened, (-1, 2)), "Open"),
     ]
@@ -105,23 +115,67 @@ def _curve(found: Thinned, colour: str) -> charts.Figure:
         {"y": losses.tolist(), "mode": "lines", "line": {"color": colour}, "showlegend": False} | hover,
         chosen | {"y": [losses[found.count]], "name": "Your choice", "marker": {"size": 10, "color": colour}},
     ]
-    if found.opened:
+    if found.opened or found.halved:
         diamond = {"size": 10, "color": "#ff2d87", "symbol": "diamond"}
         after = (found.after - found.before) / unit
-        traces.append(chosen | {"y": [after], "name": "With the new stations", "marker": diamond})
+        traces.append(
+            chosen
+            | {
+                "y": [after],
+                "name": "With the other changes" if found.halved else "With the new stations",
+                "marker": diamond,
+            }
+        )
     x = charts.axis("Stations closed", tickformat=",d", dtick=1 if len(losses) < 12 else None)
-    return charts.figure(traces, x, charts.axis("Rise in the criterion", tickformat=form), showlegend=True)
+    return charts.figure(traces, x, charts.axis("Error added", tickformat=form), showlegend=True)
 
 
 def _list(scenario: Scenario, found: Thinned) -> Component:
-    labels = stations_of(scenario).labels
+    labels, halved = stations_of(scenario).labels, dict(found.halved)
     rows = [
-        (f"{order}. {labels[station]}", _loss(found, loss), "Close" if order <= found.count else "Keep")
+        [
+            f"{order}. {labels[station]}",
+            _loss(found, loss),
+            *([_loss(found, halved.get(station, found.instead[order - 1]))] if found.instead else []),
+            "Close" if order <= found.count else "Halve" if station in halved else "Keep",
+        ]
         for order, (station, loss) in enumerate(zip(found.ranked, found.losses, strict=True), 1)
     ]
+    blanks = [""] * (1 + bool(found.instead))
+    unranked = [one for one in found.halved if one[0] not in found.ranked]
+    others = [[labels[station], "", _loss(found, loss), "Halve"] for station, loss in unranked]
     new = scenario.frame.to_user(np.reshape(found.opened, (-1, 2)))
-    rows[found.count : found.count] = [(f"New, at {coordinates(point)}", "", "Open") for point in new]
-    return ui.table(["Station", "Further loss", "Advice"], rows)
+    rows[found.count : found.count] = others + [[f"New, at {coordinates(at)}", *blanks, "Open"] for at in new]
+    return ui.table(["Station", "Error if closed", *["If halved"] * bool(found.instead), "Advice"], rows)
+
+
+def _show_settings(scenario: Scenario) -> None:
+    stations, study = stations_of(scenario), scenario.study
+    offers = {"protected": stations.labels, "released": [stations.labels[one] for one in stations.causes]}
+    for key, offered in offers.items():
+        names = list(getattr(study.plan.thinning, key))
+        set_props(f"thin-{key}-shown", {"data": names})
+        set_props(f"thin-{key}", {"data": list(dict.fromkeys([*offered, *names])), "value": names})
+        set_props(f"thin-{key}-box", {"hidden": not (offered or names)})
+    if study.plan.thinning.halve:
+        set_props("thin-halve", {"hidden": False})
+    aims = {study.criterion: f"As in “Add sites”: {study.criterion}"} | _AIMS
+    set_props("thin-aim-shown", {"data": study.criterion})
+    set_props("thin-aim", {"data": ui.choices(aims), "value": study.criterion})
+
+
+def _saving(app: Dash, name: str, edit: Callable[[Study, Any], Study]) -> None:
+    @app.callback(
+        Input(f"thin-{name}", "value"),
+        State(f"thin-{name}-shown", "data"),
+        State("study", "data"),
+        prevent_initial_call=True,
+    )
+    @guarded("thin-edit-problem")
+    def save(chosen: Any, shown: Any, ref: Ref) -> None:
+        # What `show` puts in the box comes back here, perhaps after a newer edit, and is no edit itself.
+        if chosen is not None and shown is not None and chosen != shown:
+            commit(ref, lambda scenario: edit(scenario.study, chosen))
 
 
 def _found(scenario: Scenario) -> Thinned:
@@ -154,22 +208,22 @@ def register(app: Dash) -> None:
         scenario, ready = opened(ref).scenario, False
         try:
             if not _JOB.only_polled:
-                protected = list(scenario.study.plan.thinning.protected)
-                choices = list(dict.fromkeys([*stations_of(scenario).labels, *protected]))
-                set_props("thin-protected-shown", {"data": protected})
-                set_props("thin-protected", {"data": choices, "value": protected})
+                _show_settings(scenario)
             ready = not _JOB.wait(ref, state, (THINNING, scenario))
         finally:
             set_props("thin-results", {"hidden": not ready})  # they would belong to other settings
         if not ready:
             return no_update
-        found = THINNING.result(scenario)
+        found, stations = THINNING.result(scenario), stations_of(scenario)
+        set_props("thin-halve", {"hidden": not (found.instead or found.halved)})
         curve = _curve(found, plan_criterion(scenario).colour)
         return (
             _map(scenario, found),
             curve,
             found.sentence,
-            ui.notes_list(found.notes),
+            ui.notes_list(
+                [*held_notes(stations), f"Errors are shares of {found.measure} today.", *found.notes]
+            ),
             _list(scenario, found),
         )
 
@@ -179,14 +233,6 @@ def register(app: Dash) -> None:
         if click:
             commit(ref, lambda scenario: click_station(scenario, click["x"], click["y"], click["reach"]))
 
-    @app.callback(
-        Input("thin-protected", "value"),
-        State("thin-protected-shown", "data"),
-        State("study", "data"),
-        prevent_initial_call=True,
-    )
-    @guarded("thin-edit-problem")
-    def protect_by_name(labels: list[str] | None, shown: list[str] | None, ref: Ref) -> None:
-        # What `show` puts in the box comes back here, perhaps after a newer edit, and is no edit itself.
-        if labels is not None and shown is not None and labels != shown:
-            commit(ref, lambda scenario: with_protected(scenario.study, labels))
+    _saving(app, "protected", lambda study, labels: with_stations(study, "protected", labels))
+    _saving(app, "released", lambda study, labels: with_stations(study, "released", labels))
+    _saving(app, "aim", lambda study, aim: with_changes(study, {"criterion": aim}))
