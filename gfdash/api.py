@@ -474,7 +474,13 @@ def plan(
 
 
 def thin(
-    study: StudyLike, drop: int | None = None, criterion: str | None = None, *, protect: Sequence[str] = ()
+    study: StudyLike,
+    drop: int | None = None,
+    criterion: str | None = None,
+    *,
+    protect: Sequence[str] = (),
+    release: Sequence[str] = (),
+    halve: int | None = None,
 ) -> Result:
     """The stations of a network that can be given up at the least loss.
 
@@ -488,11 +494,15 @@ def thin(
         What the network is for. The study's by default.
     protect
         The names of stations that must stay, besides those that the study protects.
+    release
+        With dates, a station that is rising, or among the highest and beyond the limit, stays unless named here.
+    halve
+        How many further stations to visit in every second round only. Then none closes by default.
 
     Returns
     -------
     Result
-        order, x, y, name and loss, the least useful station first.
+        order, x, y, name and loss, the least useful station first. With `halve`, also advice.
 
     Raises
     ------
@@ -510,7 +520,7 @@ def thin(
     from gfdash.workflows.plan.thinning import thin_table
 
     with _working_on(study) as scenario:
-        return thin_table(scenario.study, drop, criterion, protect)
+        return thin_table(scenario.study, drop, criterion, protect, release, halve)
 
 
 def trends(study: StudyLike) -> Result:
