@@ -88,7 +88,9 @@
     );
     const response = await study.request("download", { name, choices: { ...choices, ...more } });
     const address = URL.createObjectURL(await response.blob());
-    gfdash.saveFile(address, /filename="?([^";]+)/.exec(response.headers.get("Content-Disposition"))[1]);
+    const offered = response.headers.get("Content-Disposition");
+    const [, encoded] = /filename\*=UTF-8''([^;]+)/.exec(offered) ?? [];
+    gfdash.saveFile(address, encoded ? decodeURIComponent(encoded) : /filename="?([^";]+)/.exec(offered)[1]);
     setTimeout(() => URL.revokeObjectURL(address), 60000);
   };
 
@@ -119,10 +121,14 @@
 
   gfdash.actions.copy = async (id) => {
     const box = document.getElementById(id);
-    box.select();
+    if (box.select) box.select();
+    else getSelection().selectAllChildren(box);
     // The clipboard API is missing on plain http, which is how a classroom reaches the server.
-    if (navigator.clipboard) await navigator.clipboard.writeText(box.value);
-    else document.execCommand("copy");
-    gfdash.notify("Link copied.", "green");
+    const written = navigator.clipboard?.writeText(box.value ?? box.textContent).then(
+      () => true,
+      () => false,
+    );
+    if ((written && (await written)) || document.execCommand("copy")) gfdash.notify("Link copied.", "green");
+    else gfdash.notify("The browser would not copy it. It is selected, so copy it by hand.", "yellow");
   };
 })();

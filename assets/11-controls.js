@@ -56,18 +56,17 @@
 
   async function save(control) {
     const { key, view } = control.id;
-    const beside = view === "slider" ? controls.get(`${key}/number`) : control;
     control.saving += 1;
     try {
-      await study.edit({
+      await gfdash.editAsking({
         kind: "settings",
         changes: { [key]: VIEWS[view] ? VIEWS[view].read(control.shown) : control.shown },
       });
-      if (beside?.refusedAt) beside.refusedAt = -1;
+      if (control.refusedAt) control.refusedAt = -1;
     } catch (error) {
-      if (error.status !== 422 || !beside || study.ref.tab !== page) return gfdash.notify(error.message);
-      beside.refusedAt = study.ref.revision;
-      gfdash.setProps(beside.id, { error: error.message.replace(`'${key}' `, "This ") });
+      if (error.status !== 422 || study.ref.tab !== page) return gfdash.notify(error.message);
+      control.refusedAt = study.ref.revision;
+      gfdash.setProps(control.id, { error: error.message.replace(`'${key}' `, "This ") });
       setTimeout(
         () => document.querySelector(".mantine-InputWrapper-error")?.scrollIntoView({ block: "nearest" }),
         100,
@@ -100,15 +99,17 @@
   };
 
   const PRESENTING = "gf-presenting";
-  document.body.classList.toggle(PRESENTING, sessionStorage.getItem(PRESENTING) === "true");
   gfdash.actions.present = () => {
     const on = document.body.classList.toggle(PRESENTING);
-    sessionStorage.setItem(PRESENTING, on);
     if (on) document.querySelector(".gf-play")?.focus();
     // A browser that refuses the full screen still hides the settings.
     if (on !== Boolean(document.fullscreenElement))
       (on ? document.documentElement.requestFullscreen?.() : document.exitFullscreen())?.catch(() => {});
   };
+
+  document.addEventListener("fullscreenchange", () => {
+    if (!document.fullscreenElement && document.body.classList.contains(PRESENTING)) gfdash.actions.present();
+  });
 
   gfdash.callbacks.controlsChanged = (_values, _switches, { tab, props }) => {
     const inputs = window.dash_clientside.callback_context.inputs_list.flat();

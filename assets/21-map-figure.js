@@ -22,15 +22,16 @@
     return rows;
   }
 
-  function heatmap(grid, layer) {
+  function heatmap(grid, layer, unseen) {
     const zones = styles.classesOf(layer);
     const value = `<b>%{${layer.log ? "customdata" : "z"}:.4~g} ${plain(layer.unit)}</b><br>`;
     const digits = `:,.${Math.max(0, 1 - Math.floor(Math.log10(Math.min(grid.dx, grid.dy))))}~f`;
     return {
       type: "heatmap",
       name: plain(layer.title),
-      z: rowsOf(grid, layer, (number) => number),
-      customdata: layer.log ? rowsOf(grid, layer, Math.exp) : undefined,
+      visible: !unseen,
+      z: unseen ? [] : rowsOf(grid, layer, (number) => number),
+      customdata: layer.log && !unseen ? rowsOf(grid, layer, Math.exp) : undefined,
       x0: grid.x0,
       dx: grid.dx,
       y0: grid.y0,
@@ -40,7 +41,7 @@
       colorscale: styles.colourScale(layer),
       showscale: false,
       hoverongaps: false,
-      text: grid.degrees && gfdash.degrees.cellLabels(grid),
+      text: grid.degrees && !unseen && gfdash.degrees.cellLabels(grid),
       hovertemplate: `${zones ? "" : value}${grid.degrees ? "%{text}" : `x %{x${digits}}, y %{y${digits}}`}<extra></extra>`,
     };
   }
@@ -131,9 +132,9 @@
   }
 
   /** `side` is the map's typical size in pixels, which sets the size of its markers. */
-  function traces({ grid, layer, shade, lines, points: sets }, side, view = extent(grid)) {
+  function traces({ grid, layer, shade, lines, points: sets }, side, view = extent(grid), moving = false) {
     return [
-      heatmap(grid, layer),
+      heatmap(grid, layer, moving),
       ...(shade ? [shading(grid, shade)] : []),
       ...lines.map((spec) => line(spec, layer.palette)),
       ...sets.map((spec) => points(spec.packed ? thinned(spec, view) : spec, side, view)),

@@ -14,6 +14,8 @@
   const BAR_WIDTH = 66;
   const KEY_HEIGHT = 20;
   const SLIP = 8; // pixels; from here on Plotly takes a press for a drag
+  const DOUBLE_CLICK_MS = 450;
+  const BARE_GROUND = { north: null, opacity: 1 };
 
   const views = new Map(); // by element
   const zooms = new Map(); // by group
@@ -39,15 +41,15 @@
         oninput: () => this.fade(),
         onchange: () => this.keepOpacity(),
       });
-      root.replaceChildren(this.ground, this.plot, this.bar, this.key, this.reset, this.slider);
+      root.replaceChildren(this.ground, this.bar, this.plot, this.key, this.reset, this.slider);
       this.resizing = new ResizeObserver(([{ contentRect }]) => {
         const size = [Math.floor(contentRect.width), Math.floor(contentRect.height)];
         if (String(size) !== String(this.size)) this.draw(this.spec, size);
       });
       this.resizing.observe(root);
       if (!Plotly.react) plotlyReady.then(() => root.isConnected && this.draw(this.spec));
-      if (!root.classList.contains("gf-clickable")) return;
       this.plot.addEventListener("pointerdown", (event) => this.pressed(event));
+      if (!root.classList.contains("gf-clickable")) return;
       gfdash.attachCursor(
         root,
         () => this.box,
@@ -78,8 +80,11 @@
       const { l, r, t, b } = layout.margin;
       this.box = { left: l, top: t, width: layout.width - l - r, height: layout.height - t - b };
       this.view = mapFigure.viewOf(layout);
-      const data = mapFigure.traces(spec, Math.sqrt(this.box.width * this.box.height), this.view);
-      this.painted = spec.grid.ground && mapFigure.forPainting(spec, data);
+      // Plotly makes a PNG of every heatmap. In quick motion a canvas takes over, and nobody misses the hover.
+      const moving = Boolean(this.root.closest(".gf-moving"));
+      const data = mapFigure.traces(spec, Math.sqrt(this.box.width * this.box.height), this.view, moving);
+      const grid = { ...spec.grid, ground: spec.grid.ground ?? (moving ? BARE_GROUND : null) };
+      this.painted = grid.ground && mapFigure.forPainting({ ...spec, grid }, data);
       this.paint();
       if (view) for (const trace of data.slice(1)) trace.cliponaxis = true;
       const first = !this.plot.data;
@@ -189,11 +194,15 @@
     /** A press of a mouse or a finger that ends where it began. Plotly covers the map meanwhile. */
     pressed(down) {
       if (down.button || !down.isPrimary) return;
+      const { clientX, clientY, timeStamp = -Infinity } = this.lastClick ?? {};
+      const near = Math.hypot(down.clientX - clientX, down.clientY - clientY) < SLIP;
+      const second = near && down.timeStamp - timeStamp < DOUBLE_CLICK_MS;
+      if (second) clearTimeout(this.clicking);
       const ended = new AbortController();
       const finish = (up) => {
         ended.abort();
         const moved = Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY);
-        if (up.type === "pointerup" && moved < SLIP && this.box) this.clickAt(down);
+        if (up.type === "pointerup" && moved < SLIP && this.box) this.clickAt(down, second);
       };
       for (const type of ["pointerup", "pointercancel"])
         window.addEventListener(type, finish, { capture: true, signal: ended.signal });
@@ -211,9 +220,16 @@
       return this.pointAt(...this.sharesOf(event));
     }
 
-    clickAt(event) {
-      const [u, v] = this.sharesOf(event);
-      if (u >= 0 && u <= 1 && v >= 0 && v <= 1) this.click(u, v);
+    /** A double click resets the zoom. So on a zoomed map a click waits to see whether it is the first of two. */
+    clickAt(event, second) {
+      const [[u, v], zoomed] = [this.sharesOf(event), !this.reset.hidden];
+      if (!(u >= 0 && u <= 1 && v >= 0 && v <= 1)) return;
+      this.lastClick = event;
+      if (second) {
+        if (zoomed) this.zoom(null);
+      } else if (!this.root.classList.contains("gf-clickable")) return;
+      else if (zoomed) this.clicking = setTimeout(() => this.click(u, v), DOUBLE_CLICK_MS);
+      else this.click(u, v);
     }
 
     pointAt(u, v) {

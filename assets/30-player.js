@@ -5,6 +5,7 @@
 
   const study = gfdash.study;
   const KEPT_CHARACTERS = 24e6; // of encoded maps; the frames farthest from the current one go first
+  const QUICK = 8; // steps a second, from which the maps are drawn as moving
   const CACHE_AWAY =
     "The server's cache is not available. Nothing is lost, but play may be slower until it is back.";
   const CACHE_LOST =
@@ -68,6 +69,13 @@
       this.update();
     }
 
+    /** Let `draw` show something in place of the current step, until the next is drawn. */
+    preview(draw) {
+      this.previewing = true;
+      this.root.classList.add("gf-moving", "gf-preview-only");
+      draw();
+    }
+
     seek(step) {
       this.step = Math.max(0, Math.min(step, this.last));
       this.advance();
@@ -84,14 +92,17 @@
       if (this.closed || !this.signature) return;
       const ready = !study.pending && this.frames.has(this.step);
       const fresh = ready && this.shown === null;
-      if (ready && this.shown !== this.step) {
+      const ended =
+        ready && (this.step >= this.last || this.frames.get(this.step).every((frame) => frame.problem));
+      const moving = this.playing && !ended && this.transport.speed >= QUICK;
+      if (ready && (this.shown !== this.step || (this.moving && !moving))) {
+        this.root.classList.toggle("gf-moving", (this.moving = moving));
+        this.root.classList.toggle("gf-preview-only", (this.previewing = false));
         this.shown = this.step;
         const frames = this.frames.get(this.step);
         this.draw((this.view = gfdash.viewOf(this.scene, this.step, frames, this.paths)));
         sessionStorage.setItem(this.memory, this.step);
       }
-      const ended =
-        ready && (this.step >= this.last || this.frames.get(this.step).every((frame) => frame.problem));
       if (ended || this.refused) this.playing = false;
       if (!this.playing && this.current && !fresh) this.stop();
       this.root.classList.toggle("gf-stale", !this.current);

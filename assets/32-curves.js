@@ -136,7 +136,7 @@
           nticks: 4,
           showticklabels: !empty,
           ticklabelstandoff: 4,
-          exponentformat: "SI",
+          exponentformat: paths.some((path) => path.some((row) => row[column] * factor >= 1000)) ? "SI" : "e",
           ...(empty ? { range: [0, 1], showgrid: false } : scale),
         };
         const curve = (path, name, about, line, from = column) => ({

@@ -170,7 +170,7 @@
       element(
         "div",
         { class: "gf-row gf-end" },
-        button("Cancel", () => dialog.close()),
+        button("Cancel", () => leave()),
         apply,
       ),
     );
@@ -196,7 +196,20 @@
       "keydown",
       (event) => (event.ctrlKey || event.metaKey) && event.key === "z" && undo.click(),
     );
-    dialog.addEventListener("close", () => dialog.remove(finishStroke()));
+    const leave = async (event) => {
+      event?.preventDefault();
+      const drawn = painting.values.some((value, cell) => value !== painting.original[cell]);
+      const cost = "It has not been applied, and cannot be brought back.";
+      if (!drawn || (await gfdash.ask("Discard your drawing?", cost, "Discard", "Keep drawing"))) dialog.close();
+    };
+    // A browser lets "cancel" be refused only once in a row, so Escape is caught before it.
+    const onEscape = (event) => event.key === "Escape" && !document.querySelector(".gf-question") && leave(event);
+    document.addEventListener("keydown", onEscape);
+    dialog.addEventListener("cancel", leave);
+    dialog.addEventListener("close", () => {
+      document.removeEventListener("keydown", onEscape);
+      dialog.remove(finishStroke());
+    });
     document.body.append(dialog);
     dialog.showModal();
     repaint();

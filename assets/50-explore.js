@@ -77,13 +77,20 @@
       },
     }));
 
+    const unfollow = gfdash.followThreshold(own, (view) => {
+      mapsOf(view).forEach((spec, side) => {
+        maps[side].root.classList.toggle("gf-outdated", Boolean(spec.layer.outdated));
+        maps[side].draw(overlays.unlabelled(spec));
+      });
+    });
+
     async function place({ x, y }) {
       if (!own.current) return;
       const step = own.shown;
       // Wanted before the answer comes, so that the new study opens straight at the placed site.
       own.step = Math.min(step + 1, own.last);
       try {
-        await study.edit({ kind: "place", number: shown.count + 1, x, y });
+        if (!(await gfdash.editAsking({ kind: "place", number: shown.count + 1, x, y }))) own.seek(step);
       } catch (error) {
         own.seek(step);
         story.complain(error.message);
@@ -98,6 +105,7 @@
     };
     own.update();
     return () => {
+      unfollow();
       own.close();
       curves.close();
     };

@@ -15,12 +15,12 @@
   };
 
   function remarks({ scene, frames, yours }) {
-    const own = study.ref.placed.length;
-    const others =
-      own < scene.counts.at(-1) - scene.counts[0] ? "; Explore's criterion chooses the others" : "";
+    const count = frames[yours]?.count;
+    const own = study.ref.placed.filter((number) => number <= count).length;
+    const others = own < count - scene.counts[0] ? "; Explore's criterion chose the others" : "";
     const who = study.ref.readOnly ? "“You” is the study's owner, who" : "You";
     return [
-      yours >= 0 && `${who} placed ${own} site${own === 1 ? "" : "s"}${others}.`,
+      count > scene.counts[0] && `${who} placed ${own} of these sites${others}.`,
       ...new Set([...scene.notes, ...frames.flatMap((frame) => frame.notes)]),
     ]
       .filter(Boolean)

@@ -27,7 +27,20 @@ export function ask(question, cost, deed, otherwise = "Cancel") {
   );
 }
 
+/** Make an edit, asking first if the server says that it would lose work. Whether it was made. @param {object} edit */
+async function editAsking(edit) {
+  try {
+    await gfdash.study.edit(edit);
+  } catch (error) {
+    const { key, message } = /** @type {Error & {key?: string}} */ (error);
+    if (key !== "agreed") throw error;
+    if (!(await ask("Make this change?", message, "Make the change"))) return false;
+    await gfdash.study.edit({ ...edit, agreed: true });
+  }
+  return true;
+}
+
 /** @param {number} count @param {string} noun */
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
-Object.assign(gfdash, { ask, counted });
+Object.assign(gfdash, { ask, editAsking });

@@ -5,14 +5,16 @@ const [WIDTH, HEIGHT, MOST_FRAMES] = [1280, 720, 120]; // as workflows/explore/a
 const MAPS = { left: 24, right: WIDTH - 100, top: 62, bottom: 484 };
 const CURVES = { top: 566, bottom: 686 };
 const TITLE_HEIGHT = 26;
+const TITLE_WIDTH = WIDTH - 260;
 // Not the page's font, which a file cannot count on.
 const FONT = { family: "Arial, Helvetica, sans-serif", size: 14, color: "#1c2330" };
 
 /** @param {Blob} content @param {string} ending */
 function save(content, ending) {
-  const stem = (study.ref.settings.name ?? "").toLowerCase().replace(/\W+/g, "-").replace(/^-|-$/g, "");
+  const name = (study.ref.settings.name ?? "").toLowerCase().normalize();
+  const stem = [...(name.match(/[\p{L}\p{M}\p{N}]+/gu) ?? []).join("-")].slice(0, 40).join("");
   const address = URL.createObjectURL(content);
-  gfdash.saveFile(address, `${stem.slice(0, 40) || "gfdash"}-${ending}`);
+  gfdash.saveFile(address, `${stem || "gfdash"}-${ending}`);
   setTimeout(() => URL.revokeObjectURL(address), 60000);
 }
 
@@ -72,6 +74,22 @@ function colourBar(layer, box) {
     tickvals: ticks.map((/** @type {Untyped} */ tick) => tick.value),
     ticktext: ticks.map((/** @type {Untyped} */ tick) => tick.text),
   };
+}
+
+/** The whole title, on one line or two, in the largest type that fits beside the count. @param {string} title */
+function titleNote(title) {
+  const pen = /** @type {CanvasRenderingContext2D} */ (document.createElement("canvas").getContext("2d"));
+  pen.font = `bold 100px ${FONT.family}`;
+  const sizeFor = (/** @type {string[]} */ lines) =>
+    Math.floor((100 * TITLE_WIDTH) / Math.max(...lines.map((line) => pen.measureText(line).width)));
+  const signs = [...title];
+  const middle = Math.floor(signs.length / 2);
+  const space = signs.indexOf(" ", middle);
+  const cut = space >= 0 && space < middle + 20 ? space : middle;
+  const lines =
+    sizeFor([title]) >= 17 ? [title] : [signs.slice(0, cut).join(""), signs.slice(cut).join("").trim()];
+  const font = { size: Math.min(sizeFor(lines), lines.length > 1 ? 17 : 22) };
+  return note(`<b>${lines.map(plain).join("<br>")}</b>`, 24, 32, { font, xanchor: "left", align: "left" });
 }
 
 /** One step as a slide: its maps over its curves. @param {Untyped} view @param {Untyped[]} whole The finished paths. */
@@ -137,7 +155,7 @@ async function slideOf(view, whole = []) {
   const title = [study.ref.settings.name, oneScale ? "" : scene.runs[0].name].filter(Boolean).join(": ");
   const large = { font: { size: 22 } };
   layout.annotations.push(
-    note(`<b>${plain(title.slice(0, 80))}</b>`, 24, 32, { ...large, xanchor: "left" }),
+    titleNote(title),
     note(`${scene.counts[view.step]} of ${scene.counts.at(-1)} sites`, WIDTH - 24, 32, {
       ...large,
       xanchor: "right",

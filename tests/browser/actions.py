@@ -83,7 +83,12 @@ def choose(page, label, option):
 
 
 def unfold(page, title):
-    page.locator("summary", has_text=title).click()
+    summary = page.locator("summary", has_text=title)
+    around = summary.locator("xpath=../ancestor::details[not(@open)]/summary")
+    summary.first.wait_for(state="attached")
+    if around.count():
+        around.click()
+    summary.click()
 
 
 def error_beside(page, label):

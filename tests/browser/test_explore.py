@@ -126,6 +126,7 @@ def test_upload_a_raster_as_the_truth_and_find_its_level_line(explore):
     apply_upload(explore)
     assert 100 < float(explore.get_by_label("Threshold T").input_value()) < 180
     do.type_in(explore, "Threshold T", "140,5")
+    do.type_in(explore, "Budget, in sites", 40)
     do.play_to_the_end(explore, 40)
     assert np.mean((heights(explore) > 140.5) != (HILL > 140.5)) < 0.01
     shown = do.plotted(explore, "left")["map"]
@@ -136,6 +137,7 @@ def test_the_volcano(explore, shared):
     upload(explore, "truth", "volcano.asc", (shared / "data/volcano.asc").read_bytes())
     apply_upload(explore)
     do.type_in(explore, "Threshold T", 150.5)
+    do.type_in(explore, "Budget, in sites", 40)
     do.play_to_the_end(explore, 40)
     truth = np.loadtxt(shared / "data/volcano.asc", skiprows=6)[::-1]
     assert np.mean((heights(explore) > 150.5) != (truth > 150.5)) < 0.035

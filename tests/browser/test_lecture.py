@@ -51,28 +51,25 @@ def test_a_what_if_leaves_the_campaign_until_applied_and_undo_outlasts_a_reload(
     expect(threshold).to_have_value("4.5")
 
 
-def test_a_student_plays_from_a_view_only_link_and_is_ranked(new_page, server):
-    teacher, student = new_page(), new_page()
-    do.visit(teacher, server, study=example("ellipse", budget=3))
-    do.press(teacher, "Beat the criterion")
-    expect(teacher.get_by_role("heading", name="Beat the criterion")).to_be_visible()
-    do.press(teacher, "Share")
-    expect(teacher.get_by_label("View-only link")).not_to_have_value("")
-    student.goto(teacher.get_by_label("View-only link").input_value())
-    do.press(student, "Play on my own copy")
-    expect(student.locator(".gf-story")).to_contain_text("Click a map")
+def test_a_game_asks_before_it_is_left_and_ends_in_a_race(page, server):
+    do.visit(page, server, study=example("ellipse", budget=4))
+    do.press(page, "Beat the criterion")
+    expect(page.locator(".gf-story")).to_contain_text("Click a map")
     for left, (x, y) in zip(
-        ("2 sites", "1 site", "spent"), [(0.3, 0.3), (0.5, 0.7), (0.8, 0.5)], strict=True
+        ("3 sites", "2 sites", "1 site"), [(0.3, 0.3), (0.5, 0.7), (0.8, 0.5)], strict=True
     ):
-        assert "true" not in do.plotted(student, "left")
-        do.click_map(student, "left", x, y)
-        expect(student.locator(".gf-sentence")).to_contain_text(left)
-    do.press(student, "Reveal the truth")
-    expect(student.locator(".gf-count")).to_have_text("3 of 3 sites")
-    do.settled(student)
-    assert_allclose(do.plotted(student, "race-3")["placed"]["x"], [0.3, 0.5, 0.8], atol=0.01)
-    run = gfdash.run(gfdash.load_study(do.study_file(student)), ["you"])
-    yours = next(row for row in table(student, ".gf-race-ranking") if "You" in row[0])
+        assert "true" not in do.plotted(page, "left")
+        do.click_map(page, "left", x, y)
+        expect(page.locator(".gf-sentence")).to_contain_text(left)
+    do.press(page, "Start again on a random truth")
+    do.press(page, "Cancel")
+    do.press(page, "Reveal the truth")
+    do.press(page, "Reveal")
+    expect(page.locator(".gf-count")).to_have_text("3 of 3 sites")
+    do.settled(page)
+    assert_allclose(do.plotted(page, "race-3")["placed"]["x"], [0.3, 0.5, 0.8], atol=0.01)
+    run = gfdash.run(gfdash.load_study(do.study_file(page)), ["you"])
+    yours = next(row for row in table(page, ".gf-race-ranking") if "You" in row[0])
     assert yours[3] == f"{run['q_area'][-1]:.2%}"
 
 
@@ -91,7 +88,7 @@ def test_a_covariate_lowers_the_curves_which_go_on_a_log_scale_and_into_a_figure
         assert words in do.svg_text(page, item)
     card, plot = (page.locator(part).first.bounding_box() for part in (".gf-pair .gf-card", ".nsewdrag"))
     assert plot["width"] * plot["height"] > 0.55 * card["width"] * card["height"]
-    page.get_by_label("Model", exact=True).first.scroll_into_view_if_needed()
+    do.unfold(page, "More settings")
     do.choose(page, "Model", "Averaged")
     expect(page.locator("summary", has_text="Covariance")).to_be_hidden()
     do.press(page, "Present")

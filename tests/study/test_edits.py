@@ -34,7 +34,7 @@ def imported(study, role, found, adapt=True):
 @pytest.mark.parametrize("role", ["truth", "prior_mean"])
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_upload_sets_values_that_suit_it_whatever_was_open(name, role):
-    scenario = Scenario(imported(gfdash.example(name), role, hill()))
+    scenario = Scenario(imported(gfdash.load_study(gfdash.example(name), budget=40), role, hill()))
     assert (scenario.grid.x[0], scenario.grid.shape) == (3000, (20, 30))
     assert 500 < scenario.study.threshold < 1000
     assert 30 < scenario.model.covariance.range < 200

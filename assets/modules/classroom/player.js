@@ -49,7 +49,10 @@ async function showBoard(game) {
   const draw = () => {
     for (const [side, map] of maps.entries()) map.draw(mapOf(board, side));
     const spent = board.results.length === board.budget;
-    story.tell(board.sentence, spent ? "Wait for the truth to be revealed." : "Tap or click a map to measure there.");
+    story.tell(
+      board.sentence,
+      spent ? "Wait for the truth to be revealed." : "Tap or click a map to measure there.",
+    );
   };
   let queue = Promise.resolve();
   /** @param {() => Promise<Untyped>} fetchBoard */

@@ -10,6 +10,7 @@ export const tools = element("div", { class: "gf-row" });
 
 const brand = element("span", { class: "gf-brand" }, element("span", { class: "gf-logo" }), "gfdash");
 const header = element("header", { class: "gf-header" }, brand, element("h1", {}, document.title), tools);
+document.body.classList.add("gf-plain");
 document.querySelector(".gf-class")?.append(header, element("div", { class: "gf-body" }, main));
 
 /** @param {string} route @param {string} key @param {object} more */

@@ -26,7 +26,9 @@ const reveal = button(
   "Reveal the truth",
   async () => {
     const playing = countOf((player) => player.placed < latest.budget);
-    const waiting = playing ? `${counted(playing, "player")} still ${playing > 1 ? "have" : "has"} sites to place. ` : "";
+    const waiting = playing
+      ? `${counted(playing, "player")} still ${playing > 1 ? "have" : "has"} sites to place. `
+      : "";
     const cost = `${waiting}The game ends for everyone, and nobody else can join it.`;
     if (await ask("Reveal the truth to the class?", cost, "Reveal")) command("reveal");
   },
@@ -48,7 +50,11 @@ async function showInvitation() {
     [picture.src, address.textContent] = [ways[chosen].qr, ways[chosen].address];
   };
   next();
-  const copy = element("button", { class: "gf-button", "data-action": "copy", "data-argument": address.id }, "Copy");
+  const copy = element(
+    "button",
+    { class: "gf-button", "data-action": "copy", "data-argument": address.id },
+    "Copy",
+  );
   const others = ways.length > 1 ? [button("Try this computer's next address", next)] : [];
   stage.replaceChildren(
     element(
@@ -102,16 +108,25 @@ function showLeaderboard() {
   const finished = `${countOf((player) => player.placed === budget)} of ${counted(players.length, "player")} finished.`;
   summary.textContent =
     revealed && rival
-      ? `${ahead} of ${counted(countOf((player) => player.placed), "player")} beat the criterion. Click a nickname to see its sites.`
+      ? `${ahead} of ${counted(
+          countOf((player) => player.placed),
+          "player",
+        )} beat the criterion. Click a nickname to see its sites.`
       : `Find where the hidden field crosses ${limit}, with ${counted(budget, "site")}. ${players.length ? finished : ""}`;
   reveal.hidden = revealed;
 }
 
 function build() {
-  const heads = ["Rank", "Player", "Sites", "Area wrong"].map((text) => element("th", { scope: "col" }, text));
+  const heads = ["Rank", "Player", "Sites", "Area wrong"].map((text) =>
+    element("th", { scope: "col" }, text),
+  );
   const head = element("thead", {}, element("tr", {}, ...heads, element("td")));
   const table = element("table", { class: "gf-table" }, head, rows);
-  const board = element("section", { class: "gf-card gf-leaderboard", tabindex: 0, "aria-label": "Leaderboard" }, table);
+  const board = element(
+    "section",
+    { class: "gf-card gf-leaderboard", tabindex: 0, "aria-label": "Leaderboard" },
+    table,
+  );
   tools.replaceChildren(restart, reveal);
   main.replaceChildren(summary, element("div", { class: "gf-class-split" }, stage, board));
 }

@@ -12,6 +12,8 @@ from gfdash.field.grid import Grid
 from gfdash.field.kriging.model import Scale
 from gfdash.field.level_lines import LevelLine
 
+_ROUNDING = 1e-7  # of a cell, or of the truth's range: a score below it is 0
+
 
 class Quality(NamedTuple):
     """Lower is better. The first two are NaN where either level line does not exist."""
@@ -39,17 +41,28 @@ class Scorer:
         if not (true.length and estimated.length):
             return Quality(np.nan, np.nan, self.q_area(mean))
         distance = true.distance_to(estimated.samples).mean() + estimated.distance_to(true.samples).mean()
-        gap = self._gap(self.truth, *self.grid.bilinear(estimated.samples)) + self._gap(mean, *self._on_truth)
-        return Quality(float(distance) / 2, gap / 2, self.q_area(mean))
+        gap = self._gap(mean, *self.grid.bilinear(estimated.samples)) + self._gap(mean, *self._on_truth)
+        apart = distance > _ROUNDING * min(self.grid.spacing)
+        return Quality(float(distance) / 2 * bool(apart), gap / 2, self.q_area(mean))
 
     @cached_property
     def _on_truth(self) -> tuple[Ints, Floats]:
         return self.grid.bilinear(self.true_line.samples)
 
-    def _gap(self, values: Floats, cells: Ints, weights: Floats) -> float:
-        """The mean distance of `values` from the threshold along a line, in the user's units."""
-        along = (values.take(cells) * weights).sum(axis=0)
-        return float(np.abs(self.scale.to_user(along) - self.scale.to_user(self.target.threshold)).mean())
+    def _gap(self, mean: Floats, cells: Ints, weights: Floats) -> float:
+        """The mean of |y − μ| along either line, in the user's units.
+
+        On its own line each is T. Taking both from their cells cancels the error of a line of straight pieces.
+        """
+        true, estimated = (
+            self.scale.to_user((each.take(cells) * weights).sum(axis=0)) for each in (self.truth, mean)
+        )
+        gap = float(np.abs(true - estimated).mean())
+        return gap if gap > _ROUNDING * self._span else 0.0
+
+    @cached_property
+    def _span(self) -> float:
+        return float(np.ptp(self.scale.to_user(self.truth)))
 
     def components(self, mean: Floats) -> tuple[int, int]:
         """How many separate true regions beyond the threshold the estimate overlaps, and how many exist."""

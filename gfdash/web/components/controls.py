@@ -190,8 +190,3 @@ def switch_setting(key: str, label: str, **props: Any) -> Component:
     return dmc.Switch(
         id={"type": "switch", "key": key, "view": "switch"}, label=label, checked=False, **props
     )
-
-
-def slider_setting(key: str, label: str, **props: Any) -> Component:
-    """Goes with a `number_setting` of the same key, which shows its errors."""
-    return dmc.Slider(id=setting_id(key, "slider"), thumbLabel=label, size="sm", **props)

@@ -8,12 +8,16 @@ from dash.development.base_component import Component
 
 from gfdash import files
 from gfdash.errors import AmbiguousFileError, InputError
+from gfdash.study.document.schema import Study
+from gfdash.study.scenario import Scenario
 from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import grid_spec, layer_spec, map_panel, spec_id
-from gfdash.web.server.services import Ref, commit, guarded, uploaded_bytes
+from gfdash.web.server.services import commit, uploaded_bytes
+from gfdash.workflows.explore.losses import LossError, require_no_loss
 from gfdash.workflows.explore.map_upload import Role, import_map, preview_map
 
 _FORMATS = "GeoTIFF, NetCDF, ESRI or Surfer grid, matrix, x,y,value list or .npy, up to 50 MB"
+_KEEPING = "To keep everything else as it is, untick the box above and apply."
 _ANSWERS = {"type": "map-answer", "option": ALL}
 
 
@@ -46,7 +50,11 @@ def dialog() -> Component:
         html.Div([], id="upload-questions", className="gf-stack gf-slot"),
         html.Div(preview, id="upload-preview", className="gf-stack", hidden=True),
         ui.problem_slot("upload-problem"),
-        ui.row(ui.button("Apply", primary=True, id="upload-apply", disabled=True), className="gf-end"),
+        ui.row(
+            ui.button("Apply anyway", id="upload-agree", display="none"),
+            ui.button("Apply", primary=True, id="upload-apply", disabled=True),
+            className="gf-end",
+        ),
     ]
     return ui.dialog("upload-dialog", "Upload a map", *body)
 
@@ -68,6 +76,7 @@ def register(app: Dash) -> None:
         running=[(Output("upload-apply", "loading"), True, False)],
     )
     def preview(contents: str | None, answers: list[Any], name: str, ids: list[Any], asked: list[Any]) -> Any:
+        set_props("upload-agree", {"display": "none"})
         if "upload-file.contents" in ctx.triggered_prop_ids and asked:
             ids, answers, asked = [], [], []
             set_props("upload-questions", {"children": []})
@@ -89,6 +98,7 @@ def register(app: Dash) -> None:
     @app.callback(
         Output("upload-dialog", "opened"),
         Input("upload-apply", "n_clicks"),
+        Input("upload-agree", "n_clicks"),
         State("upload-file", "contents"),
         State(_ANSWERS, "value"),
         *file,
@@ -98,11 +108,23 @@ def register(app: Dash) -> None:
         prevent_initial_call=True,
         running=[(Output("upload-apply", "loading"), True, False)],
     )
-    @guarded("upload-problem")
-    def apply(
-        _: int, contents: str, answers: list[Any], name: str, ids: list[Any], role: str, adapt: bool, ref: Ref
-    ) -> bool:
-        found = files.read_map(uploaded_bytes(contents), name, answers_as_options(ids, answers))
+    def apply(_apply: int, _agree: int, *state: Any) -> Any:
+        contents, answers, name, ids, role, adapt, ref = state
         key: Role = "truth" if role == "truth" else "prior_mean"
-        commit(ref, lambda scenario: import_map(scenario, key, found, name, adapt))
+
+        def imported(scenario: Scenario) -> Study:
+            study = import_map(scenario, key, found, name, adapt)
+            if ctx.triggered_id != "upload-agree":
+                require_no_loss(scenario.study, study, [key])
+            return study
+
+        try:
+            found = files.read_map(uploaded_bytes(contents), name, answers_as_options(ids, answers))
+            commit(ref, imported)
+        except InputError as error:
+            asking = isinstance(error, LossError)
+            told = ui.caution(f"{error} {_KEEPING}") if asking else ui.problem(str(error))
+            set_props("upload-problem", {"children": told})
+            set_props("upload-agree", {"display": "block" if asking else "none"})
+            return no_update
         return False

@@ -197,7 +197,6 @@ def register(server: flask.Flask, index: str, bundles: dict[str, str]) -> None:
         }
         return re.sub(r"{%(\w+)%}", lambda slot: parts[slot[1]], index)
 
-    for path, script in ("join/<code>", "player"), ("join/<code>/leaderboard", "teacher"):
-        server.add_url_rule(
-            prefix + path, f"class-{script}", lambda code, html=page(script): html, strict_slashes=False
-        )
+    player, teacher = page("player"), page("teacher")
+    server.add_url_rule(f"{prefix}join/<code>", "player", lambda code: player, strict_slashes=False)
+    server.add_url_rule(f"{prefix}join/<code>/leaderboard", "teacher", lambda code: teacher)

@@ -1,8 +1,12 @@
 """Explore: one criterion, step by step. assets/50-explore.js plays it."""
 
+import json
+
 import dash_mantine_components as dmc
+import flask
 from dash import Dash, Input, html
 from dash.development.base_component import Component
+from pydantic import Field
 
 from gfdash.study.resolving.simulation import own_run
 from gfdash.study.workspace import Opened
@@ -10,17 +14,47 @@ from gfdash.web.components import controls as ui
 from gfdash.web.components import settings
 from gfdash.web.components.controls import on_change
 from gfdash.web.components.downloads import EXPORT_SECONDS, download
-from gfdash.web.components.maps import map_frame
+from gfdash.web.components.maps import Spec, layer_spec, map_frame
 from gfdash.web.pages import Page, game
+from gfdash.web.server.http import maps_response
+from gfdash.web.server.routes import Request, routes
 from gfdash.web.server.services import services
 from gfdash.workflows.explore.playback import Playback
-from gfdash.workflows.map_layers import LAYERS
+from gfdash.workflows.explore.sweep import quantiles_of
+from gfdash.workflows.map_layers import LAYERS, MapLayer
 
 
 @download("sites.csv")
 def _sites(opened: Opened) -> str:
     playback = Playback(opened.simulation, own_run(opened.scenario), services().cache)
     return playback.table(EXPORT_SECONDS).to_csv()
+
+
+class _Sweep(Request):
+    run: str
+    step: int = Field(ge=0)
+    chances: bool
+
+
+@routes.post("/sweep")
+def sweep() -> flask.Response:
+    """For assets/modules/threshold.js."""
+    request = _Sweep.received()
+    opened = request.open()
+    run = Playback(opened.simulation, request.run, services().cache).run_at(request.step)
+    grid, truth = opened.scenario.grid, opened.simulation.scorer.truth
+    maps = [run.estimate, truth]
+    spec: Spec = {
+        "log": opened.scenario.scale.log,
+        "low": float(truth.min()),
+        "high": float(truth.max()),
+        "z": [],
+    }
+    if request.chances and (quantiles := quantiles_of(run)):
+        maps, spec["z"] = [*maps, *quantiles.values], quantiles.scores.tolist()
+    layers = [layer_spec(grid, MapLayer("", values, 0, 1)) for values in maps]
+    spec |= {"estimate": layers[0], "truth": layers[1], "quantiles": layers[2:]}
+    return maps_response(json.dumps(spec).encode())
 
 
 def _map_card(side: str, layer: str) -> Component:
@@ -36,15 +70,16 @@ def _map_card(side: str, layer: str) -> Component:
 
 
 def layout(opened: Opened) -> list[Component]:
+    rare = settings.model_select(), ui.number_setting("batch", "Sites per round"), settings.folded()
     panel = settings.side_panel(
         settings.example_picker(opened),
         settings.prior_controls(),
         settings.truth_controls(),
         settings.threshold_controls(),
         settings.criterion_control(),
-        settings.budget_controls(),
-        settings.model_control(),
-        settings.folded(),
+        ui.number_setting("budget", "Budget, in sites"),
+        ui.switch_setting("use_covariates", "Use the covariates"),
+        ui.folds(("More settings", ui.stack(*rare))),
     )
     export = ui.download_menu(
         [

@@ -58,7 +58,7 @@ def layout(opened: Opened) -> list[Component]:
         buttons = [
             ui.button("Start again on a random truth", **ui.action("game", "fresh")),
             html.Span(className="gf-reveal"),
-            ui.button("Play with a class", "share", primary=True, **ui.action("teach")),
+            ui.button("Play with a class", "share", **ui.action("teach")),
         ]
     cards = [
         ui.card(title, map_frame(side, "game", clickable=not opened.saved.read_only))

@@ -1,4 +1,4 @@
-"""A class plays Beat the criterion on one hidden truth. Players send clicks, and the server keeps the score."""
+"""A class plays Beat the criterion on one hidden truth. Players send clicks, and the server scores."""
 
 import unicodedata
 from collections.abc import Sequence

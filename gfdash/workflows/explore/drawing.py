@@ -83,8 +83,6 @@ def apply_drawing(scenario: Scenario, subject: Subject, shares: Floats) -> Study
     )
     image = values.reshape(area.shape)
     if subject == "mask":
-        return with_changes(
-            scenario.study, {"area": Area.of(Grid(area.x, area.y, image > 0.5)), "placed": None}
-        )
+        return with_changes(scenario.study, {"area": Area.of(Grid(area.x, area.y, image > 0.5))})
     layer = Layer.of(Raster(area.x, area.y, scenario.scale.to_user(image)), "Your drawing")
     return with_changes(scenario.study, {"area": scenario.area, subject: layer})

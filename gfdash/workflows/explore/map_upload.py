@@ -9,6 +9,7 @@ from gfdash.errors import InputError
 from gfdash.field.grid import Grid
 from gfdash.field.raster import Raster
 from gfdash.study.document.defaults import round_to, spread_of, suggest_range, suggest_threshold
+from gfdash.study.document.examples import EXAMPLES
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.maps import Area, Layer
@@ -103,13 +104,23 @@ def _belongs_with(layer: Layer | float | None, grid: Grid, low: float, high: flo
     return bool(np.nanmin(raster.values) <= high and np.nanmax(raster.values) >= low)
 
 
+def _still_inside(study: Study, grid: Grid) -> list[dict[str, Any]] | None:
+    inside = [site for site in study.placed if grid.cell_of(np.array([[site.x, site.y]]))[0] >= 0]
+    return [site.model_dump() for site in inside] or None
+
+
+def _named_by_user(study: Study) -> bool:
+    maps = [layer.name[:200] for layer in (study.prior_mean, study.truth) if isinstance(layer, Layer)]
+    return study.name not in ("", *maps, *(example["name"] for example in EXAMPLES.values()))
+
+
 def _suited(scenario: Scenario, role: Role, raster: Raster, grid: Grid, name: str) -> dict[str, Any]:
     study, values = scenario.study, grid.from_image(raster.values)
     low, high = float(values.min()), float(values.max())
     if role == "truth" and low == high:
         raise InputError(f"Every cell of this map is {low:g}, so it has no level line to find.")
     if study.measurements.sites:  # they settle the model better than a map can, and the threshold is a limit
-        return {"area": Area.of(grid), "placed": None}
+        return {"area": Area.of(grid), "placed": _still_inside(study, grid)}
     paired = _belongs_with(_other(study, role), grid, low, high)
     log = scenario.scale.log and paired and low > 0
     modelled = np.log(values) if log else values
@@ -124,9 +135,9 @@ def _suited(scenario: Scenario, role: Role, raster: Raster, grid: Grid, name: st
             "range": suggest_range(grid, modelled),
         },
         "epsilon": None,
-        "placed": None,
+        "placed": _still_inside(study, grid) if paired else None,
         "robust.theta": None,
-        "budget": min(max(scenario.budget, 40), max(grid.size // 2, 1)),
+        "budget": min(scenario.budget, max(grid.size // 2, 1)),
     }
     changes["start.count"] = min(
         scenario.start_count if role == "prior_mean" or paired else 4, changes["budget"]
@@ -137,5 +148,5 @@ def _suited(scenario: Scenario, role: Role, raster: Raster, grid: Grid, name: st
         changes |= (
             {"truth": {"random": True}} if role == "prior_mean" else {"prior_mean": None, "trend": "constant"}
         )
-        changes |= {"name": name[:200], "units.value": None}
+        changes |= {"units.value": None} | ({} if _named_by_user(study) else {"name": name[:200]})
     return changes

@@ -121,10 +121,16 @@ class Playback:
                 self._fail(error)
         return True
 
-    def step(self, step: int, layers: Sequence[str]) -> Step:
+    def _reached(self, step: int) -> int:
         """That step, or the last one before the criterion failed."""
-        self.reach(step)
-        step = max(0, min(step, bisect_right(self.ends, len(self.records)) - 1))
+        self.reach(min(step, len(self.ends) - 1))
+        return max(0, min(step, bisect_right(self.ends, len(self.records)) - 1))
+
+    def run_at(self, step: int) -> Run:
+        return self._run_at(self.ends[self._reached(step)])
+
+    def step(self, step: int, layers: Sequence[str]) -> Step:
+        step = self._reached(step)
         count, following = self.ends[step], self.ends[min(step + 1, len(self.ends) - 1)]
         run, known = self._run_at(count), len(self.records) >= following
         scenario, scorer, state = self.simulation.scenario, self.simulation.scorer, run.state

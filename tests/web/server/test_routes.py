@@ -107,9 +107,15 @@ def test_dashs_own_settings_open_no_further_route(tmp_path, monkeypatch, visitor
 
 
 def test_a_studys_name_cannot_shape_a_header(visitor):
-    visitor.change({"name": 'a"\r\nSet-Cookie: b=é'})
+    visitor.change({"name": 'a"\r\nSet-Cookie: b=e'})
     answer = visitor.post("download", name="study.json")
-    assert answer.headers["Content-Disposition"] == "attachment; filename=a-set-cookie-b-study.json"
+    assert answer.headers["Content-Disposition"] == "attachment; filename=a-set-cookie-b-e-study.json"
+    visitor.change({"name": "Étang"})
+    assert (
+        visitor.post("download", name="study.json")
+        .headers["Content-Disposition"]
+        .endswith("%C3%A9tang-study.json")
+    )
 
 
 def test_responses_are_compressed_and_all_lie_under_the_prefix(tmp_path):
