@@ -106,9 +106,22 @@ def _consequences(scenario: Scenario, key: str, value: Any) -> dict[str, Any]:
         return _change_covariance(scenario, key, value)
     if key.startswith("truth.") and study.truth is None:
         return {"truth.random": True, key: value}
-    if key in ("batch", "start.count", "explore.reach"):
-        return {key: value, "placed": None}  # they would no longer begin a round, or be within reach
+    if key in ("start.count", "explore.reach") and study.placed:
+        return {key: value, "placed": _placed_after(scenario, Scenario(with_changes(study, {key: value})))}
     return {key: value}
+
+
+def _placed_after(before: Scenario, after: Scenario) -> list[dict[str, Any]] | None:
+    """The user's sites keep their places behind the start, unless a sensor might no longer reach them."""
+    shift, old, new = (
+        after.start_count - before.start_count,
+        before.study.explore.reach,
+        after.study.explore.reach,
+    )
+    if new and (shift or new < (old or np.inf)):
+        return None
+    moved = [site.model_dump() | {"number": site.number + shift} for site in before.study.placed]
+    return [site for site in moved if site["number"] > after.start_count] or None
 
 
 def _change_covariance(scenario: Scenario, key: str, value: Any) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Files that a page offers. A button asks for one with `action("download", name)`."""
 
-import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from io import BytesIO
 
@@ -27,6 +27,17 @@ def download(name: str, *controls: str) -> Callable[[Maker], Maker]:
     return add
 
 
+def _stem(name: str) -> str:
+    """Letters, their marks and digits, in any script.
+
+    >>> _stem("Étang de Berre: 2/3 ड़ी")
+    'étang-de-berre-2-3-ड़ी'
+    """
+    signs = unicodedata.normalize("NFC", name.lower())
+    words = "".join(sign if unicodedata.category(sign)[0] in "LMN" else " " for sign in signs).split()
+    return "-".join(words)[:40] or "gfdash"
+
+
 def file_response(opened: Opened, name: str, choices: Mapping[str, object]) -> flask.Response:
     if name not in _MAKERS:
         raise InputError("There is no such export.")
@@ -34,7 +45,7 @@ def file_response(opened: Opened, name: str, choices: Mapping[str, object]) -> f
     content = maker(opened, *map(choices.get, controls))
     if name.endswith(".csv") and len(content.strip().splitlines()) < 2:
         raise InputError("That list is empty, so there is nothing to export.")
-    stem = re.sub(r"\W+", "-", opened.study.name.lower(), flags=re.ASCII).strip("-")[:40] or "gfdash"
+    stem = _stem(opened.study.name)
     stream = BytesIO(content.encode() if isinstance(content, str) else content)
     return flask.send_file(
         stream, "application/octet-stream", as_attachment=True, download_name=f"{stem}-{name}"

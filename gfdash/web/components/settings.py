@@ -47,7 +47,8 @@ def threshold_controls() -> Component:
     side = ui.select_setting("side", "Looking for", ui.choices({"above": "Above T", "below": "Below T"}))
     fields = ui.columns(ui.number_setting("threshold", "Threshold T"), side)
     limit = ui.select_setting("chosen_limit", "Limit that this page works on")
-    return ui.stack(limit, fields, ui.slider_setting("threshold", "Threshold slider"), tight=True)
+    slider = html.Div(className="gf-threshold", **ui.attributes({"data-widget": "threshold"}))
+    return ui.stack(limit, fields, slider, tight=True)
 
 
 def criterion_buttons() -> Component:
@@ -75,11 +76,14 @@ def budget_controls() -> Component:
     )
 
 
+def model_select() -> Component:
+    models = {"single": "One covariance", "averaged": "Averaged: learns as it goes, slower"}
+    return ui.select_setting("model", "Model", ui.choices(models))
+
+
 def model_control() -> Component:
     """With the switch for covariates, which shows only when the study has some."""
-    models = {"single": "One covariance", "averaged": "Averaged: learns as it goes, slower"}
-    switch = ui.switch_setting("use_covariates", "Use the covariates")
-    return ui.stack(ui.select_setting("model", "Model", ui.choices(models)), switch)
+    return ui.stack(model_select(), ui.switch_setting("use_covariates", "Use the covariates"))
 
 
 def _single_only(*controls: Component) -> Component:

@@ -75,7 +75,7 @@ def _theme_toggle() -> Component:
 def _game_header(opened: Opened) -> Component:
     """It leads to no other page, since they all show the truth."""
     name = html.Span(opened.study.name, className="gf-hint")
-    buttons = ui.row(study_menu.open_button(), study_menu.share_button(), _theme_toggle())
+    buttons = ui.row(study_menu.open_button(), _theme_toggle())
     return html.Header([_brand(), html.H1(game.TITLE), name, buttons], className="gf-header")
 
 

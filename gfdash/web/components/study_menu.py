@@ -55,10 +55,9 @@ def dialogs(current: Opened) -> list[Component]:
         recent_studies(),
     ]
     address = dmc.TextInput(id="share-address", label="View-only link", readOnly=True, style={"flex": 1})
-    playing = "play this game on a copy of their own. It keeps the truth hidden until you reveal it here."
     watching = "watch and export the study, and take a copy. They cannot change it."
     sharing = [
-        html.P(f"Anyone with this link can {playing if current.truth_hidden else watching}"),
+        html.P(f"Anyone with this link can {watching}"),
         ui.row(
             address,
             ui.button("Copy", primary=True, **ui.action("copy", "share-address")),

@@ -34,6 +34,7 @@ from gfdash.workflows.campaign.sampling.field_log import with_field_work
 from gfdash.workflows.explore import game
 from gfdash.workflows.explore.animation import MOST_FRAMES, animation
 from gfdash.workflows.explore.drawing import Subject, apply_drawing, canvas_for
+from gfdash.workflows.explore.losses import require_no_loss
 from gfdash.workflows.explore.playback import place_by_hand
 
 routes = flask.Blueprint("api", __name__)
@@ -76,6 +77,7 @@ class _Edit(Request):
     y: float = 0.0
     subject: Subject = "prior_mean"
     shares: str = ""
+    agreed: bool = False  # to what the edit would lose
 
     def save(self) -> Opened:
         workspace, asking = services().workspace, (self.link, self.revision, self.tab)
@@ -93,6 +95,12 @@ class _Edit(Request):
         return save_edit(self.model_dump(include={"link", "revision", "tab"}), self.apply)
 
     def apply(self, scenario: Scenario) -> Study:
+        study = self._edited(scenario)
+        if not self.agreed:
+            require_no_loss(scenario.study, study, self.changes)
+        return study
+
+    def _edited(self, scenario: Scenario) -> Study:
         if self.kind == "settings":
             return change_settings(scenario, self.changes)
         if self.kind == "place":
