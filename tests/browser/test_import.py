@@ -27,7 +27,6 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
     dialog.get_by_label("Until").press_sequentially("2005-1")
     user.idle(page)
     expect(dialog.get_by_label("Until")).to_have_value("2005-1")
-    page.screenshot(path="/tmp/tb/dialog.png")
     for box in "Until", "From":
         dialog.get_by_label(box, exact=True).fill("")
         dialog.get_by_label(box, exact=True).press("Enter")
@@ -55,7 +54,6 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
     until.press_sequentially("2005-1")  # leaving the first box saves it, and the step is drawn again
     user.saved(page)
     user.idle(page)
-    page.screenshot(path="/tmp/tb/step.png")
     expect(until).to_have_value("2005-1")
     until.fill("")
 

@@ -9,6 +9,7 @@ from gfdash.errors import InputError
 from gfdash.files.options import ReadOptions
 from gfdash.files.tables.cells.units import dimension_of, plain_unit
 from gfdash.files.tables.laboratory.delivery import File, open_results
+from gfdash.files.tables.laboratory.locations import Locations
 from gfdash.files.tables.laboratory.positions import looks_like_degrees, region_notes
 from gfdash.files.tables.laboratory.reader import Reading, read_results
 from gfdash.files.tables.laboratory.results import Results, counted_values, in_units_of, select
@@ -19,6 +20,7 @@ from gfdash.study.document.parsing import given, with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Source
 from gfdash.study.importing.alignment import aligned_rows
+from gfdash.study.importing.composite_sites import parcel_middles
 from gfdash.study.resolving.frame import frame_of
 from gfdash.study.resolving.limit_studies import with_chosen_limit
 from gfdash.study.resolving.selection import non_detect_rule, with_results
@@ -31,6 +33,17 @@ def read_measurements(study: Study, file: File, options: ReadOptions, locations:
     table, places = open_results(file, options, locations)
     with reading(*file):
         return read_results(table, _following_the_limit(study, options), places, ask_dates=study.dated)
+
+
+def with_parcel_results(study: Study, file: File, options: ReadOptions) -> tuple[Study, list[str]]:
+    """From a file without coordinates, whose rows are composites of the study's parcels."""
+    table, places = (
+        open_results(file, options)[0],
+        Locations.of({}, frame_of(study).user_crs, parcel_middles(study)),
+    )
+    with reading(*file):
+        found = read_results(table, _following_the_limit(study, options), places, ask_dates=study.dated)
+    return with_measurement_file(study, found, file[1], options)
 
 
 def _following_the_limit(study: Study, options: ReadOptions) -> ReadOptions:

@@ -29,7 +29,7 @@ def survey(heading, labels, values, places=None):
     return f"x,y,{heading}\n{''.join(lines)}"
 
 
-@pytest.mark.parametrize("names", ["Cu Zn", "CU PB", "Blei Zink", "NO2 PM10", "7439-92-1 7440-66-6"])
+@pytest.mark.parametrize("names", ["Cu Zn", "Cu Li", "CU PB", "Blei Zink", "NO2 PM10", "7439-92-1 7440-66-6"])
 @pytest.mark.parametrize("heading", ["CHEM_CODE,VALUE", "Qué,Lectura"])
 def test_substances_are_known_by_their_names_where_no_place_recurs(heading, names):
     first, second = names.split()
@@ -46,6 +46,9 @@ def test_substances_are_known_by_their_names_where_no_place_recurs(heading, name
         ("Basis", ("dry", "wet")),
         ("How", ("dry weight", "wet weight")),
         ("B", ("DW", "FW")),
+        ("wt_basis", ("D", "W")),
+        ("Base", ("seco", "húmedo")),
+        ("Reported", ("Nitrate-N", "Nitrate as NO3")),
         ("Prep", ("Total", "Dissolved")),
         ("What", ("Soil", "Groundwater")),
     ],
@@ -67,6 +70,21 @@ def test_numbered_rounds_are_asked_about(heading, factor):
         read_results(open_results((text.encode(), "f"), ReadOptions())[0], ReadOptions(value="nitrate"))
     second = read(text, value="nitrate", roles=((heading, "variant"),), substance=f"nitrate ({heading} 2)")
     np.testing.assert_allclose(second.values, levels + 0.5, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("heading", "codes"), [("Test", ("Diuron", "Simazine")), ("ANALYSIS_CD", ("618", "95"))]
+)
+def test_a_heading_that_suggests_substances_is_asked_about(heading, codes):
+    cells = f"{codes[0]},4", f"{codes[1]},5", f"{codes[0]},6"
+    assert asked(column, f"{heading},value", *cells) == codes
+    assert written(column(f"{heading},value", *cells, substance=codes[0])) == ["4", "6"]
+    assert len(column(f"{heading},lead", *cells, value="lead").values) == 3
+
+
+def test_a_tenfold_gap_gets_a_note_even_in_a_small_table():
+    assert '1,200 for "b"' in column("K,value", "a,45", "b,1200", "a,30", "a,62").notes[0]
+    assert '"Unit" is not used' in column("Unit,no3", "Chalk,40", "Gravel,5", "Chalk,33", "Gravel,4").notes[0]
 
 
 def test_numbered_repeats_at_one_level_get_a_note():
@@ -143,7 +161,7 @@ def test_a_rows_unit_is_not_that_of_a_ph_or_of_a_column_with_its_own():
     [
         ("valid", "TRUE", "FALSE"),
         ("validité", "1", "-1"),
-        ("is_valid", "1", "0"),
+        ("is_valid", "1.0", "0.0"),
         ("Gültig", "ja", "nein"),
         ("Exclude", "", "x"),
         ("rejected", "0", "1"),
@@ -156,7 +174,9 @@ def test_rows_marked_invalid_are_left_out_and_listed(heading, good, bad):
     assert (written(sites), [line for line, _ in sites.skipped]) == (["31", "20"], [3])
 
 
-@pytest.mark.parametrize(("heading", "cells"), [("QC", "0 2"), ("Quality", "A C"), ("Look", "good suspect")])
+@pytest.mark.parametrize(
+    ("heading", "cells"), [("QC", "0 2"), ("Quality", "A C"), ("Look", "good suspect"), ("Status", "V N")]
+)
 def test_what_looks_like_a_flag_gets_a_note(heading, cells):
     sites = column(f"value,{heading}", *(f"3,{cell}" for cell in cells.split()))
     assert len(sites.values) == 2 and any(f'"{heading}"' in note and "count" in note for note in sites.notes)
@@ -282,6 +302,8 @@ def test_sites_on_both_sides_of_a_meridian_are_kept(longitudes):
         ("Pb (mg/kg),Uncertainty (%)", ("50,10", "60,20"), [5, 12]),
         ("Pb (mg/kg),Uncertainty (µg/kg)", ("50,100", "60,200"), [0.1, 0.2]),
         ("analyte,result,unit,error", ("Pb,50,ppm,5", "Pb,0.5,%,0.01", "Pb,9,ppm,-999"), [5, 100, 0]),
+        ("value,SE", ("4,3", "5,2"), [3, 2]),
+        ("value,variance", ("4,9", "5,4"), [3, 2]),
         ("result", ("4 ± 1.2", "5"), [1.2, 0]),
         ("value,GPS error", ("4,3", "5,3"), [0, 0]),
         ("Pb,Se,depth,depth sd", ("4,3,1,2", "5,3,1,2"), [0, 0]),

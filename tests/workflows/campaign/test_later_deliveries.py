@@ -21,7 +21,8 @@ from gfdash.workflows.campaign.start import empty_campaign
 from tests.workflows.campaign.support import add, intake
 
 LAYERS = "name,x,y,depth (cm),lead\nA,0,0,0-10,1\nA,0,0,10-30,2\nB,90,0,0-4,3\nB,90,0,20-30,4\nC,0,90,5,5\n"
-WELLS = "name,x,y,date,lead\nA,0,0,2020-05-01,<10\nA,0,0,2021-05-01,30\nB,90,0,2020-05-01,7\nC,0,90,2021-05-01,8\n"
+WELLS = "name,x,y,date,lead\nA,0,0,2020-05-01,<10\nA,0,0,2021-05-01,30\n"
+WELLS += "B,90,0,2020-05-01,7\nC,0,90,2021-05-01,8\n"
 
 
 def first(text, **options):
@@ -168,3 +169,39 @@ def test_increments_follow_their_sites_into_the_studys_system():
     text = "name,increments (lon lat),lead\nC,5.3872 52.1552; 5.3900 52.1560,7\n"
     site = add(study, "measurements", text).measurements.sites[-1]
     assert site.increments[0] == pytest.approx((155_000, 463_000), abs=10)  # the grid's origin at Amersfoort
+
+
+PARCELS = [
+    {"name": name, "rings": [[[x, 0], [x + 40, 0], [x + 40, 40], [x, 40]]]}
+    for name, x in (("Garden 1", 0), ("Garden 2", 50))
+]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("parcel,lead\ngarden 2,7\n", [("garden 2", "Garden 2")]),
+        ("sample,parcel,x,y,lead\nS1,Garden 1,5,5,6\nS2,Garden 2,,,7\n", [("S1", ""), ("S2", "Garden 2")]),
+        (
+            "name,parcel,type,x,y,lead\nS1,Garden 1,grab,5,5,6\nS2,Garden 2,composite,60,9,7\n",
+            [("S1", ""), ("S2", "Garden 2")],
+        ),
+    ],
+)
+def test_a_row_covers_its_parcel_if_it_has_no_place_or_is_marked_as_a_composite(text, expected):
+    study = with_changes(first("x,y,lead\n1,1,1\n89,39,2\n"), {"parcels": PARCELS})
+    after = add(study, "measurements", text)
+    added = after.measurements.sites[2:]
+    assert [(site.name, site.parcel) for site in added] == expected and 50 < added[-1].x < 90
+    assert everything(add(study, "measurements", measurements_csv(Scenario(after)))) == everything(after)
+
+
+def test_a_study_file_may_have_only_composites_of_its_parcels(tmp_path):
+    (tmp_path / "lab.csv").write_text("parcel,lead\nGarden 1,5\nGarden 2,7\n")
+    study = load_study(
+        {"format": 2, "threshold": 6, "parcels": PARCELS, "measurements": {"file": tmp_path / "lab.csv"}}
+    )[0]
+    assert [(site.parcel, site.value) for site in study.measurements.sites] == [
+        ("Garden 1", 5),
+        ("Garden 2", 7),
+    ]

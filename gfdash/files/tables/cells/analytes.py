@@ -28,7 +28,7 @@ _FAMILIES = [
         r"soil|boden|sol|suelo|grond;sediments?;(?:\w+ ?)?(?:water|wasser)|eau|agua;"
         r"fish|biota|tissue;leachate",
         *(
-            ";".join(rf"(?:(?:as|als|en|como) )?{form}" for form in forms.split(","))
+            ";".join(rf"(?:[a-z]{{6,}} )?(?:(?:as|als|en|como) )?{form}" for form in forms.split(","))
             for forms in (
                 "(?:n[oh] [234] )?n,no 3,no 2,nh [34]",
                 "(?:po 4 )?p,po 4,p 2 o 5",
@@ -39,7 +39,15 @@ _FAMILIES = [
         ),
     )
 ]
-_BASIS = re.compile(r"basis|weight|wt|bezug|expressed|reported")
+_BASIS = re.compile(r"bas(?:is|e)|weight|wt|peso|poids|bezug|expressed|reported")
+_WEIGHTS = {
+    **dict.fromkeys(("dry", "d", "sec", "seco", "trocken", "droog"), "dw"),
+    **dict.fromkeys(
+        ("wet", "w", "fresh", "f", "frais", "humide", "humedo", "fresco", "feucht", "os", "nat"), "ww"
+    ),
+    "lipid": "lipid weight",
+}
+_SYMBOL = re.compile(r"[A-Z][a-z]?\d?")
 
 
 def _is_cas_number(cell: str) -> bool:
@@ -62,7 +70,8 @@ def names_a_substance(text: str) -> bool:
 
 def are_substances(cells: Collection[str]) -> bool:
     count = sum(map(names_a_substance, cells))
-    return count > 1 and 3 * count > len(cells)
+    are_symbols = len(cells) > 1 and all(map(_SYMBOL.fullmatch, cells)) and not all(map(str.isupper, cells))
+    return (count > 1 and 3 * count > len(cells)) or (count > 0 and are_symbols)
 
 
 def are_kinds(heading: str, cells: Collection[str]) -> bool:
@@ -73,7 +82,7 @@ def are_kinds(heading: str, cells: Collection[str]) -> bool:
     """
     texts = [" ".join(words_of(cell)) for cell in cells]
     if any(map(_BASIS.fullmatch, words_of(heading))):
-        texts = [f"{text} weight" if text in ("dry", "wet", "fresh", "lipid") else text for text in texts]
+        texts = [_WEIGHTS.get(text, text) for text in texts]
     for family in _FAMILIES:
         counts = [sum(bool(kind.fullmatch(text)) for text in texts) for kind in family]
         # Soil and water are also two of the kinds of ground cover.

@@ -19,6 +19,7 @@ _FOREIGN = re.compile(r"^[OL]|[OL]$")
 # Words of a table's headings that show its language.
 _O_IS_WEST = {
     *("longitud", "longitudine", "estacion", "estacao", "stazione", "punto", "ponto", "muestra", "amostra"),
+    *("teneur", "mesure", "commune", "municipio", "concentracion", "unidad", "altitud", "profondeur"),
     *("fecha", "valor", "valore", "valeur", "resultado", "nom", "nombre", "nome", "echantillon", "unite"),
 }
 _O_IS_EAST = {

@@ -57,6 +57,15 @@ def composite_role(table: Table, name: str) -> str:
     return role * bool({cell.casefold() for cell in cells} - (_ANSWERS if role == "composite" else set()))
 
 
+def parcel_columns(table: Table, roles: Mapping[str, str]) -> list[str]:
+    """Those in which a row may name its parcel."""
+    return [
+        name
+        for name in table.names
+        if roles.get(name) in ("site", "parcel") or (name not in roles and "parcel" in words_of(name))
+    ]
+
+
 def with_centres(table: Table, roles: Mapping[str, str]) -> Table:
     """With columns of x and y, for a table that has only lists of increments."""
     column = next((name for name, role in roles.items() if role == "increments"), "")
@@ -127,7 +136,7 @@ class Composites:
             if not all(self._is_one_result(column, samples, named) for column in values):
                 self.roles[name] = "ignore"
                 self.notes.append(
-                    f"Rows with one name in column {quoted(name)} differ in their results, so each counts as a sample."
+                    f"Results differ within a name of column {quoted(name)}, so each row counts as a sample."
                 )
                 return
             places: list[dict[tuple[float, float], None]] = [{} for _ in cells]
@@ -155,7 +164,7 @@ class Composites:
             unplaced = np.all(
                 [np.array([not cell for cell in cells])[codes] for cells, codes in axes], axis=0
             )
-            named += [(name, unplaced) for name in self._having("site")]
+            named += [(name, unplaced) for name in parcel_columns(self.table, self.roles)]
         kinds = [self.table.coded(name) for name in self._having("type")]
         marked = np.any(
             [np.array([bool(_SAYS_COMPOSITE.fullmatch(c)) for c in cells])[codes] for cells, codes in kinds],
@@ -166,7 +175,7 @@ class Composites:
         ]
         for name, among in named:
             cells, codes = self.table.coded(name)
-            is_free = self.roles.get(name) != "site"
+            is_free = self.roles.get(name) == "parcel" or among is marked  # else the study must know it
             found = [
                 parcels.get(matchable(cell), cell[:200] * (is_free and not is_missing(cell)))
                 for cell in cells

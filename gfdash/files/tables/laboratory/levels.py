@@ -11,6 +11,7 @@ Codes = NDArray[np.intp]
 _CHANCE = 0.01
 _GREAT, _GREAT_IN_PAIRS = 3.0, 1.5  # ratios of levels, between places and at the same ones
 _SEPARATE = 0.9  # of the variance: groups of pH or of water level differ greatly at a small ratio
+_PLAIN = 10.0
 _NEAR = 0.1  # of the usual spacing of the sites
 _ROUNDING = 0.03
 _MOST_PLACES = 20_000
@@ -57,11 +58,15 @@ def _contrasts(
     for substance in np.flatnonzero(likely).tolist():
         from scipy.special import fdtrc
 
-        own = np.flatnonzero((owners == substance) & (sizes > 1))
+        own = np.flatnonzero(owners == substance)
         apart, rest, degrees = between[substance], max(within[substance], 1e-18), counts[substance] - 1
-        if len(own) < 2 or not (np.ptp(means[own]) > np.log(ratio) or apart > _SEPARATE * (apart + rest)):
+        is_separate = apart > _SEPARATE * (apart + rest)
+        # In a small table no test can succeed, and yet a tenfold gap between tight groups is worth a word.
+        if not (is_plain := is_separate and np.ptp(means[own]) > np.log(_PLAIN)):
+            own = own[sizes[own] > 1]
+        if len(own) < 2 or not (is_separate or np.ptp(means[own]) > np.log(ratio)):
             continue
-        if fdtrc(degrees, free[substance], apart / degrees / rest * free[substance]) < _CHANCE:
+        if is_plain or fdtrc(degrees, free[substance], apart / degrees / rest * free[substance]) < _CHANCE:
             low, high = codes[firsts[own[[means[own].argmin(), means[own].argmax()]]]].tolist()
             found.append((substance, low, high))
     return found

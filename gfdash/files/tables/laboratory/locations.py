@@ -65,6 +65,13 @@ class Locations:
         names = {matchable(name): name for name in middles if matchable(name) not in known}
         return cls([known | {key: middles[name] for key, name in names.items()}], crs, parcels=names)
 
+    def apart(self) -> tuple["Locations", dict[str, tuple[float, float]]]:
+        """Without the parcels, and the places of those."""
+        if not self.parcels:
+            return self, {}
+        sites = {name: place for name, place in self.by_name[0].items() if name not in self.parcels}
+        return replace(self, by_name=[sites]), {name: self.by_name[0][name] for name in self.parcels}
+
 
 def _is_label(name: str) -> bool:
     plain = without_count(name)

@@ -15,7 +15,7 @@ from gfdash.files.tables.cells.qualifiers import control_in, control_named, says
 from gfdash.files.tables.cells.units import is_concentration
 from gfdash.files.tables.columns import choose_columns, no_values, value_choices, which_value
 from gfdash.files.tables.headings import role_of, split_unit, words_of
-from gfdash.files.tables.laboratory.composites import Composites, with_centres
+from gfdash.files.tables.laboratory.composites import Composites, parcel_columns, with_centres
 from gfdash.files.tables.laboratory.locations import (
     Locations,
     columns_by_name,
@@ -207,9 +207,11 @@ def _placed(
 ) -> tuple[Floats, str | None, str]:
     """The rows' points (n, 2), their system and their unit. The roles gain the site and the coordinates."""
     given = {role: name for name, role in roles.items() if role in ("site", "x", "y")}
-    column, known = site_column(table, locations, given.get("site", "")) if locations else ("", {})
     unheaded = not table.has_header and len(table.numeric_names()) > 2
     own = has_coordinates(table) or "x" in given or "y" in given or unheaded
+    # A sample that has coordinates of its own may just lie in the parcel that it names.
+    locations, parcels = locations.apart() if locations and own else (locations, {})
+    column, known = site_column(table, locations, given.get("site", "")) if locations else ("", {})
     if locations and (locations.source or (column and not own)):
         if not column:
             some = listed([name for names in locations.by_name[:1] for name in names], "and", 4)
@@ -224,6 +226,7 @@ def _placed(
         name for name, role in roles.items() if role not in ("x", "y", "value") and (own or role != "depth")
     ]
     is_listed = bool({"substance", "date"} & set(roles.values())) or "name" in map(role_of, table.names)
+    is_listed = is_listed or bool(parcel_columns(table, roles))
     free = [
         name
         for name in table.numeric_names()
@@ -252,13 +255,20 @@ def _placed(
     if label and roles.get(label, "ignore") == "ignore" and dict(options.roles).get(label) != "ignore":
         roles[label] = "site"
     if column and locations:
-        _place_the_rest(table, roles, known, locations.crs, points, crs, reasons, notes)
+        _place_the_rest(
+            table, (label, columns.x, columns.y), known, locations.crs, points, crs, reasons, notes
+        )
+    if locations and parcels:
+        for name in parcel_columns(table, roles):
+            _place_the_rest(
+                table, (name, columns.x, columns.y), parcels, locations.crs, points, crs, reasons, []
+            )
     return points, crs, distance_unit(table, columns)
 
 
 def _place_the_rest(
     table: Table,
-    roles: Roles,
+    columns: tuple[str, str, str],
     known: dict[str, tuple[float, float]],
     source: str | None,
     points: Floats,
@@ -266,8 +276,8 @@ def _place_the_rest(
     reasons: dict[int, str],
     notes: list[str],
 ) -> None:
-    """Rows that leave both coordinates empty, and name a site that the study knows."""
-    site, x, y = (next(table.position(n) for n in roles if roles[n] == role) for role in ("site", "x", "y"))
+    """Rows that leave both coordinates empty, and name a `known` place. `columns` are name, x and y."""
+    site, x, y = map(table.position, columns)
     empty = [row for row in reasons if not (table.rows[row][x] or table.rows[row][y])]
     found = {row: known[name] for row in empty if (name := matchable(table.rows[row][site])) in known}
     if not found or (crs and not source):

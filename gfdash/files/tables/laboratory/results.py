@@ -149,7 +149,7 @@ def midpoints(rows: Rows) -> Floats:
 
 
 def in_layer(rows: Rows, depth: str) -> NDArray[np.bool_]:
-    """(n,): the samples whose midpoint the layer holds. One on the line between two layers is in the upper."""
+    """(n,): the samples whose midpoint the layer holds. One between two layers is in the upper."""
     (top, bottom), middle = layer_of(depth), midpoints(rows)
     return (middle <= bottom) & (middle >= top if top in (0, bottom) else middle > top)
 

@@ -20,16 +20,16 @@ from gfdash.files.tables.cells.qualifiers import (
     says_not_detected,
     split_result,
 )
-from gfdash.files.tables.cells.units import is_concentration
-from gfdash.files.tables.headings import COORDINATES, role_of, without_count, words_of
+from gfdash.files.tables.cells.units import is_concentration, plain_unit
+from gfdash.files.tables.headings import COORDINATES, is_unit, role_of, without_count, words_of
 from gfdash.files.tables.laboratory.composites import composite_role
 from gfdash.files.tables.laboratory.results import matchable
 from gfdash.files.tables.laboratory.uncertainty import owner_of, subject_of
 from gfdash.files.tables.sheets.table import Table
 
 Roles = dict[str, str]
-YES = {"y", "yes", "true", "t", "1", "ja", "j", "oui", "si", "sí", "wahr", "vrai"}
-NO = {"n", "no", "false", "f", "0", "nein", "nee", "non", "falsch", "faux"}
+YES = {"y", "yes", "true", "t", "1", "1.0", "ja", "j", "oui", "si", "sí", "wahr", "vrai"}
+NO = {"n", "no", "false", "f", "0", "0.0", "nein", "nee", "non", "falsch", "faux"}
 SIGNS = {"", "=", "<", "<=", "≤", ">", ">=", "≥"}
 _SUBSTANCE = (
     r"(?:param(?:et(?:er|re|ro))?|parm|anal[yi]t[eo]?|determinan[dt]|compound|subst(?:ance|anz)|sustancia|"
@@ -82,7 +82,7 @@ _NOT_SAMPLING = re.compile(
 _SAMPLING = re.compile(r"sampl|collect|activity|prelev|nahme|muestr|monster")
 _VALID = re.compile(
     r"(?:(?:is|data|result|value|sample|qc) )?(?:valid(?:e|o|ity|ite|ez|ita)?|gultig|gueltig|geldig|usable|"
-    r"accepted|reportable|qc (?:ok|pass\w*)|included?|use|keep)(?: (?:flag|ind\w*|result|data|yn|y n))?"
+    r"accepted|reportable|qc (?:ok|pass\w*)|included?|use|keep|ok|good)(?: (?:flag|ind\w*|result|data|yn|y n))?"
 )
 _INVALID = re.compile(
     r"(?:(?:is|data|result|value|sample) )?(?:invalid\w*|ungultig|ongeldig|reject(?:ed)?|excluded?|"
@@ -148,7 +148,13 @@ def _is_numbered_flag(name: str, cells: list[str]) -> bool:
 def rejecting_marks(heading: str) -> set[str]:
     """The cells that leave a row out, if the heading asks whether the row is valid, or whether it is not."""
     words = " ".join(words_of(heading))
-    return NO | {"-1"} if _VALID.fullmatch(words) else YES | {"x"} if _INVALID.fullmatch(words) else set()
+    return (
+        NO | {"-1", "-1.0"}
+        if _VALID.fullmatch(words)
+        else YES | {"x"}
+        if _INVALID.fullmatch(words)
+        else set()
+    )
 
 
 def _says_if_valid(table: Table, name: str) -> bool:
@@ -160,7 +166,9 @@ def _says_if_valid(table: Table, name: str) -> bool:
 
 def _holds_errors(table: Table, name: str) -> bool:
     """Of the results, or of a column that the heading names. "GPS error" is neither."""
-    subject = subject_of(name)
+    # Beside a column of results, it is no selenium.
+    is_standard_error = name in ("se", "SE") and "value" in map(role_of, table.names)
+    subject = set() if is_standard_error else subject_of(name)
     if subject is None or not _mostly(lambda cell: is_result(cell.lstrip("±+/- ")), _cells(table, name)):
         return False
     return not subject or bool(owner_of(table, name))
@@ -196,6 +204,11 @@ def _role(table: Table, name: str) -> str:
         meaning = "" if any(map(is_result, cells)) or name == "Nd" else meaning
     if _marks_non_detects(table, name, cells, meaning):
         return "qualifier"
+    if meaning == "unit" and not any(
+        is_unit(cell) or is_unit(plain_unit(cell)) or plain_unit(cell) == "in" or is_concentration(cell)
+        for cell in cells
+    ):
+        meaning = ""  # a rock or an aquifer
     if meaning in ("qualifier", "unit", "substance", "variant", "type") and _mostly(is_text, cells):
         return meaning
     if any(map(says_invalid, cells)) and not any(map(is_result, cells)):
@@ -286,7 +299,7 @@ def _column_naming(table: Table, substance: str | None, roles: Roles) -> list[st
         or (
             wanted.isdecimal()
             and role_of(name) in ("", "name")
-            and 2 * len(table.coded(name)[0]) <= len(table.rows)
+            and len(table.coded(name)[0]) < len(table.rows)
         )
     ]
     return [name for name in free if wanted in map(matchable, table.coded(name)[0])][:1]

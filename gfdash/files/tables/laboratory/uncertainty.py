@@ -16,7 +16,7 @@ from gfdash.messages import quoted
 _ERROR = re.compile(
     r"\b(?:[123] ?(?:s|se|sd|sig\w*)|(?:std?|standard) ?(?:dev\w*|err\w*)|r?sd|std|sigma|σ|err(?:or|eur)?|"
     r"unc|uncert\w*|\w*unsicherheit|\w*fehler|incertitude|incertidumbre|incertezza|\w*onzekerheid|"
-    r"ecart type|standardabweichung)\b"
+    r"ecart type|variance|standardabweichung)\b"
 )
 _FILLER = re.compile(
     r"results?|values?|measure\w*|analytical|lab\w*|counting|total|combined|standard|expanded|erweiterte|"
@@ -100,6 +100,9 @@ def _stated(table: Table, name: str, sizes: Floats, units: NDArray[np.object_], 
     said = f"{name} {unit}".casefold().replace("_", " ")
     is_share = re.search(r"(?<!95)(?<!95 )%|\bpercent|\bpct", said) or "%" in suffixes
     is_relative = re.search(r"\b(?:rsd|rel)", said) or (is_share and not (units == "%").all())
+    if "variance" in said:
+        notes.append(f"Column {quoted(name)} is taken as the variance of each result's error.")
+        return np.sqrt(errors)
     if is_relative:
         errors *= sizes / 100
     elif is_concentration(unit):

@@ -32,10 +32,17 @@ _STRATA = re.compile(r"shallow|deep|perched|(?:top|sub) ?soil|(?:un)?confined", 
 _FLAG = re.compile(
     r"\b(?:flags?|qa|qc|qaqc|quality|valid\w*|verifi\w+|outlier|suspect|excluded?|reliab\w+)\b"
 )
+_STATUS = re.compile(r"(?:result |data )?(?:stat(?:us|ut|o)|estado|validation)(?: code)?")
 _DOUBT = re.compile(
     r"suspect\w*|bad|fail(?:ed)?|questionable|doubtful|dubious|unreliable|outlier|douteu\w+", re.I
 )
 _SYSTEM = re.compile(r"\b(?:epsg|srid|crs|srs|projection|datum|coord\w* (?:ref\w* )?sys\w*)\b")
+_ANALYSIS = re.compile(
+    r"\b(?:test|assay|analy[st]is|param\w*|chem\w*|determ\w*|metal|isotope|\w*nuclide|measurand|indicator)\b"
+)
+_OF_AN_ANALYSIS = re.compile(
+    r"\b(?:date|time|no|nr|number|pit|hole|lab\w*|meth\w*|batch|group|class|status|by|ref\w*)\b"
+)
 _HEIGHT = re.compile(r"vert|alt|elev|height|depth")
 
 
@@ -84,6 +91,9 @@ class UnusedColumns:
                     self._ask_about_text(name)
             elif self.roles.get(name, "value") in ("site", "value") and role_of(name) not in COORDINATES:
                 self._ask_about_numbers(name)
+        if not self.gathered.substance and all(map(is_generic, self.gathered.families)):
+            for name in (name for name in names if name not in self.roles):
+                self._ask_what_was_measured(name)
         own = [Column(self.table, name) for name in names if self.roles.get(name, "type") == "type"]
         for column in [*own, *of_locations]:
             self._say_what_it_sorts(column)
@@ -99,6 +109,20 @@ class UnusedColumns:
             return UnknownColumnError(name, question, advice, "substance", labels)
         advice = f"Give it the role variant to keep them apart. {repeats}"
         return UnknownColumnError(name, question, advice, "roles", [f"{name}=variant", f"{name}=ignore"])
+
+    def _ask_what_was_measured(self, name: str) -> None:
+        """Nothing else says what the results are of, and this heading suggests that the column does."""
+        words = " ".join(words_of(name))
+        if not _ANALYSIS.search(words) or _OF_AN_ANALYSIS.search(words) or _is_label(name):
+            return
+        labels = [cell for cell in self.table.coded(name)[0] if not is_missing(cell)]
+        are_codes = all(is_text(cell) or cell.isdecimal() for cell in labels)
+        if are_codes and 1 < len(labels) < min(len(self.table.rows), _MOST_LABELS):
+            question = (
+                f"Column {quoted(name)} may say what was measured, as {listed(labels, 'and', 6)}. What is it?"
+            )
+            advice = "If it names substances, choose one. If not, give it the role ignore."
+            raise UnknownColumnError(name, question, advice, "substance", labels)
 
     def _told_apart(self, codes: Codes, among: Bools) -> Codes:
         """One row for each label of each sample that has several."""
@@ -187,6 +211,10 @@ class UnusedColumns:
             )
         elif _FLAG.search(words) and name not in self.roles and labels and not REMARKS.search(name):
             notes[None].append(f"{unused}, so the results count whether it says {listed(labels, most=5)}.")
+        elif _STATUS.fullmatch(words) and len(labels) > 1 and max(map(len, labels)) < 3:
+            notes[None].append(
+                f"Results marked {listed(labels, most=5)} in column {quoted(name)} count as they stand."
+            )
         elif len(labels) < 2 or REMARKS.search(name) or any(map(_REPEATS.search, labels)):
             return
         elif (
@@ -222,7 +250,7 @@ class UnusedColumns:
         for substance, low, high in found[:_MOST_NOTES]:
             own = filled & (self.rows["substance"] == substance)
             medians = (
-                f"{np.median(self.rows['value'][own & (codes == code)]):.3g} for {quoted(cells[code])}"
+                f"{_rounded(np.median(self.rows['value'][own & (codes == code)]))} for {quoted(cells[code])}"
                 for code in (low, high)
             )
             of = f" of {self.gathered.names[substance]}".removesuffix(" of ")
@@ -230,6 +258,10 @@ class UnusedColumns:
                 f"{unused}, but the median{of} is {' and '.join(medians)}. {advice}"
             )
         return bool(found)
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
 
 
 def _are_codes(labels: list[str]) -> bool:

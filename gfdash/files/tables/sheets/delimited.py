@@ -187,7 +187,8 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     for separator in _SEPARATORS:
         header, *rows = (_split_line(line[:_LONG], separator) for line in spread[:30] or [""])
         alike = sum(len(row) == len(header) for row in rows)
-        if len(header) > 2 and 5 * alike > 4 * len(rows) and not any(map(is_number, header)):
+        is_wide = len(header) > 2 or (len(header) == 2 and " " not in spread[0])  # as above "Well 1,7"
+        if is_wide and 5 * alike > 4 * len(rows) and not any(map(is_number, header)):
             return separator
     score = {separator: sum(map(_cleanness, rows)) for separator, rows in split.items() if rows}
     # A mark in one remark is no separator, however few cells it spoils.

@@ -109,15 +109,11 @@ def role_columns(
 
     A table of locations names its `source`, and its boxes are numbered from `start`.
     """
-    places = [
-        n
-        for n in range(len(table.names))
-        if table.names[n] in roles or any(row[n] for row in table.rows[:200])
-    ]
-    if len(places) > _NARROW:
-        places.sort(
-            key=lambda n: (table.names[n] != doubtful, roles.get(table.names[n], "ignore") == "ignore")
-        )
+    places = list(range(len(table.names)))
+    if len(places) > _NARROW:  # the question first, then the columns in use, and the empty ones last
+        empty = [not any(row[n] for row in table.rows[:200]) for n in places]
+        unused = [roles.get(name, "ignore") == "ignore" for name in table.names]
+        places.sort(key=lambda n: (table.names[n] != doubtful, unused[n], empty[n]))
     offered = {role: name for role, name in ROLE_NAMES.items() if measured or role in _PLACE_ROLES}
     columns, shown, within = [], {}, f" in {source}" * bool(source)
     for place in places[:_COLUMNS]:
@@ -145,7 +141,13 @@ def role_columns(
             )
         )
     if source:
-        columns.insert(0, html.Div(ui.hint(f"Places from {shortened(source)}"), className="gf-import-source"))
+        columns.insert(
+            0,
+            html.Div(
+                [html.Div(), html.Strong("Places from"), html.Div(source[:200], title=source[:200])],
+                className="gf-unused",
+            ),
+        )
     named = ui.attributes({"aria-label": f"Columns{within}"})
     return html.Div(columns, className="gf-import-columns", role="group", **named), shown
 

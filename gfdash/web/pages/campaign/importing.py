@@ -32,8 +32,8 @@ from gfdash.workflows.campaign.deliveries.delivery import (
     take_in,
 )
 from gfdash.workflows.campaign.deliveries.laboratory import ALL_DEPTHS, likely_roles, read_delivery
-from gfdash.workflows.campaign.deliveries.substance_names import QUESTION
 from gfdash.workflows.campaign.deliveries.occasions import LayerError
+from gfdash.workflows.campaign.deliveries.substance_names import QUESTION
 from gfdash.workflows.campaign.deliveries.uploads import Upload, lacks_coordinates, table_of, upload_of
 from gfdash.workflows.campaign.start import campaign_of, is_simulation
 
@@ -112,9 +112,9 @@ def dialog() -> Component:
             className="gf-import-answers",
             hidden=True,
         ),
-        html.Div(preview, id="campaign-import-preview", className="gf-columns", hidden=True),
         html.Div(id="campaign-import-told", className="gf-stack gf-tight gf-slot", role="status"),
         ui.problem_slot("campaign-import-problem"),
+        html.Div(preview, id="campaign-import-preview", className="gf-columns", hidden=True),
         ui.row(
             html.Div(
                 [systems[0], html.Div(systems[1], id="campaign-study-system", hidden=True)],
@@ -255,7 +255,7 @@ def _attempt(study: Study, form: _Form, talk: _Talk) -> _Outcome:
 
 
 def _questions(study: Study, outcome: _Outcome, talk: _Talk) -> list[Component]:
-    """The columns under their roles, and the words of the open question. It also sets every question's box."""
+    """The columns under their roles, and the open question. It also sets every question's box."""
     error, found, parts = outcome.error, outcome.found, []
     talk.shown, open_, values = {}, "", dict(talk.answers)
     if outcome.upload and outcome.table:
