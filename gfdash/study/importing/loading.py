@@ -15,7 +15,7 @@ from gfdash.caps import MAX_COVARIATES, MAX_UPLOAD_BYTES, require_at_most
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.options import OPTION_NAMES, options_from
 from gfdash.files.tables.laboratory.positions import looks_like_degrees
-from gfdash.files.tables.laboratory.reader import Reading
+from gfdash.files.tables.laboratory.reader import NoCoordinatesError, Reading
 from gfdash.files.vectors.shapefile import PARTS, bundled
 from gfdash.geo import datums
 from gfdash.geo.crs import guess_notes
@@ -26,7 +26,11 @@ from gfdash.study.importing.alignment import aligned_area, aligned_raster, align
 from gfdash.study.importing.area import read_area
 from gfdash.study.importing.composite_sites import is_unplaced, with_unplaced, without_unplaced
 from gfdash.study.importing.covariate_files import CovariateFile, with_covariate_file
-from gfdash.study.importing.measurement_files import read_measurements, with_measurement_file
+from gfdash.study.importing.measurement_files import (
+    read_measurements,
+    with_measurement_file,
+    with_parcel_results,
+)
 from gfdash.study.importing.parcel_files import with_parcel_file
 from gfdash.study.resolving.frame import frame_of, own_grid
 from gfdash.study.resolving.selection import settled, with_selection
@@ -118,7 +122,16 @@ def _with_its_files(source: str | Path | Mapping[str, Any]) -> tuple[Study, list
     if is_unplaced(document):
         study, notes = _loaded(without_unplaced(document), folder)
         return settled(with_unplaced(study, document)), notes
-    return _loaded(document, folder)
+    try:
+        return _loaded(document, folder)
+    except NoCoordinatesError:
+        if "parcels" not in document or "measurements" not in file_keys(document):
+            raise
+    study, notes = _loaded({key: to for key, to in document.items() if key != "measurements"}, folder)
+    with (reference := _Reference("measurements", 0, document["measurements"], folder)).hints():
+        data, name, options = reference.file()
+        study, more = with_parcel_results(study, (data, name), options)
+    return study, notes + more
 
 
 def _loaded(document: Any, folder: Path) -> tuple[Study, list[str]]:

@@ -19,6 +19,7 @@ from gfdash.files.tables.laboratory.roles import Roles, roles_in
 from gfdash.messages import quoted, reading
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
+from gfdash.study.importing.composite_sites import parcel_middles
 from gfdash.study.resolving.frame import frame_of
 from gfdash.study.resolving.selection import results_of, substance_of, substances_in, with_results
 from gfdash.study.resolving.site_register import Register
@@ -91,7 +92,8 @@ def _known_sites(study: Study) -> Locations | None:
         if site.key in register.waiting or site.name not in places:
             places[site.name] = register.place(site)
     places.pop("", None)
-    return Locations.of(places, frame_of(study).user_crs) if places else None
+    parcels = parcel_middles(study) if study.parcels else {}
+    return Locations.of(places, frame_of(study).user_crs, parcels) if places or parcels else None
 
 
 def read_delivery(study: Study, upload: Upload) -> Reading:
