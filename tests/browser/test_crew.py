@@ -10,10 +10,11 @@ from pyproj import Geod
 
 from gfdash.config import Config
 from gfdash.storage.store import Store
-from gfdash.study.document.parsing import parse_study
+from gfdash.study.document.parsing import parse_study, with_changes
 from tests.browser import actions as user
 from tests.server import Server
 from tests.workflows.campaign.support import RD, convert, places, planned, survey
+from tests.workflows.campaign.test_field_log import entry
 
 PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 
@@ -199,3 +200,23 @@ def test_a_crew_on_its_own_link_and_a_desk_work_at_once(new_page, page, server):
     user.press(page, "Discard all")
     expect(page.get_by_role("button", name=f"Reject {fourth.name}")).to_be_hidden()
     expect(page.get_by_role("button", name=f"Withdraw {second.name}")).to_be_visible()
+
+
+def test_a_reading_from_the_field_does_not_cancel_a_long_choice(page, server):
+    study = with_changes(planned(survey()), {"campaign.count": 120, "campaign.criterion": "mc-var"})
+    user.visit(page, server, "campaign", study.document())
+    page.get_by_role("button", name="Choose sites").first.click()
+    reading, sent = entry(study.campaign.pending[0], "12").model_dump(mode="json"), []
+
+    def on_first_poll(route):
+        if "campaign-work-poll.n_intervals" in route.request.post_data_json["changedPropIds"] and not sent:
+            body = {"link": page.url.partition("study=")[2], "entry": reading}
+            sent.append(page.request.post(f"{server.address}_api/crew", data=body).ok)
+        route.fallback()
+
+    page.route(re.compile("_dash-update-component"), on_first_poll)
+    user.press(page, "Choose 120 more sites")
+    expect(page.get_by_role("button", name="Reject R1-124")).to_be_attached()
+    after = stored(page, server)
+    assert (sent, len(after.campaign.pending), after.measurements.sites[-1].value) == ([True], 123, 12)
+    assert "did not count in the choice" in page.locator("#campaign-choice-notes").inner_text()

@@ -161,7 +161,7 @@ def test_each_site_says_what_its_own_result_will_tell():
     results = [dict(zip(("name", "x", "y", "value"), row, strict=True)) for row in rows]
     area = {"x": [-100, 400], "y": [0, 100], "nx": 26, "ny": 6}
     for x, purpose in (
-        (15, "crossed between A (30) and B (5)"),
+        (15, "the limit between A (30) and B (5)"),
         (-60, "how far west of A (30) values stay above"),
     ):
         line = survey(area=area, measurements={"sites": results}, allowed_sites=[{"x": x, "y": 50}])

@@ -4,8 +4,11 @@ from gfdash.study.document.schema.base import NonNegative, Part, Point
 
 
 class Travel(Part):
-    """`start` is in the user's coordinates, and `distance_cost` is for each unit of the area's distance."""
+    """A round trip through the sites, and what it costs."""
 
     start: Point
+    """`[x, y]`, or `[longitude, latitude]` in a study in degrees. It may lie outside the area."""
     site_cost: NonNegative = 1.0
+    """Of taking and analysing one sample."""
     distance_cost: NonNegative = 0.0
+    """For each unit of the area's distance. At 0, the route only orders the sites."""

@@ -27,6 +27,7 @@ from gfdash.workflows.campaign.site.area import zone_warning
 from gfdash.workflows.campaign.site.location import axis_names
 
 GRID_ROWS = 5_000  # at a time
+_AROUND_COLUMNS = 54  # pixels for the ticks, the border and a scroll bar
 _TYPED, _LISTED = 40, 200
 
 
@@ -86,19 +87,21 @@ def grid_props(scenario: Scenario, start: int = 0) -> dict[str, Any]:
         {"field": "x", "headerName": x, "flex": 1.3, "minWidth": x_wide, **number},
         {"field": "y", "headerName": y, "flex": 1.3, "minWidth": wide, **number},
     ]
-    # With dates or depths the table scrolls sideways, so the result comes before the coordinates.
+    # With dates or depths the table may scroll sideways, so the result comes before the coordinates.
     more = [
         {"field": key, "headerName": key.capitalize(), "minWidth": width, **fixed}
         for key, width in (("date", 104), ("depth", 72))
         if any(getattr(site, key) for site in sites)
     ]
-    result = {"field": "value", "headerName": "Result", "cellClassRules": flag, **number}
+    room = min(22 + 8 * max([5, *(len(str(row["value"])) for row in rows)]), 94)
+    result = {"field": "value", "headerName": "Result", "minWidth": room, "cellClassRules": flag, **number}
     columns[1 if more else 3 : 1 if more else 3] = [result, *more]
     if any(site.round for site in sites):
         columns.append(
             {"field": "round", "headerName": "Round", "flex": 0.7, "minWidth": 56, **fixed, **number}
         )
-    return {"columnDefs": columns, "rowData": rows}
+    width = _AROUND_COLUMNS + sum(column["minWidth"] for column in columns)
+    return {"columnDefs": columns, "rowData": rows, "style": {"height": None, "--gf-columns": f"{width}px"}}
 
 
 def _more(count: int, what: str) -> list[Component]:
@@ -211,7 +214,7 @@ def results_form(scenario: Scenario, link: str, fields: Mapping[str, str]) -> li
         ]
         places = zip("xy", axis_names(study), register.place(site), strict=True)
         title = f"{mark} · {name}" if mark.isalpha() else name
-        state = "" if key in marks else "has a result" if key in register.rows else "withdrawn"
+        state = "" if key in marks else "has a result already" if key in register.rows else "withdrawn"
         rows.append(
             [
                 html.Div([title, ui.hint(state)]) if state else title,

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from typing import NamedTuple
+from urllib.parse import quote, unquote
 
 from gfdash.errors import AmbiguousFileError
 from gfdash.files.tables.headings import is_unit, unit_in_name
@@ -16,7 +17,7 @@ from gfdash.study.document.schema import Study
 from gfdash.study.resolving.selection import substances_in
 from gfdash.study.resolving.site_register import analyses_of
 
-QUESTION = "is:"  # before the file's name for a substance, it makes the option that an answer is given under
+_QUESTION = "is:"
 ANOTHER = "Another substance"
 _MOST_STRANGE = 3  # unrecognised names that are each asked about
 _SYNONYMS = """
@@ -113,12 +114,17 @@ class Matched:
         )
 
 
+def asked_about(option: str) -> str:
+    """The file's name for a substance, if that is what the question with this `option` is about."""
+    return unquote(option.removeprefix(_QUESTION)) if option.startswith(_QUESTION) else ""
+
+
 def _ask(name: str, column: str, choices: Sequence[str], answers: Mapping[str, str]) -> str:
     offered = [*choices, *[ANOTHER] * bool(name)]
     if (answer := answers.get(name or column, "")) in offered:
         return answer
     question = f"Is {quoted(name or column)} the study's {listed(list(choices))}?"
-    raise AmbiguousFileError(question, QUESTION + (name or column), offered)
+    raise AmbiguousFileError(question, _QUESTION + quote(name or column), offered)
 
 
 def matched_substances(study: Study, found: Reading, answers: Mapping[str, str]) -> Matched:

@@ -12,6 +12,7 @@ from gfdash.workflows.campaign.deliveries.measurements import is_bound
 from gfdash.workflows.campaign.sampling.choice import limits_in_doubt
 
 _NEIGHBOURS = 6
+_AS_NEAR = 1.5  # times the distance to the nearest result
 _COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
 
@@ -40,9 +41,9 @@ def _among(study: Study, near: list[Measurement], offsets: Floats) -> str:
     # The site lies between two results if it sees them at an obtuse angle.
     across = [row for row, out in enumerate(beyond) if out != beyond[0] and offsets[row] @ offsets[0] < 0]
     if across:
-        return f"to find where the limit is crossed between {names[0]} and {names[across[0]]}"
-    if any(beyond):
-        row = beyond.index(True)
+        return f"to locate the limit between {names[0]} and {names[across[0]]}"
+    gaps, row = np.hypot(*offsets.T), int(np.argmax(beyond))
+    if beyond[row] and gaps[row] <= _AS_NEAR * gaps[0]:
         return f"to see how far {_direction(offsets[row])} of {names[row]} values stay {study.side} the limit"
     return f"to check the gap {_direction(offsets[0])} of {names[0]}"
 
