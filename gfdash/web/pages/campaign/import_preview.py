@@ -19,7 +19,7 @@ from gfdash.web.components import controls as ui
 from gfdash.web.pages.campaign.parts import scrolling
 from gfdash.workflows.campaign.deliveries.laboratory import substance_counts
 from gfdash.workflows.campaign.deliveries.measurements import DATE_RULES
-from gfdash.workflows.campaign.deliveries.substance_names import QUESTION
+from gfdash.workflows.campaign.deliveries.substance_names import asked_about
 from gfdash.workflows.campaign.site.location import axis_names
 
 ROLE_NAMES = {
@@ -77,7 +77,7 @@ def period_boxes() -> Component:
 
 
 def answer_box(option: str, choices: Sequence[str], value: str | None, is_open: bool) -> Component:
-    label = f"{option.removeprefix(QUESTION)} is" if option.startswith(QUESTION) else option.capitalize()
+    label = f"{asked_about(option)} is" if asked_about(option) else option.capitalize()
     shared: dict[str, Any] = {
         "id": answer_id(option),
         "label": _LABELS.get(option, label),

@@ -33,7 +33,7 @@ from gfdash.workflows.campaign.deliveries.delivery import (
 )
 from gfdash.workflows.campaign.deliveries.laboratory import ALL_DEPTHS, likely_roles, read_delivery
 from gfdash.workflows.campaign.deliveries.occasions import LayerError
-from gfdash.workflows.campaign.deliveries.substance_names import QUESTION
+from gfdash.workflows.campaign.deliveries.substance_names import asked_about
 from gfdash.workflows.campaign.deliveries.uploads import Upload, lacks_coordinates, table_of, upload_of
 from gfdash.workflows.campaign.start import campaign_of, is_simulation
 
@@ -208,11 +208,7 @@ class _Form(NamedTuple):
             crs=self.crs or ("EPSG:4326" if system == DEGREES else ""),
             study_crs=self.study_crs or "",
             flat=system == FLAT,
-            same=tuple(
-                (key.removeprefix(QUESTION), to)
-                for key, to in talk.answers.items()
-                if key.startswith(QUESTION)
-            ),
+            same=tuple((asked_about(key), to) for key, to in talk.answers.items() if asked_about(key)),
         )
 
 
