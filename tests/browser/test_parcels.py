@@ -42,3 +42,16 @@ def test_parcels_from_a_file_to_the_verdicts_and_the_next_sites(page, server):
     step(page, "Choose sites")
     user.press(page, "Choose 10 sites")
     expect(page.locator("#campaign-list")).to_contain_text("In parcel Yard")
+
+
+def test_a_first_plan_becomes_the_first_round(page, server):
+    user.visit(page, server, "plan", study_of({"size": 200}, measurements=None, covariance=None).document())
+    expect(page.locator("#first-paragraph")).to_contain_text("find a round hot spot")
+    user.pick(page, "Aim", "Show that a mean is within the limit")
+    expect(page.locator("#first-problem")).to_contain_text("Give the standard deviation")
+    user.pick(page, "Layout", "Stratified random")
+    user.type_in(page, "Standard deviation", "30")
+    user.type_in(page, "Margin", "30")
+    expect(page.locator("#first-paragraph")).to_contain_text("8 samples will be taken in each of 2 parcels")
+    user.press(page, "Make it the first round")
+    expect(page.locator("#campaign-form tbody tr")).to_have_count(16)

@@ -214,7 +214,7 @@ class ParcelRound(Round):
         return found
 
     def kept(self) -> Floats:
-        """The share (fields, p) of each mean's variance that the round's sites leave, as far as it is weighed."""
+        """The share (fields, p) of each mean's variance that the round's sites leave, if it is weighed."""
         stage = self._stage = self._stage or self._new_stage()
         return self._for_all(stage.weighed, [look.kept for look in stage.looks], 1.0)
 

@@ -119,6 +119,18 @@ EXAMPLES["boat"] = EXAMPLES["lake"] | {
     "start": {"count": 1},
     "budget": 50,
 }
+EXAMPLES["parcels"] = {
+    "name": "Signing off parcels by a river",
+    "units": {"distance": "m", "value": "mg/kg"},
+    "area": {"x": [20, 1980], "y": [20, 1980], "nx": 50, "ny": 50},
+    "truth": {"preset": "flood-plain"},
+    "transform": "log",
+    "covariance": {"kernel": "matern32", "variance": 0.4, "range": 400, "noise": 0.02},
+    "threshold": 500,
+    "parcels": {"size": 400},
+    "start": {"count": 8},
+    "budget": 50,
+}
 
 
 def example(name: str = DEFAULT_EXAMPLE) -> Study:

@@ -79,6 +79,11 @@ class Parcels:
             pairs = np.hstack([pairs, [rest[on_edge[0, first]], on_edge[1, first]]])
         return pairs[0], pairs[1]
 
+    def holding_inside(self, points: Floats) -> tuple[Ints, Ints]:
+        """The same for the parcels in the area, by their places in `supports`."""
+        places, parcels = self.holding(points)
+        return places[self.inside[parcels]], self.support_of[parcels[self.inside[parcels]]]
+
     def homes(self, points: Floats) -> Ints:
         """The smallest parcel (m,) in the area that holds each of `points` (m, 2), or -1."""
         places, parcels = self.holding(points)

@@ -12,9 +12,7 @@ from gfdash.workflows.map_layers import MapLayer, chance_layer
 _CLASSES = (("No parcel", "#e4e7eb"), ("Clean", "#92c5de"), ("Undecided", "#f3efe0"), ("Exceeds", "#e07b62"))
 
 
-def verdict_layer(
-    parcels: Parcels, verdicts: Ints, title: str = "Parcels: each mean, at 95% confidence"
-) -> MapLayer:
+def verdict_layer(parcels: Parcels, verdicts: Ints, title: str = "Verdicts on the means") -> MapLayer:
     """`verdicts` (p,) are keys of `VERDICTS`."""
     codes = np.nan_to_num(parcels.painted(verdicts.astype(float)), nan=min(VERDICTS) - 1)
     bare = bool(codes.min() < min(VERDICTS))

@@ -28,6 +28,8 @@ def replan(scenario: Scenario, keep_pins: bool = True) -> Study:
 def with_plan_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Study:
     """Set `count`, `criterion` or `optimizer`. Any real change plans the sites that are not pinned afresh."""
     keys = {name if name == "criterion" else f"plan.{name}": value for name, value in settings.items()}
+    if keys and "first" in scenario.study.plan.model_fields_set:  # these settings are the optimiser's
+        scenario = Scenario(with_changes(scenario.study, {"plan.first": None}))
     study = scenario.study
     unchanged = with_changes(study, keys).model_dump() == study.model_dump()
     return study if unchanged else with_changes(replan(scenario), keys)

@@ -11,6 +11,7 @@ from gfdash.design.fixed.optimizers import OPTIMIZERS
 from gfdash.errors import InputError
 from gfdash.storage.cache import Cache
 from gfdash.study.document.schema.plan import PlannedSite
+from gfdash.study.resolving.frame import site_points
 from gfdash.study.scenario import Scenario
 from gfdash.web.components import charts
 from gfdash.web.components import controls as ui
@@ -18,6 +19,8 @@ from gfdash.web.components.downloads import Maker, download
 from gfdash.web.components.job_panel import JobPanel, require
 from gfdash.web.components.maps import click_id, map_panel, spec_id
 from gfdash.web.pages.plan import figures
+from gfdash.web.pages.plan.first import GOAL as GOAL
+from gfdash.web.pages.plan.first import go_to_campaign
 from gfdash.web.server.services import Ref, commit, guarded, opened, services
 from gfdash.workflows.fitting import FIT
 from gfdash.workflows.plan import exports
@@ -25,7 +28,6 @@ from gfdash.workflows.plan.design import plan_criterion
 from gfdash.workflows.plan.edits import click_plan, replan, type_plan
 from gfdash.workflows.plan.review import SEARCH, review_plan, shown_sites, sketch_of
 
-GOAL = "plan-goal"  # the control that says which work is wanted
 _JOB = JobPanel("plan-job", eager=True)
 _MAPS = "plan-before", "plan-after"
 _EXPORTS = {
@@ -64,6 +66,7 @@ def _toolbar() -> Component:
         mode,
         ui.button("Optimise around the pins", primary=True, id="plan-again", disabled=True),
         ui.button("Start over", "undo", id="plan-reset", disabled=True),
+        ui.button("To Campaign", id="plan-start", **{"aria-label": "Make it a round in Campaign"}),
     ]
     files = [(label, ui.action("download", name)) for name, (label, _) in _EXPORTS.items()]
     images = [item for name in _MAPS for item in ui.map_files(f"Map {name.removeprefix('plan-')}", name)]
@@ -198,6 +201,12 @@ def register(app: Dash) -> None:
             commit(ref, lambda scenario: click_plan(scenario, _shown(scenario), *click))
         elif given:
             commit(ref, lambda scenario: replan(scenario, keep_pins=source == "plan-again"))
+
+    @app.callback(Input("plan-start", "n_clicks"), State("study", "data"), prevent_initial_call=True)
+    @guarded("plan-edit-problem")
+    def start(clicks: int | None, ref: Ref) -> None:
+        if clicks:
+            go_to_campaign(ref, lambda scenario: site_points(_shown(scenario)), "it is part of the plan")
 
     @app.callback(
         Input("plan-pin", "n_clicks"),

@@ -43,7 +43,7 @@ class Forecast:
 
 
 def _shares(found: ParcelAnswer, planned: Floats) -> Floats:
-    """The share (1 + c, k, p) of each mean's variance that is left: by the best sample in it, then by counts."""
+    """The share (1 + c, k, p) of each mean's variance left by its best sample, and then by each count."""
     scenario, fields = found.scenario, found.answer.copula.fields
     choosing = parcel_round(scenario, None, scenario.study.campaign.spacing, len(planned) + int(_FURTHER[-1]))
 
@@ -115,7 +115,9 @@ def recommendation(forecast: Forecast, verdict: Verdict) -> str:
     found, outlook, scenario = forecast.found, forecast.outlook, forecast.found.scenario
     count, least = int(forecast.undecided.sum()), scenario.study.sign_off.least
     if lacking := int(np.maximum(least - found.samples, 0) @ found.parcels.inside):
-        return f"More sampling is needed: it takes {counted(lacking, 'more result')} to have {least:,} in every parcel."
+        return (
+            f"More sampling is needed: {counted(lacking, 'more result')}, to have {least:,} in every parcel."
+        )
     if unmet := unmet_in_words(scenario):
         return unmet
     if outlook.total is not None and outlook.best:
@@ -138,7 +140,8 @@ def outlook_in_words(forecast: Forecast) -> str:
     if outlook.total is not None:
         now, least = outlook.total[[0, outlook.best]].tolist()
         told.append(
-            f"If you stop now and clean every parcel that is not shown clean, mistakes should cost {quantity(now, digits=2)}."
+            "If you stop now and dig every parcel that is not shown to be clean, "
+            f"mistakes should cost {quantity(now, digits=2)}."
         )
         best = counted(int(outlook.counts[outlook.best]), "sample")
         told += [
@@ -156,8 +159,8 @@ def outlook_in_words(forecast: Forecast) -> str:
     if forecast.hopeless.any():
         has, it = ("has a mean", "it") if forecast.hopeless.sum() == 1 else ("have means", "each")
         told.append(
-            f"{found.named(forecast.hopeless)} {has} so near the limit that even {_QUOTED} more samples in {it} "
-            f"would probably not settle it."
+            f"{found.named(forecast.hopeless)} {has} so near the limit that even {_QUOTED} more samples "
+            f"in {it} would probably not settle it."
         )
     return " ".join(told)
 

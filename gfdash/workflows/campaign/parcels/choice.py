@@ -1,6 +1,6 @@
 """The sites that decide parcels, and the increments of a composite at each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,11 +10,10 @@ from scipy.special import ndtr
 from gfdash.design.parcels.parcel_round import Brief, Doubt, ParcelRound
 from gfdash.design.sequential.rounds import untaken
 from gfdash.design.state import Candidates
-from gfdash.field.arrays import Bools, Floats, Ints
+from gfdash.field.arrays import Bools, Floats
 from gfdash.field.simulation.supports import Supports
 from gfdash.messages import counted
 from gfdash.study.document.schema.sites import Pending
-from gfdash.study.resolving.parcels import Parcels
 from gfdash.study.resolving.zones import in_zones
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import coordinate_digits, percent, quantity
@@ -77,15 +76,6 @@ def _mix(scenario: Scenario, points: Floats) -> Supports:
     return Supports(some.locations, some.sizes, counts)
 
 
-def _holding(parcels: Parcels) -> Callable[[Floats], tuple[Ints, Ints]]:
-    def pairs(points: Floats) -> tuple[Ints, Ints]:
-        places, homes = parcels.holding(points)
-        inside = parcels.inside[homes]
-        return places[inside], parcels.support_of[homes[inside]]
-
-    return pairs
-
-
 def brief_of(found: ParcelAnswer) -> Brief:
     scenario, answer, inside = found.scenario, found.answer, found.parcels.inside
     limits = np.flatnonzero([not one.is_absent for one in answer.limits] if answer.several else [True])
@@ -106,7 +96,7 @@ def brief_of(found: ParcelAnswer) -> Brief:
     ]
     needs = np.maximum(scenario.study.sign_off.least - found.samples[inside], 0)
     mix = partial(_mix, scenario) if increments_of(scenario) > 1 else None
-    return Brief(found.parcels.supports, doubts, needs, _holding(found.parcels), mix)
+    return Brief(found.parcels.supports, doubts, needs, found.parcels.holding_inside, mix)
 
 
 def _offer(found: ParcelAnswer, candidates: Candidates | None) -> Candidates:

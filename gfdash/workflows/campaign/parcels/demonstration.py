@@ -41,7 +41,7 @@ def demonstration() -> Study:
         "name": "Demonstration: lead in made-up gardens",
         "units": {"distance": "m", "value": "mg/kg"},
         "crs": _CRS,
-        "area": area_within([[placed(box * (gardens.max(axis=0) + size))]], 5_000),
+        "area": area_within([[placed(box * (gardens.max(axis=0) + size))]], 16_000),
         "parcels": [
             {"name": name, "rings": [placed(at + box * size).tolist()]} for name, at in corners.items()
         ],

@@ -142,7 +142,7 @@ def has_dig(scenario: Scenario) -> bool:
 
 
 def dig_figures(answer: Answer) -> dict[tuple[str, str], Floats]:
-    """By name and unit: what is marked for digging today, and the expectation and 90% interval of what fails."""
+    """By name and unit: what is marked today, and the expectation and 90% interval of what fails."""
     scenario, study, slabs = answer.scenario, answer.scenario.study, slabs_of(answer)
     sums, chance = _Sums.of(len(answer.limits), slabs), cleaning_chance(study)
     if study.parcels:
@@ -187,9 +187,7 @@ def about_the_dig(answer: Answer) -> str:
         if study.parcels
         else "“Outline” is for today's outline"
     )
-    told = [
-        f"{first}. The others are for all the ground that truly fails, undecided {'parcels' if study.parcels else 'places'} included."
-    ]
+    told = [f"{first}. The expectation is for all that truly fails, some of the undecided ground included."]
     if across is None or (slabs and not down):
         told.append("Volumes need the unit of x and y, and of any depths.")
     elif not (slabs or study.sign_off.thickness):

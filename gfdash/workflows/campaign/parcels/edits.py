@@ -16,7 +16,7 @@ from gfdash.workflows.answer.parcels import ParcelAnswer
 
 
 def checked(study: Study) -> Study:
-    """Refuses parcels that miss the area, lack a limit, or leave a composite without the one that it covers."""
+    """Refuses parcels that miss the area, and the loss of one that a composite covers."""
     scenario = Scenario(study)
     if study.parcels:
         ParcelAnswer.of(scenario).limits  # noqa: B018
@@ -55,4 +55,5 @@ def parcels_in_short(scenario: Scenario) -> str:
     size = (
         f" of {quantity(given.size, scenario.study.units.distance, 6)}" if isinstance(given, Squares) else ""
     )
-    return f"The limit applies to the mean of each of {counted(len(parcels), 'square' if size else 'parcel')}{size}."
+    each = counted(len(parcels), "square" if size else "parcel")
+    return f"The limit applies to the mean of {'each of ' * (len(parcels) > 1)}{each}{size}."

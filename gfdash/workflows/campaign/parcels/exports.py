@@ -10,13 +10,13 @@ from gfdash.workflows.campaign.report.appendix import MOST_LISTED
 from gfdash.workflows.campaign.report.sections import Section
 
 _METHOD = (
-    "A parcel's mean is that of its cells, in the unit of the results. About a thousand maps of each parcel were "
-    "drawn from the model and averaged. The limits are the 5% and 95% quantiles of those means."
+    "A parcel's mean is that of its cells, in the unit of the results. About a thousand maps of each "
+    "parcel were drawn from the model and averaged. The limits are the 5% and 95% quantiles of those means."
 )
 _CLASSICAL = (
-    "These use no model, and nothing from outside the parcel. The limit is one-sided, at 95%. With non-detects "
-    "the mean and the limit are by Kaplan-Meier. Sites that gfdash chose are not a random sample of their parcel, "
-    "which these figures assume."
+    "These use no model, and nothing from outside the parcel. The limit is one-sided, at 95%. With "
+    "non-detects the mean and the limit are by Kaplan-Meier. Sites that gfdash chose are not a random sample "
+    "of their parcel, which these figures assume."
 )
 
 

@@ -70,8 +70,8 @@ class ParcelFinding(Finding):
     @property
     def about_zones(self) -> str:
         return (
-            "A parcel is clean when its mean is 95% certain to be within the limit, and exceeds when that is 95% "
-            "certain to be beyond it. The mean is the model's, which also learns from the results around it."
+            "A parcel is clean when its mean is 95% certain to be within the limit, and exceeds when that "
+            "is 95% certain to be beyond it. The model also learns from the results around a parcel."
         )
 
     @property
@@ -95,8 +95,8 @@ def _of_one(found: ParcelAnswer, limit: str) -> str:
     unit, what = one.limit.scenario.study.units.value, f" of {one.limit.name}" * found.answer.several
     end, bound = ("upper", one.means.high) if one.sign > 0 else ("lower", one.means.low)
     return (
-        f"{told} Its mean{what} is about {quantity(one.means.expected[0], unit)}, with a 95% {end} confidence "
-        f"limit of {quantity(bound[0], unit)}."
+        f"{told} Its mean{what} is about {quantity(one.means.expected[0], unit)}, with a 95% {end} "
+        f"confidence limit of {quantity(bound[0], unit)}."
     )
 
 

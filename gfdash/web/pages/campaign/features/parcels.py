@@ -21,7 +21,7 @@ from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import slabs_of
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.parcel_maps import means_layer
-from gfdash.workflows.answer.parcels import VERDICTS, ParcelAnswer, parcel_columns
+from gfdash.workflows.answer.parcels import VERDICTS, ParcelAnswer, parcel_columns, remarks
 from gfdash.workflows.campaign.parcels import advice, dig, edits, exports
 from gfdash.workflows.campaign.start import has_place
 
@@ -29,7 +29,8 @@ _FILES = {"parcels.csv": exports.parcels_csv, "parcels.geojson": exports.parcels
 _MOST_LABELLED = 1_000
 _FIGURE = {"function": "params.value == null ? '' : d3.format(',.3~r')(params.value)"}
 _CHANCE = {
-    "function": "params.value == null ? '' : params.value < 0.005 ? '<1%' : params.value > 0.995 ? '>99%' : d3.format('.0%')(params.value)"
+    "function": "params.value == null ? '' : params.value < 0.005 ? '<1%' : "
+    "params.value > 0.995 ? '>99%' : d3.format('.0%')(params.value)"
 }
 _VERDICT = {f"gf-verdict-{name}": f"params.value === '{name}'" for name in VERDICTS.values()}
 
@@ -77,7 +78,7 @@ def _grid(grid_id: str, label: str) -> Component:
         columnDefs=[],
         defaultColDef={
             "flex": 1,
-            "minWidth": 58,
+            "minWidth": 52,
             "cellDataType": False,
             "resizable": False,
             "wrapHeaderText": True,
@@ -101,13 +102,22 @@ def _files() -> Component:
 
 def _card() -> list[Component]:
     more = ui.button("All figures", **ui.action("dialog", "parcels-dialog"))
-    return [ui.card("Parcels", _grid("parcels-short", "Parcels"), tools=more, id="parcels-card", hidden=True)]
+    return [
+        ui.card(
+            "Parcels",
+            _grid("parcels-short", "Parcels"),
+            slot("parcels-marks"),
+            tools=more,
+            id="parcels-card",
+            hidden=True,
+        )
+    ]
 
 
 def _dialog() -> list[Component]:
     about = (
-        "The model also learns from the results around a parcel. The classical figures use its own samples alone, "
-        "by Kaplan-Meier with non-detects, and assume that they were taken at random."
+        "The model also learns from the results around a parcel. The classical figures use its own samples "
+        "alone, by Kaplan-Meier with non-detects, and assume that they were taken at random."
     )
     body = _grid("parcels-full", "All figures"), ui.hint(about), ui.row(_files(), className="gf-end")
     return [ui.dialog("parcels-dialog", "Each parcel", *body, size="76rem", className="gf-parcels-dialog")]
@@ -122,14 +132,14 @@ def _show_tables(found: ParcelAnswer) -> None:
         return {"field": key, "headerName": title, "type": "rightAligned", "valueFormatter": shown, **more}
 
     name = {"field": "name", "headerName": "Parcel", "tooltipField": "name", "flex": 1.2}
-    verdict = {"field": "verdict", "headerName": "Verdict", "cellClassRules": _VERDICT, "minWidth": 96}
+    verdict = {"field": "verdict", "headerName": "Verdict", "cellClassRules": _VERDICT, "minWidth": 90}
     marked = {
         "cellClassRules": _VERDICT | {"gf-parcels-marked": "params.data.remark"},
         "tooltipField": "remark",
     }
-    mean, lower, upper = figure("mean", "Mean"), figure("low", "Lower limit"), figure("ucl", "Upper limit")
+    mean, lower, upper = figure("mean", "Mean"), figure("low", "Lower 95%"), figure("ucl", "Upper 95%")
     samples, which = (
-        figure("samples", "Samples", None, minWidth=72),
+        figure("samples", "Samples", None, minWidth=68),
         [{"field": "limit", "headerName": "For", "flex": 2, "tooltipField": "limit"}],
     )
     short = [
@@ -142,14 +152,14 @@ def _show_tables(found: ParcelAnswer) -> None:
     model = [mean, lower, upper, figure("p_exceed", "Chance beyond", _CHANCE, minWidth=70), verdict]
     own = [samples, figure("max", "Maximum", minWidth=80), figure("own_mean", "Mean")]
     own.append(
-        figure("t_lcl" if low else "t_ucl", f"Student's {'lower' if low else 'upper'} limit", minWidth=90)
+        figure("t_lcl" if low else "t_ucl", f"Student's {'lower' if low else 'upper'} 95%", minWidth=90)
     )
     full = [
         name,
         figure("area", "Area"),
         *which * found.answer.several,
         figure("threshold", "Limit", None),
-        {"headerName": "From the model, at 95%", "children": model},
+        {"headerName": "From the model", "children": model},
         {"headerName": "From its own samples", "children": own},
         {"field": "remark", "headerName": "Remark", "flex": 3, "tooltipField": "remark"},
     ]
@@ -165,7 +175,7 @@ def _the_dig() -> list[Component]:
 
 
 def _answer(scenario: Scenario) -> Slots:
-    answer, slots = _answered(scenario), dict.fromkeys(("dig", "parcels-outlook"))
+    answer, slots = _answered(scenario), dict.fromkeys(("dig", "parcels-outlook", "parcels-marks"))
     set_props("parcels-card", {"hidden": not (answer and scenario.study.parcels)})
     set_props("parcels-dig", {"hidden": not (answer and dig.has_dig(scenario))})
     if answer and dig.has_dig(scenario):
@@ -178,6 +188,8 @@ def _answer(scenario: Scenario) -> Slots:
         slots["dig"] = [ui.table(["", header[0], "Expected, 90%"], short), ui.hint(dig.about_the_dig(answer))]
     if answer and scenario.study.parcels:
         _show_tables(found := ParcelAnswer.of(scenario))
+        if any(remarks(found)):
+            slots["parcels-marks"] = ui.hint("* has a remark, under “All figures”.")
         if plot := advice.outlook_plot(advice.forecast_of(found)):
             chart = charts.chart("parcels-outlook-chart", plot.title, 170, plot_cards.figure(plot))
             slots["parcels-outlook"] = html.Details([html.Summary(plot.title), chart, ui.hint(plot.caption)])
