@@ -94,7 +94,7 @@ def example(name: str = examples.DEFAULT_EXAMPLE) -> Study:
     ----------
     name
         "ellipse", "islands", "lake", "random", "hot-spot" or "robust", which are of format 1 so that scripts
-        keep their numbers; or "river" or "boat".
+        keep their numbers; or "river", "boat" or "parcels".
 
     Returns
     -------

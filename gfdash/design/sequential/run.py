@@ -45,6 +45,7 @@ class Experiment:
     options: Mapping[str, Any] = field(default_factory=dict)
     averaged: Callable[[], Learner] | None = None  # for a model that learns its own covariance and scale
     reach: float | None = None  # of a mobile sensor, from one site to the next
+    own_round: Callable[[DesignState, Candidates | None, int], Round] | None = None  # in place of `auto`'s
 
     @cached_property
     def round_ends(self) -> list[int]:
@@ -159,7 +160,10 @@ class Run:
         if self.count < len(experiment.start):
             return experiment.start[self.count :]
         size = min(experiment.batch, experiment.budget - self.count)
-        round_ = Round(self.state, self.criterion, experiment.candidates, size=size)
+        if experiment.own_round and self.criterion.id == "auto":
+            round_ = experiment.own_round(self.state, experiment.candidates, size)
+        else:
+            round_ = Round(self.state, self.criterion, experiment.candidates, size=size)
         sites: list[Floats] = []
         for place in range(self.count, self.count + size):
             if sites:

@@ -24,6 +24,7 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.presets import unit_coordinates
 from gfdash.study.document.schema.maps import Truth
 from gfdash.study.document.validation import check_simulation
+from gfdash.study.resolving.simulated_parcels import SimulatedParcels
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 
@@ -137,7 +138,12 @@ class Simulation:
             options=scenario.options,
             averaged=self._learner if scenario.study.averaged else None,
             reach=scenario.study.explore.reach,
+            own_round=self.parcels.round if self.parcels else None,
         )
+
+    @cached_property
+    def parcels(self) -> SimulatedParcels | None:
+        return SimulatedParcels(self.scenario, self.scenario.parcels) if self.scenario.parcels else None
 
     def _learner(self) -> AverageSequence:
         return AverageSequence(

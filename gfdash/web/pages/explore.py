@@ -19,6 +19,7 @@ from gfdash.web.pages import Page, game
 from gfdash.web.server.http import maps_response
 from gfdash.web.server.routes import Request, routes
 from gfdash.web.server.services import services
+from gfdash.workflows.explore import parcels
 from gfdash.workflows.explore.playback import Playback
 from gfdash.workflows.explore.sweep import quantiles_of
 from gfdash.workflows.map_layers import LAYERS, MapLayer
@@ -57,13 +58,13 @@ def sweep() -> flask.Response:
     return maps_response(json.dumps(spec).encode())
 
 
-def _map_card(side: str, layer: str) -> Component:
+def _map_card(side: str, layer: str, more: dict[str, str]) -> Component:
     picker = dmc.Select(
         id=f"layer-{side}",
-        data=ui.choices({name: title for name, (title, _) in LAYERS.items()}),
+        data=ui.choices({name: title for name, (title, _) in LAYERS.items()} | more),
         value=layer,
         className="gf-title-select",
-        **ui.REMEMBERED,
+        **ui.REMEMBERED | {"persistence": "parcels" if more else True},
         **{"aria-label": f"What the {side} map shows"},
     )
     return ui.card(picker, map_frame(side, "explore", clickable=True), tools=html.Div(className="gf-key"))
@@ -92,9 +93,13 @@ def layout(opened: Opened) -> list[Component]:
             ("Right map (PNG)", ui.action("png", "right")),
         ]
     )
+    more = parcels.LAYERS if opened.study.parcels else {}
     stage = [
         ui.row(html.Div(className="gf-transport"), game.start_button(), export, className="gf-toolbar"),
-        html.Div([_map_card("left", "mean"), _map_card("right", "criterion")], className="gf-pair"),
+        html.Div(
+            [_map_card("left", "mean", more), _map_card("right", "parcels" if more else "criterion", more)],
+            className="gf-pair",
+        ),
         html.Div(className="gf-story"),
         html.Div(className="gf-curves"),
     ]

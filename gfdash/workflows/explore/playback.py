@@ -25,10 +25,11 @@ from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity, site_facts, site_reason
 from gfdash.workflows.answer.accounts.single import posterior_notes
+from gfdash.workflows.explore import parcels
 from gfdash.workflows.map_layers import LAYERS, MapLayer, Moment, layer_of
 
 WRONG = "wrong"  # a layer that is 1 on misclassified ground
-FRAME_LAYERS = (*LAYERS, WRONG)
+FRAME_LAYERS = (*LAYERS, WRONG, *parcels.LAYERS)
 _log = logging.getLogger(__name__)
 _MOST_AT_ONCE, _STEP_ENTRIES = 200, 20_000_000  # sites in one step, and those times the cells
 _MOST_FITS = 20  # the averaged model is fitted again after each site
@@ -147,7 +148,7 @@ class Playback:
         described = Step(
             step=step,
             count=run.count,
-            layers={name: _wrong(at) if name == WRONG else layer_of(name, at, notes) for name in layers},
+            layers={name: self._layer(name, at, notes) for name in layers},
             line=run.line,
             next_sites=sites,
             components=scorer.components(mean),
@@ -158,6 +159,11 @@ class Playback:
         if not known and not problem:
             self._grow(sites)
         return described
+
+    def _layer(self, name: str, at: Moment, notes: list[str]) -> MapLayer:
+        if name in parcels.LAYERS:
+            return parcels.layer(self.simulation, at.run, name)
+        return _wrong(at) if name == WRONG else layer_of(name, at, notes)
 
     def last_before(self, number: int) -> Floats | None:
         """The site that comes before site `number`, if any does."""
@@ -178,6 +184,8 @@ class Playback:
 
     def _sentence(self, run: Run, sites: Floats) -> str:
         scenario, number = self.simulation.scenario, run.count + 1
+        if told := parcels.sentence(self.simulation, run, sites):
+            return told
         if not len(sites):
             wrong = self.simulation.scorer.q_area(run.estimate)
             after = counted(run.count, "site")

@@ -23,6 +23,7 @@ from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
 from gfdash.workflows.answer.accounts.single import posterior_notes
 from gfdash.workflows.answer.prediction import sites_in
+from gfdash.workflows.plan.first_plan import first_plan_table, wants_first_plan
 
 _STREAM = 7001  # of random numbers, apart from those of a simulation
 
@@ -77,6 +78,8 @@ def sites_table(scenario: Scenario, sites: Floats, notes: Iterable[str] = ()) ->
 
 def plan_table(scenario: Scenario) -> Result:
     """order, x and y of the plan's sites, in the user's coordinates."""
+    if wants_first_plan(scenario.study):
+        return first_plan_table(scenario)
     plan, criterion = scenario.study.plan, plan_criterion(scenario)
     if plan.by_hand:
         sites = site_points(plan.by_hand)

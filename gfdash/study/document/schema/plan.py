@@ -1,12 +1,13 @@
 """The settings of the Plan page."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.design.fixed.optimizers import OPTIMIZERS
-from gfdash.study.document.schema.base import Number, Part, Whole, one_of
+from gfdash.design.fixed.probability_sampling import LAYOUTS
+from gfdash.study.document.schema.base import Number, Part, Positive, Whole, one_of
 from gfdash.study.document.schema.sites import Sentence
 
 MAX_STATIONS = 1_000  # in a network that is thinned
@@ -32,6 +33,31 @@ class Thinning(Part):
     """How many of the others to visit in every second round only. Then none closes by default."""
 
 
+class First(Part):
+    """The first plan, which needs no model. With it, and until there is a result, `gfdash plan` prints that."""
+
+    aim: Literal["hot-spot", "mean", "count"] = "hot-spot"
+    """Find a hot spot, show that the mean of each parcel or the area is within the limit, or take a `count`."""
+    layout: Annotated[str, one_of(LAYOUTS)] = "triangular"
+    """A `triangular` or `square` grid with a random start, or `stratified` random sites."""
+    radius: Positive | None = None
+    """Of the hot spot, along its length. By default a twelfth of the area's side."""
+    shape: Annotated[Number, Field(ge=0.1, le=1)] = 1.0
+    """Its width over its length."""
+    confidence: Annotated[Number, Field(ge=0.5, le=0.999)] = 0.95
+    """Of finding it."""
+    deviation: Positive | None = None
+    """For a mean: the standard deviation that is expected of the results."""
+    margin: Positive | None = None
+    """A mean this far within the limit should pass."""
+    alpha: Annotated[Number, Field(ge=1e-4, lt=0.5)] = 0.05
+    """The chance of passing a mean that is at the limit."""
+    beta: Annotated[Number, Field(ge=1e-4, lt=0.5)] = 0.2
+    """The chance of failing one that is `margin` within it."""
+    count: Annotated[Whole, Field(ge=1, le=MAX_MEASUREMENTS)] = 10
+    """Samples in each parcel, or in the area."""
+
+
 class Plan(Part):
     """When `sites` holds all `count` sites, they are the plan. Otherwise only the pinned ones count."""
 
@@ -39,6 +65,7 @@ class Plan(Part):
     optimizer: Annotated[str, one_of(OPTIMIZERS)] = "anneal"
     sites: Annotated[tuple[PlannedSite, ...], Field(max_length=MAX_MEASUREMENTS)] = ()
     thinning: Thinning = Thinning()
+    first: First = First()
 
     @property
     def by_hand(self) -> tuple[PlannedSite, ...]:

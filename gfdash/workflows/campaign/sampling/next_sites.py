@@ -110,7 +110,9 @@ def _sites_at(
     return described(scenario, sites)
 
 
-def _fixed_sites(scenario: Scenario, offer: Candidates, waiting: Floats, most: int) -> tuple[Floats, list[str]]:
+def _fixed_sites(
+    scenario: Scenario, offer: Candidates, waiting: Floats, most: int
+) -> tuple[Floats, list[str]]:
     """The sites (k, 2) that come before any criterion's, and their aims."""
     always = visits.always_visited(scenario, offer, waiting, most)
     gaps = gap_fillers(scenario, np.vstack([waiting, always]), offer, most - len(always))
@@ -291,6 +293,14 @@ def add_site(scenario: Scenario, x: float, y: float) -> Study:
     return _awaiting(
         scenario, [*others, _placed(scenario, x, y, others, new_names(study, number, 1)[0], number)]
     )
+
+
+def with_planned(scenario: Scenario, points: Floats, aim: str) -> Study:
+    """Add waiting sites at `points` (n, 2), which were planned elsewhere."""
+    study, number = scenario.study, _open_round(scenario.study)
+    require_at_most(len(study.campaign.pending) + len(points), MAX_MEASUREMENTS, "waiting sites")
+    sites = _sites_at(scenario, points, new_names(study, number, len(points)), number, [aim] * len(points))
+    return _awaiting(scenario, [*study.campaign.pending, *(site.changed(purpose="") for site in sites)])
 
 
 def rejected_rings(scenario: Scenario) -> list[list[Floats]]:
