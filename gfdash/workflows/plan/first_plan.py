@@ -121,10 +121,10 @@ def _for_a_hot_spot(scenario: Scenario, rng: np.random.Generator) -> FirstPlan:
         axes = " by ".join(distance_in_words(study, 2 * radius * share) for share in (1, first.shape))
         size = f"an elliptical hot spot of {axes}, at any angle,"
     paragraph = (
-        f"The aim is to find {size} with {100 * first.confidence:g}% confidence. {counted(len(sites), 'sample')} "
-        f"will be taken {_laid(scenario, [spacing])}. They hit such a hot spot with a chance of "
-        f"{np.floor(1000 * found) / 10:g}%, if its centre is as likely to be anywhere in the ground that can be "
-        "sampled. It is assumed that any sample within it shows it."
+        f"The aim is to find {size} with {100 * first.confidence:g}% confidence. "
+        f"{counted(len(sites), 'sample')} will be taken {_laid(scenario, [spacing])}. They hit such a hot "
+        f"spot with a chance of {np.floor(1000 * found) / 10:g}%, if its centre is as likely to be anywhere "
+        "in the ground that can be sampled. It is assumed that any sample within it shows it."
     )
     notes = ["A hot spot under a no-sampling zone is not counted, and may be missed."] * bool(
         study.no_sampling
@@ -141,8 +141,8 @@ def _count_for_a_mean(scenario: Scenario, where: str) -> tuple[int, str]:
     study, first = scenario.study, scenario.study.plan.first
     if first.deviation is None or first.margin is None:
         raise InputError(
-            "Give the standard deviation that you expect of the results, and the margin: how far within the limit "
-            "a mean must be for the samples to show it.",
+            "Give the standard deviation that you expect of the results, and the margin: how far within "
+            "the limit a mean must be for the samples to show it.",
             "plan.first.deviation" if first.deviation is None else "plan.first.margin",
         )
     limit = (
@@ -150,10 +150,10 @@ def _count_for_a_mean(scenario: Scenario, where: str) -> tuple[int, str]:
     )
     deviation, margin = (quantity(one, study.units.value, 6) for one in (first.deviation, first.margin))
     return sample_size(first.deviation, first.margin, first.alpha, first.beta), (
-        f"The aim is to show that the mean of {where} is within {limit}, by a one-sided Student's t test. A mean "
-        f"at the limit is to pass at most {100 * first.alpha:g}% of the time, and one that is {margin} within it to "
-        f"fail at most {100 * first.beta:g}% of the time. The count follows US EPA's QA/G-4, for results that are "
-        f"about normal with a standard deviation of {deviation}. "
+        f"The aim is to show that the mean of {where} is within {limit}, by a one-sided Student's t test. "
+        f"A mean at the limit is to pass at most {100 * first.alpha:g}% of the time, and one that is "
+        f"{margin} within it to fail at most {100 * first.beta:g}% of the time. The count follows US EPA's "
+        f"QA/G-4, for results that are about normal with a standard deviation of {deviation}. "
     )
 
 
