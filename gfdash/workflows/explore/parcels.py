@@ -32,10 +32,12 @@ def sentence(simulation: Simulation, run: Run, sites: Floats) -> str:
         return ""
     verdicts, parcels = simulated.verdicts(run.state), simulated.parcels
     wrong = int(np.sum(verdicts * simulated.true_verdicts(simulation.truth) < 0))
-    told = f"Decided: {np.count_nonzero(verdicts):,} of {counted(len(verdicts), 'parcel')}, {wrong or 'none'} wrongly."
+    decided = f"{np.count_nonzero(verdicts):,} of {counted(len(verdicts), 'parcel')}"
+    told = f"Decided: {decided}, {wrong or 'none'} wrongly."
     if not len(sites):
         return f"The budget is spent after {counted(run.count, 'site')}. {told}"
     if (home := parcels.homes(sites[:1])[0]) < 0:
         return f"{told} Site {run.count + 1} goes outside the parcels."
     chance = percent(float(ndtr(simulated.margins(run.state)[parcels.support_of[home]])))
-    return f"{told} Site {run.count + 1} goes to {parcels.names[home]}, with {chance} chance that its mean breaks the limit."
+    where = f"{parcels.names[home]}, with {chance} chance that its mean breaks the limit"
+    return f"{told} Site {run.count + 1} goes to {where}."

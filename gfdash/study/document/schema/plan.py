@@ -34,10 +34,10 @@ class Thinning(Part):
 
 
 class First(Part):
-    """The first plan, which needs no model. With it, and until there is a result, `gfdash plan` prints that."""
+    """The first plan, which needs no model. With this key, `gfdash plan` prints it until a result is in."""
 
     aim: Literal["hot-spot", "mean", "count"] = "hot-spot"
-    """Find a hot spot, show that the mean of each parcel or the area is within the limit, or take a `count`."""
+    """Find a hot spot, show that each parcel's or the area's mean is within the limit, or take `count`."""
     layout: Annotated[str, one_of(LAYOUTS)] = "triangular"
     """A `triangular` or `square` grid with a random start, or `stratified` random sites."""
     radius: Positive | None = None
