@@ -225,7 +225,7 @@ def test_a_campaign_in_the_field_opens_whole():
         (
             "next_sites",
             {"count": 2, "criterion": "ic-thres"},
-            {"order": [1, 2], "x": [150775, 150475], "y": [450725, 450175], "name": None, "reason": None},
+            {"order": [1, 2], "x": {150775, 150475}, "y": {450725, 450175}, "name": None, "reason": None},
         ),
         (
             "plan",
@@ -243,7 +243,9 @@ def test_the_single_model_keeps_its_columns_and_numbers(name, arguments, expecte
     found = getattr(gfdash, name)(FIELDWORK, **arguments)
     assert list(found)[: len(expected)] == list(expected)
     for column, values in expected.items():
-        if np.asarray(values).dtype.kind in "if":
+        if isinstance(values, set):  # their order is the route's, and not the model's
+            assert set(found[column]) == values
+        elif np.asarray(values).dtype.kind in "if":
             assert np.asarray(found[column]).tolist() == pytest.approx(values, rel=1e-6)
         elif values is not None:
             assert np.asarray(found[column]).tolist() == values

@@ -68,6 +68,7 @@ def test_a_benchmark_prints_its_table(command, data, monkeypatch, capsys):
         except SystemExit as stop:
             assert not stop.code
         output = capsys.readouterr().out
+    print(output)
     tables = re.findall(r"(?:^\|.*\n)+", output, re.MULTILINE)
     assert tables
     for table in tables:
