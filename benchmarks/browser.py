@@ -128,6 +128,27 @@ def redraws(pages: list[Page], size: Size) -> None:
         print_times(f"changed threshold at {step} sites, `ic-thres`", rounds)
 
 
+def sliding(page: Page, size: Size) -> None:
+    """With the estimate and the chance map, and the slider still held."""
+    actions.pick(page, "What the right map shows", "Chance")
+    page.wait_for_selector("#map-right [aria-label*=Chance]")
+    slider = "document.querySelector('.gf-threshold input')"
+
+    def move_seconds(threshold: float) -> float:
+        move = f"{slider}.value = {threshold}; {slider}.dispatchEvent(new Event('input'))"
+        return page.evaluate(
+            TIMED, [move, f"document.querySelector('.gf-turn').textContent === '{threshold}'"]
+        )
+
+    move_seconds(1.3)  # the first fetches what the others need
+    print_times(
+        "a move of the threshold's slider", [[move_seconds(each)] for each in THRESHOLDS[: size.repeats]]
+    )
+    page.evaluate(f"{slider}.dispatchEvent(new Event('change'))")
+    actions.pick(page, "What the right map shows", "Criterion")
+    actions.settled(page)
+
+
 def playback(page: Page, size: Size) -> None:
     rates, bare = [], []
     for threshold in THRESHOLDS[: size.repeats]:
@@ -161,6 +182,7 @@ def main() -> None:
         pages = [open_explore(browser, server, size.budget) for server in servers]
         redraws(pages, size)
         if not given.against:
+            sliding(pages[0], size)
             playback(pages[0], size)
 
 

@@ -1,6 +1,6 @@
 """A hundred visitors on loopback, each playing 2 steps a second for a minute with the page's own requests.
 
-python -m benchmarks.classroom [--visitors 100] [--seconds 60]
+python -m benchmarks.classroom [--visitors 100] [--seconds 60] [--rows 5]
 
 It fails if a request does, or if a visitor gets a frame of another study.
 """
@@ -112,6 +112,7 @@ def main() -> int:
     flags = Flags(__doc__)
     flags.add_argument("--visitors", type=int, default=100)
     flags.add_argument("--seconds", type=float, default=60)
+    flags.add_argument("--rows", type=int, default=5, help="stop after this many")
     given = flags.read(visitors=2, seconds=2)
     size, seconds = given.visitors, given.seconds
     scenes = [
@@ -124,7 +125,7 @@ def main() -> int:
     waits = "median ms", "95% within ms", "÷ first row", "95% have a map within s"
     print_head("who", "requests", *waits, "steps/s each", "errors", "mixed up", "the job")
     faults, baseline, full_speed = 0, 0.0, 0.0
-    for crowd, duration in scenes[-2:] if given.quick else scenes:
+    for crowd, duration in scenes[-2:] if given.quick else scenes[: given.rows]:
         tallies, job = scene(crowd, duration)
         times = 1e3 * np.concatenate([tally.seconds for tally in tallies])
         middle, slow = np.percentile(times, [50, 95])

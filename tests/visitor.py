@@ -37,6 +37,13 @@ class Visitor:
                 response.raw.read()
             self.durations.append(time.perf_counter() - started)
 
+    def open_plain_page(self, path):
+        """One that does without Dash."""
+        self._fetch_scripts(self._send(path).text)
+
+    def post(self, route, **body):
+        return self._send(f"_api/{route}", {"link": self.link} | body).json()
+
     def open_page(self, path, with_scripts=False):
         html = self._send(f"{path}?study={self.link}").text
         if with_scripts:

@@ -12,6 +12,7 @@ from scipy.special import ndtr, owens_t
 from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import deviation
 from gfdash.field.arrays import Floats, Ints, blocks
+from gfdash.field.covariance.lags import to_cells
 from gfdash.field.kriging.posterior import Prediction
 
 _TERMS = 14  # of each polynomial: it is within 1e-11 of Owen's T
@@ -136,8 +137,8 @@ def fall_in_wrong(h: Floats) -> Callable[[Floats], Floats]:
         index = np.sqrt(steps, out=steps).astype(int)
         steps -= index
         index += starts
-        steps *= slopes.take(index)
-        steps += curves.take(index)
+        steps *= slopes.take(index, mode="clip")
+        steps += curves.take(index, mode="clip")
         return steps
 
     return fall
@@ -222,16 +223,22 @@ class WrongSide:
         pending, room = 1 - self.kept[cells], targets.variance / variance
         already, surprises = fall(pending) @ counts, self.surprise(h) * counts
 
+        looked_up = to_cells(posterior.model.grid, posterior.model.covariance.stationary, cells)
+        waiting, per_variance = pending.any(), 1 / variance
+
         def of(candidates: Candidates) -> Floats:
-            at = candidates.prediction(posterior)
+            at, starts = candidates.prediction(posterior), candidates.cells
             seen = at.variance + at.noise + self.floor
             result = np.empty(len(seen))
             # With many sites the matrix product dominates, and that wants large blocks.
             for block in blocks(len(seen), len(cells), max(_BLOCK_ENTRIES, 1000 * len(at.site_rows))):
-                gained = posterior.covariance(at.take(block), targets)
-                gained *= gained / seen[block, None]
-                gained = np.minimum(gained / variance, room, out=gained)
-                wrong = fall(np.minimum(pending + gained, 1.0)) @ counts - already
+                prior = looked_up(starts[block]) if looked_up and starts is not None else None
+                gained = posterior.covariance(at.take(block), targets, prior)
+                gained *= gained
+                gained *= (1 / seen[block])[:, None]
+                gained *= per_variance
+                np.minimum(gained, room, out=gained)
+                wrong = fall(np.minimum(pending + gained, 1.0) if waiting else gained) @ counts - already
                 result[block] = wrong + gained @ surprises
             return result
 

@@ -54,6 +54,15 @@ class Grid:
         return self.size == self.mask.size
 
     @cached_property
+    def cropped(self) -> Grid:
+        """The same cells without the empty rows and columns around them."""
+        along = [np.flatnonzero(self.mask.any(axis=axis)) for axis in (1, 0)]
+        if min(map(len, along)) < 2:  # one alone would not tell the spacing
+            return self
+        rows, columns = (slice(used[0], used[-1] + 1) for used in along)
+        return Grid(self.x[columns], self.y[rows], self.mask[rows, columns])
+
+    @cached_property
     def spacing(self) -> tuple[float, float]:
         return axis_spacing(self.x, self.y)
 

@@ -44,6 +44,9 @@ SCHEMA = Schema("classes", 1, _tables, durable=True)
 _CLASS = sa.select(_classes).where(_classes.c.code == sa.bindparam("code"))
 _PLAYERS = sa.select(_players).where(_players.c.code == sa.bindparam("code"))
 _PLAYER = _PLAYERS.where(_players.c.key == sa.bindparam("key"))
+_MOVE = _players.update().filter_by(
+    code=sa.bindparam("of_class"), key=sa.bindparam("of_player"), placed=sa.bindparam("before")
+)
 _UNSCORED = {"placed": 0, "score": None, "sites": "[]"}
 
 
@@ -122,10 +125,10 @@ class Classes:
     def add_site(self, seen: SavedClass, player: Player) -> None:
         """Save a player who has one site more, unless the game or the player has moved on since `seen`."""
         count = len(player.sites)
-        update = _players.update().filter_by(code=seen.code, key=player.key, placed=count - 1)
-        after = {"placed": count, "score": player.score, "sites": json.dumps(player.sites)}
+        change: dict[str, object] = {"of_class": seen.code, "of_player": player.key, "before": count - 1}
+        change |= {"placed": count, "score": player.score, "sites": json.dumps(player.sites)}
         with self._database.writing() as connection:
-            if _find(connection, seen.code) != seen or not connection.execute(update, after).rowcount:
+            if _find(connection, seen.code) != seen or not connection.execute(_MOVE, change).rowcount:
                 raise ConflictError("The game has moved on, so that site was not measured.")
 
     def remove(self, saved: SavedClass, nickname: str) -> None:

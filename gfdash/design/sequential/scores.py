@@ -52,7 +52,7 @@ class Scorer:
     def _gap(self, mean: Floats, cells: Ints, weights: Floats) -> float:
         """The mean of |y − μ| along either line, in the user's units.
 
-        On its own line each is T. Taking both from their cells cancels the error of a line of straight pieces.
+        On its own line each is T. Taking both from their cells cancels the error in tracing that line.
         """
         true, estimated = (
             self.scale.to_user((each.take(cells) * weights).sum(axis=0)) for each in (self.truth, mean)

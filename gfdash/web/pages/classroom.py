@@ -184,7 +184,7 @@ def register(server: flask.Flask, index: str, bundles: dict[str, str]) -> None:
     prefix = shared.config.url_prefix
 
     def page(script: str) -> str:
-        modules = bundles["modules/ground.js"], bundles[f"modules/classroom/{script}.js"]
+        modules = [bundles[f"modules/{name}.js"] for name in ("ground", "results", f"classroom/{script}")]
         config = json.dumps({"requests_pathname_prefix": prefix})
         parts = {
             "metas": '<meta charset="utf-8"><meta name="viewport" content="width=device-width">',

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gfdash.design.criteria import criterion_named
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.storage.cache import Cache
@@ -78,7 +77,10 @@ class Classroom:
     cache: Cache
 
     def simulation(self, saved: SavedClass) -> Simulation:
-        return self.workspace.look_up(saved.study).simulation
+        try:
+            return self.workspace.look_up(saved.study).simulation
+        except NotFoundError:
+            raise ConflictError("A new game has just started.") from None
 
     def _hide(self, scenario: Scenario, fresh_truth: bool) -> str:
         """The class gets a study of its own, so that nothing done to the teacher's reaches it."""
@@ -123,13 +125,14 @@ class Classroom:
     def rival(self, saved: SavedClass) -> Standing | None:
         """The study's criterion with the whole budget, or None while it is still choosing."""
         simulation = self.simulation(saved)
-        criterion = simulation.scenario.study.criterion
-        playback = Playback(simulation, criterion, self.cache)
+        study = simulation.scenario.study
+        playback = Playback(simulation, study.criterion, self.cache)
         finished = playback.reach(len(playback.ends) - 1, _RIVAL_SECONDS)
         playback.save()
         records = playback.records
         score = float(records[-1, 5]) if len(records) else None
-        return Standing(criterion_named(criterion).name, records[:, :2], score) if finished else None
+        name = study.criterion_named(study.criterion).name
+        return Standing(name, records[:, :2], score) if finished else None
 
     def own_race(self, saved: SavedClass, player: Player) -> str:
         """The link to a study of the player's own, in which their sites race the criteria."""

@@ -34,8 +34,8 @@ def require_no_loss(before: Study, after: Study, meant: Collection[str] = ()) ->
         ):
             new = "flat" if key == "prior_mean" else "a random field"
             told.append(
-                f"The new map and your {role} ({old.name or 'a map'}) do not fit together: they differ in place "
-                f"or in the range of their values. The {role} would become {new}."
+                f"The new map and your {role} ({old.name or 'a map'}) do not fit together: they differ in "
+                f"place or in the range of their values. The {role} would become {new}."
             )
     places, numbers = {(site.x, site.y) for site in after.placed}, {site.number for site in after.placed}
     lost = [site for site in before.placed if (site.x, site.y) not in places and site.number not in numbers]

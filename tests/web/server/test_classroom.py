@@ -70,6 +70,14 @@ def test_the_leaderboard_has_the_scores_of_gfdash_run(room):
     assert gfdash.run(race, ["you"])["q_area"][-1] == own[2]
 
 
+def test_a_class_can_play_against_a_typed_criterion(visitor):
+    own = {"own_criteria": [{"id": "east", "score": "x + y / 100", "name": "Eastwards"}], "criterion": "east"}
+    room = Class(visitor, with_changes(STUDY, own))
+    room.post("reveal")
+    rival = room.post("outcome").json["rival"]
+    assert (rival["name"], [x for x, _ in rival["sites"]]) == ("Eastwards", [1, 1, 1])
+
+
 def test_equal_scores_share_a_rank():
     players = [
         classes.Player("", name, [], score)
