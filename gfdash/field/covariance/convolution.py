@@ -56,6 +56,7 @@ class Convolver:
     """Zero-padded convolution of cell values with the correlation ρ or with ρ², in `dtype` precision."""
 
     def __init__(self, grid: Grid, covariance: Covariance, dtype: type = np.float64) -> None:
+        grid = grid if grid.is_full else grid.cropped
         self.grid, self.covariance, self.dtype = grid, covariance, dtype
         rows, columns = (fft.next_fast_len(2 * count - 1, real=True) for count in grid.shape)
         self.shape = rows, columns

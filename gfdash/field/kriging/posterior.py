@@ -212,9 +212,11 @@ class Posterior:
         np.maximum(variance, 0.0, out=variance)
         return Prediction(points, mean, variance, rows, trend_rows, self.model.noise_at(points))
 
-    def covariance(self, first: Prediction, second: Prediction) -> Floats:
-        """C (m, k) between two predictions of this posterior."""
-        if len(first.points) <= 8 and second is self.__dict__.get("cells"):
+    def covariance(self, first: Prediction, second: Prediction, prior: Floats | None = None) -> Floats:
+        """C (m, k) between two predictions of this posterior. A `prior` (m, k) at hand is overwritten."""
+        if prior is not None:
+            result = prior
+        elif len(first.points) <= 8 and second is self.__dict__.get("cells"):
             result = np.array([self.model.covariance_to_cells(point) for point in first.points])
         elif first.site_rows.dtype == second.site_rows.dtype == np.float32:
             result = self._roughly_between(first.points, second.points)
