@@ -21,7 +21,8 @@ from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.parcels import Parcel, Squares
 
 WHOLE_NAME = "Whole area"
-_FEW_CELLS, _OWN_POINTS = 4, 16  # a parcel with fewer cells gets about so many points of its own
+_FEW_CELLS = 4  # a parcel with fewer gets points of its own
+_OWN_POINTS, _FEWEST_OWN, _ALL_OWN = 16, 6, 16_000  # usually, among thousands of parcels, and in all
 _MOST_PLACES = 2_000_000  # in all the parcels, which may overlap
 _NUDGE = np.array([1.0, 0.618]) * 1e-6  # of a cell: a place on a shared border goes to one side of it
 _EVEN_STEPS = np.array([0.7548776662466927, 0.5698402909980532])
@@ -238,29 +239,29 @@ def _spread(shape: Any, count: int, after: Floats | None = None) -> Floats:
     return points[shapely.contains_xy(shape, *points.T)]
 
 
-def _own_points(shape: Any, grid: Grid) -> tuple[Floats, float]:
+def _own_points(shape: Any, grid: Grid, among: int) -> tuple[Floats, float]:
     """Points over the part of a small parcel that is in the area, and that part's share of it."""
-    if not len(points := _spread(shape, _OWN_POINTS)):
+    if not len(points := _spread(shape, min(max(_ALL_OWN // among, _FEWEST_OWN), _OWN_POINTS))):
         points = np.array(shape.point_on_surface().coords)
     inside = grid.cell_of(points) >= 0
     return points[inside], float(inside.mean())
 
 
-def _cells(shape: Any, grid: Grid, frame: Any, most: int) -> tuple[Floats, int, float]:
-    """At most about `most` places of a parcel, how many they stand for, and its area within the grid's."""
+def _cells(shape: Any, grid: Grid, frame: Any, among: int) -> tuple[Floats, int, float]:
+    """The places of a parcel `among` so many, how many they stand for, and its area within the grid's."""
     import shapely
 
     (west, south, east, north), (dx, dy) = shape.bounds, _NUDGE * grid.spacing
     columns = slice(*np.searchsorted(grid.x, [west - dx, east - dx]))
     rows = slice(*np.searchsorted(grid.y, [south - dy, north - dy]))
-    box = grid.mask[rows, columns]
+    box, most = grid.mask[rows, columns], _MOST_PLACES // among
     stride = int(np.sqrt(np.count_nonzero(box) / most * shape.area / (east - west) / (north - south))) + 1
     x, y = np.meshgrid(grid.x[columns][::stride], grid.y[rows][::stride])
     held = shapely.contains_xy(shape, x + dx, y + dy)
     used, spanned = held & box[::stride, ::stride], np.count_nonzero(held)
     if spanned < _FEW_CELLS:
         within = shape if frame.contains(shape) else shape.intersection(frame)
-        points, share = _own_points(within, grid) if within.area else (np.zeros((0, 2)), 0.0)
+        points, share = _own_points(within, grid, among) if within.area else (np.zeros((0, 2)), 0.0)
         if len(points) or not used.any():
             return points, len(points), share * within.area
     count = np.count_nonzero(used) * stride**2
@@ -304,9 +305,7 @@ def parcels_of(study: Study, grid: Grid) -> Parcels | None:
         notes += _overlap_notes(names, shapes)
     frame = box.buffer(1e-6 * min(grid.spacing), join_style="mitre")
     shapely.prepare([frame, *shapes])
-    sets, counts, sizes = zip(
-        *(_cells(one, grid, frame, _MOST_PLACES // len(shapes)) for one in shapes), strict=True
-    )
+    sets, counts, sizes = zip(*(_cells(one, grid, frame, len(shapes)) for one in shapes), strict=True)
     inside, areas = np.array(counts) > 0, np.array(sizes)
     if not inside.any():
         raise InputError("No parcel lies in the area. Check that both use the same coordinates.", "parcels")

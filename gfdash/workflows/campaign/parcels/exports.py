@@ -11,7 +11,8 @@ from gfdash.workflows.campaign.report.sections import Section
 
 _METHOD = (
     "A parcel's mean is that of its cells, in the unit of the results. About a thousand maps of each "
-    "parcel were drawn from the model and averaged. The limits are the 5% and 95% quantiles of those means."
+    "parcel were drawn from the model and averaged. The limits are the 5% and 95% quantiles of those means. "
+    "Student's limit is from the parcel's own samples alone. * has a remark in the appendix."
 )
 _CLASSICAL = (
     "These use no model, and nothing from outside the parcel. The limit is one-sided, at 95%. With "

@@ -114,6 +114,7 @@ def parcel_tables(found: ParcelAnswer) -> tuple[Table, Table]:
     figures = {
         name: list(map(_figure, values)) for name, values in columns.items() if values.dtype.kind == "f"
     }
+    student = f"Student's {'lower' if low else 'upper'} 95%"
     ours = {
         "Parcel": columns["name"],
         **({"For": columns["limit"]} if found.answer.several else {}),
@@ -123,10 +124,15 @@ def parcel_tables(found: ParcelAnswer) -> tuple[Table, Table]:
             else {}
         ),
         "Mean": figures["mean"],
-        "95% lower limit": figures["low"],
-        "95% upper limit": figures["ucl"],
+        "Lower 95%": figures["low"],
+        "Upper 95%": figures["ucl"],
         "Chance beyond": ["" if np.isnan(one) else percent(one) for one in columns["p_exceed"]],
-        "Verdict": columns["verdict"],
+        "Samples": columns["samples"],
+        student: figures["t_lcl" if low else "t_ucl"],
+        "Verdict": [
+            one + " *" * bool(remark)
+            for one, remark in zip(columns["verdict"], columns["remark"], strict=True)
+        ],
     }
     own = {
         "Parcel": columns["name"],
@@ -134,7 +140,7 @@ def parcel_tables(found: ParcelAnswer) -> tuple[Table, Table]:
         "Detects": columns["detects"],
         "Maximum": figures["max"],
         "Mean": figures["own_mean"],
-        f"Student's {'lower' if low else 'upper'} limit": figures["t_lcl" if low else "t_ucl"],
+        student: figures["t_lcl" if low else "t_ucl"],
         "Remark": columns["remark"],
     }
     first, second = (

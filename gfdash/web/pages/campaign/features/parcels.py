@@ -177,6 +177,11 @@ def _the_dig() -> list[Component]:
 def _answer(scenario: Scenario) -> Slots:
     answer, slots = _answered(scenario), dict.fromkeys(("dig", "parcels-outlook", "parcels-marks"))
     set_props("parcels-card", {"hidden": not (answer and scenario.study.parcels)})
+    # Parcels are always decided at 95%.
+    set_props(
+        ui.setting_id("campaign.confidence", "select"),
+        {"display": "none" if scenario.study.parcels else "block"},
+    )
     set_props("parcels-dig", {"hidden": not (answer and dig.has_dig(scenario))})
     if answer and dig.has_dig(scenario):
         set_props("parcels-thickness", {"hidden": bool(slabs_of(answer))})
