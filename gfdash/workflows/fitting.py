@@ -60,6 +60,14 @@ def _inputs(scenario: Scenario) -> object:
     return model, scenario.sites, scenario.values, scenario.covariance_settings.model_dump_json()
 
 
+def _parcel_seconds(scenario: Scenario) -> float:
+    """For their means, roughly."""
+    if scenario.parcels is None:
+        return 0.0
+    each = (0.5 + len(scenario.parcels) / 400) * (1 + size_of(scenario)[1] / 400)
+    return each * len(modelled(scenario)) * (1 if scenario.study.averaged else 0.4)
+
+
 def _fit(whole: Scenario, stages: Stages) -> Entries:
     """Works out all that the pages are about to ask of the model, and returns what that cached."""
     fields, answer = modelled(whole), Answer.of(whole)
@@ -108,7 +116,9 @@ FIT = _Fitting(
     "fit",
     "Fitting the model",
     _fit,
-    cache_key=lambda scenario: f"fitted/{key_of(*map(_inputs, modelled(scenario)))}",
-    is_slow=lambda scenario: sum(map(fit_seconds, modelled(scenario))) > PATIENCE,
+    cache_key=lambda scenario: (
+        f"fitted/{key_of(*map(_inputs, modelled(scenario)), scenario.parcels and scenario.parcels.supports)}"
+    ),
+    is_slow=lambda scenario: sum(map(fit_seconds, modelled(scenario))) + _parcel_seconds(scenario) > PATIENCE,
     if_cancelled="The maps and the report wait for the fit.",
 )

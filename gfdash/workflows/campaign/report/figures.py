@@ -34,6 +34,7 @@ _MOST_PIXELS = 600
 _PLOT_WIDTH, _PLOT_HEIGHT = 170, 120
 _DIGIT = 6  # the width of one in a tick's label
 _MOST_SITES = 4_000
+_MOST_NAMED = 60  # parcels
 
 
 def _png(image: Floats) -> str:
@@ -136,6 +137,8 @@ def area_picture(
     pending = study.campaign.pending if with_pending else ()
     bar = round_numbers(0, room[0] / scale)[1]
     width, height = (size * scale).round(1).tolist()
+    parcels = scenario.parcels if with_pending and 1 < len(scenario.parcels or ()) <= _MOST_NAMED else None
+    names = zip(parcels.middles, parcels.names, [False] * len(parcels), strict=True) if parcels else ()
     markers = Markers(list(map(Measured, about or limit_answers(scenario))))
     spots = placed(markers.points)
     shown = np.arange(len(spots))[:: len(spots) // _MOST_SITES + 1][::-1]  # the worst on top
@@ -147,7 +150,7 @@ def area_picture(
         "image": _image(scenario, layer),
         "ground": ground,
         "overlay": _path(placed(ground.lines)),
-        "labels": [(placed(at).tolist(), label, dot) for at, label, dot in ground.marks],
+        "labels": [(placed(at).tolist(), label, dot) for at, label, dot in (*ground.marks, *names)],
         "route": _path(placed(ground.route)) if pending else "",
         "start": placed(ground.route[:1]).ravel().tolist(),
         "outlines": outlines(scenario.boundary.outline if scenario.boundary else ())
