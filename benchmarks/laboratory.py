@@ -23,18 +23,20 @@ from gfdash.workflows.campaign.deliveries.uploads import Upload
 from gfdash.workflows.campaign.start import empty_campaign
 
 SHAPES = {"20 substances, 25 dates": (20, 25), "5 substances, one date": (5, 1)}
+SOILS = ("clay", "sand", "loam")  # groups that the reader has to compare
 
 
 def write(path: Path, rows: int, substances: int, dates: int) -> None:
     rng = np.random.default_rng(0)
     places = rng.uniform([5e5, 5e6], [5.1e5, 5.01e6], (rows // (substances * dates) + 1, 2)).round(1).tolist()
     with path.open("w") as table:
-        table.write("Location,Easting,Northing,Sampled,Depth,Analyte,Result,Unit,Qualifier,Method\n")
+        table.write("Location,Easting,Northing,Sampled,Depth,Analyte,Result,Unit,Qualifier,Method,Soil\n")
         for row, value in enumerate(rng.lognormal(1, 1, rows).round(3).tolist()):
             site, visit = divmod(row // substances, dates)
             result = f"{value},mg/kg," if value > 1 else "1000,ug/kg,U"
             where = f"BH-{site},{places[site][0]},{places[site][1]},{2000 + visit}-05-17,0-30 cm"
-            table.write(f"{where},Substance {row % substances},{result},EPA 6020\n")
+            unused = f"EPA 6020,{SOILS[site % len(SOILS)]}"
+            table.write(f"{where},Substance {row % substances},{result},{unused}\n")
 
 
 def measure(path: Path) -> list[float]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 
@@ -129,4 +131,4 @@ def own_grid(study: Study) -> Grid | None:
 
 def site_points(sites: Iterable[Site | PlannedSite]) -> Floats:
     """The sites' own coordinates (n, 2)."""
-    return np.array([(site.x, site.y) for site in sites]).reshape(-1, 2)
+    return np.fromiter(chain.from_iterable(map(attrgetter("x", "y"), sites)), float).reshape(-1, 2)

@@ -263,3 +263,10 @@ def test_empty_columns_of_coordinates_give_way_to_filled_ones_or_are_named():
     assert sites.crs == "EPSG:4326" and rows(sites) == [[5.1, 52.2, 7], [5.2, 52.3, 8]]
     with pytest.raises(InputError, match='The column "y" is empty'):
         read("x,y,lead\n1,,7\n2,,8\n")
+
+
+@pytest.mark.parametrize("line", ["Mean,1,2,3", "id,x,y,z", "Signed,,,", "Signed"])
+def test_a_long_table_loses_the_same_rows_as_a_short_one(line):
+    body = "".join(f"S{n},{n},2,3\n" for n in range(1500))
+    sites = read(f"id,x,y,z\n{body}{line}\n")
+    assert (len(sites.values), [number for number, _ in sites.skipped]) == (1500, [1502])

@@ -47,7 +47,10 @@ _WEIGHTS = {
     ),
     "lipid": "lipid weight",
 }
-_SYMBOL = re.compile(r"[A-Z][a-z]?\d?")
+_SYMBOL = re.compile(
+    r"A[glsu]|B[aeir]?|C[adelorsu]?|Fe?|G[ae]|Hg|I|K|L[ai]|M[gno]|N[abdi]?|O2|P[bdt]?|R[ab]|S[bceinr]?|T[aehil]|"
+    r"[UVWY]|Z[nr]"
+)
 
 
 def _is_cas_number(cell: str) -> bool:

@@ -204,11 +204,8 @@ def _shared_columns(table: Table, other: Table, options: ReadOptions) -> list[tu
     """Pairs of columns with labels in common. One of numbers needs the same heading in both tables."""
 
     def labels(one: Table) -> dict[str, set[str]]:
-        named = [
-            name
-            for name in one.names
-            if name in _labels(one) or _is_facility(name) or name in options.having("facility")
-        ]
+        likely = {*_labels(one), *options.having("facility")}
+        named = [name for name in one.names if name in likely or _is_facility(name)]
         named = [
             name for name in named if name not in options.having("ignore") and meaning_of(name) != "date"
         ]

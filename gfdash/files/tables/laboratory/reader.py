@@ -156,7 +156,8 @@ def read_results(
         raise nothing_usable([one for some in gathered.skipped.values() for one in some])
     rows, sources = np.concatenate(gathered.rows), np.concatenate(gathered.sources)
     order = np.argsort(sources, kind="stable")
-    order = order[mixed.once_each(rows, sources)[order]]
+    if mixed.spread.any():
+        order = order[mixed.once_each(rows, sources)[order]]
     rows, sources = rows[order], sources[order]
     # Where only one substance is kept, a doubt about another stops nothing.
     wanted = "" if whole or not gathered.substance else matchable(options.substance or "")

@@ -79,7 +79,8 @@ class Results:
     def compact(self) -> "Results":
         """Without the places, plans and composites that no row has."""
         rows = self.rows.copy()
-        places, rows["place"] = np.unique(rows["place"], return_inverse=True)
+        is_used = np.bincount(rows["place"], minlength=1) > 0
+        places, rows["place"] = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[rows["place"]]
         kept: dict[str, Any] = {"plans": self.plans, "composites": self.composites}
         for key, column in ("plans", "planned"), ("composites", "composite"):
             if kept[key]:

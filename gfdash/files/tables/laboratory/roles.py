@@ -82,7 +82,8 @@ _NOT_SAMPLING = re.compile(
 _SAMPLING = re.compile(r"sampl|collect|activity|prelev|nahme|muestr|monster")
 _VALID = re.compile(
     r"(?:(?:is|data|result|value|sample|qc) )?(?:valid(?:e|o|ity|ite|ez|ita)?|gultig|gueltig|geldig|usable|"
-    r"accepted|reportable|qc (?:ok|pass\w*)|included?|use|keep|ok|good)(?: (?:flag|ind\w*|result|data|yn|y n))?"
+    r"accepted|reportable|qc (?:ok|pass\w*)|included?|use|keep|ok|good)"
+    r"(?: (?:flag|ind\w*|result|data|yn|y n))?"
 )
 _INVALID = re.compile(
     r"(?:(?:is|data|result|value|sample) )?(?:invalid\w*|ungultig|ongeldig|reject(?:ed)?|excluded?|"

@@ -246,7 +246,9 @@ class UnusedColumns:
 
     def _say_levels(self, unused: str, advice: str, cells: list[str], codes: Codes) -> bool:
         filled = np.array([not is_missing(cell) for cell in cells])[codes] & (self.rows["flag"] != BELOW)
-        found = differ_between(self.rows[filled], codes[filled], self.spots[filled], _FEW)
+        found = differ_between(
+            self.rows[["substance", "value"]][filled], codes[filled], self.spots[filled], _FEW
+        )
         for substance, low, high in found[:_MOST_NOTES]:
             own = filled & (self.rows["substance"] == substance)
             medians = (

@@ -226,9 +226,26 @@ def build_table(cells: Cells, options: ReadOptions, header: Row | None = None) -
     )
 
 
+def _are_all_data(rows: list[Row], header: Row) -> bool:
+    """A quick look at a long table's distinct cells, in its first column and in one of numbers."""
+
+    def is_plain(cell: str) -> bool:
+        return cell.lstrip("-").replace(".", "", 1).isdecimal()
+
+    places = [place for place, cell in enumerate(rows[0]) if is_plain(cell)] if len(rows) > 1000 else []
+    if not places or min(map(len, rows)) <= places[0]:
+        return False
+    firsts = set(map(itemgetter(0), rows))
+    if firsts & set(header[:1]) or any(is_summary(cell) for cell in firsts if not cell[-1:].isdigit()):
+        return False
+    return all(map(is_plain, set(map(itemgetter(places[0]), rows))))
+
+
 def _data_rows(
     rows: list[Row], lines: list[int], header: Row
 ) -> tuple[list[Row], list[int], list[tuple[int, str]]]:
+    if _are_all_data(rows, header):
+        return rows, lines, []
     kept_rows, kept_lines, skipped = [], [], []
     holds_result, is_total = lru_cache(100_000)(is_result), lru_cache(100_000)(is_summary)
     likely = 0  # the column in which the last row had a number

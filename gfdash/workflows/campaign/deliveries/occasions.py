@@ -89,9 +89,9 @@ def _layers(study: Study, own: Results, substance: str) -> list[str]:
 
 def undated_cautions(before: Study, after: Study) -> list[str]:
     """Where results without a date join dated ones."""
-    old, new = (results_of(study).rows["date"] for study in (before, after))
-    count = int(np.isnan(new).sum() - np.isnan(old).sum())
-    if count <= 0 or np.isnan(old).all():
+    if np.isnan(old := results_of(before).rows["date"]).all():
+        return []
+    if (count := int(np.isnan(results_of(after).rows["date"]).sum() - np.isnan(old).sum())) <= 0:
         return []
     last, until = np.nanmax(old), after.measurements.until
     told = f"No date is given for {counted(count, 'result')}: taken to be later than {date_of(last)}."
