@@ -41,7 +41,8 @@ class SubstanceCount:
 
 def substance_counts(results: Results) -> list[SubstanceCount]:
     codes, size = results.rows["substance"], len(results.substances)
-    pairs = np.unique(codes.astype(np.int64) * len(results.names) + results.rows["place"])
+    pairs = np.sort(codes.astype(np.int64) * len(results.names) + results.rows["place"])
+    pairs = pairs[np.diff(pairs, prepend=-1) > 0]  # np.unique hashes, which is ten times slower here
     counts, sites = (
         np.bincount(codes, minlength=size),
         np.bincount(pairs // len(results.names), minlength=size),
