@@ -44,7 +44,7 @@ class Skipping:
         return (1 - told / lagged[:, 0]).clip(0, 1) / 2
 
     def rises(self, closure: Closure, stations: Ints) -> Floats:
-        """What each of the closable `stations` (m,) would add to the rise (m, N), on average over the rounds."""
+        """What each of the closable `stations` (m,) would add to the rise (m, N), in the mean round."""
         return self.shares(closure, stations)[:, None] * (closure.rises(stations) - closure.rise)
 
 

@@ -13,12 +13,14 @@ from gfdash.field.arrays import Floats, Progress
 from gfdash.field.seeds import seeded
 from gfdash.field.spacetime.adjustments import Adjustments, inverse_of
 from gfdash.field.spacetime.covariance import distinct_lags, distinct_sites
+from gfdash.field.spacetime.history import Solution, members_for
 from gfdash.field.spacetime.priors import NOISE, WARP_DIMENSIONS, Family
 from gfdash.field.spacetime.record import DAY
 
 DRAWS = 9
 _NUDGE, _LONGEST_STEP, _FARTHEST = 1e-5, 0.8, 4.5  # in the prior's standard deviations
 _MOST_STEPS, _SETTLED = 30, 2e-4  # the gain in log likelihood, for each row, at which to stop
+_SHRINKINGS, _SLACK = 5, 2.0  # of a draw, until its log posterior is within so much of the Gaussian's
 _STREAM = 28
 
 
@@ -54,6 +56,7 @@ def score(group: Adjustments, draw: Floats) -> tuple[Floats, Floats, Adjustments
             other_warp, other_level = family.warp(nudged)
             change = group.values(other_warp, other_level) - values
             gradient[index] = np.log(other_warp.slope(numbers) / warp.slope(numbers)).sum() - dual @ change
+            gradient[index] += group.floors @ (group.depths(other_warp) - group.depths(warp))
             moves[index] = -2 * change
             continue
         other = group.covariance(nudged)
@@ -71,7 +74,20 @@ def score(group: Adjustments, draw: Floats) -> tuple[Floats, Floats, Adjustments
                 gradient[index] += np.vdot(slopes, change)
                 moves[index] += change @ dual
     information = moves @ precision @ moves.T / (2 * _NUDGE**2)
-    return gradient / _NUDGE, information, group.updated(covariance, precision, dual)
+    return gradient / _NUDGE, information, group.updated(covariance, warp, precision, dual)
+
+
+def _log_posterior(groups: list[Adjustments], draw: Floats) -> float:
+    """Up to a constant, with the adjustments held."""
+    total = -draw @ draw / 2
+    for group in groups:
+        solution, observed = Solution.of(group, draw), group.family.record.observations
+        numbers = observed.row_values[group.rows][observed.row_sides[group.rows] == 0]
+        total += np.log(solution.warp.slope(numbers)).sum() - np.log(solution.factor.diagonal()).sum()
+        total += (
+            group.floors @ group.depths(solution.warp) - solution.white_values @ solution.white_values / 2
+        )
+    return float(total)
 
 
 def draw_members(family: Family, seed: int = 0, progress: Progress | None = None) -> Floats:
@@ -93,4 +109,12 @@ def draw_members(family: Family, seed: int = 0, progress: Progress | None = None
             break
     white = seeded(seed, _STREAM).standard_normal((len(mode), DRAWS // 2))
     around = linalg.solve_triangular(linalg.cholesky(information), white).T
-    return np.vstack([mode, mode + np.stack([around, -around], axis=1).reshape(-1, len(mode))])
+    steps, used = np.stack([around, -around], axis=1).reshape(-1, len(mode)), members_for(family.record) - 1
+    top = _log_posterior(groups, mode) if used else 0.0
+    for step in steps[:used]:
+        # A variance that may well be small need not be large as well, so the Gaussian overshoots on one side.
+        for _ in range(_SHRINKINGS):
+            if top - _log_posterior(groups, mode + step) < step @ information @ step / 2 + _SLACK:
+                break
+            step *= 0.75
+    return np.vstack([mode, mode + steps])

@@ -122,11 +122,18 @@ class Solution:
         return found
 
 
+def members_for(record: Record) -> int:
+    """The mode and whole pairs of draws."""
+    return 1 + 2 * (_MEMBER_ROWS // len(record.days) // 2)
+
+
 def _settled(adjustments: Adjustments, draw: Floats, sweeps: int) -> Adjustments:
     for _ in range(sweeps):
         solution = Solution.of(adjustments, draw)
         precision = inverse_of(solution.matrix())
-        adjustments = adjustments.updated(solution.covariance, precision, precision @ solution.values)
+        adjustments = adjustments.updated(
+            solution.covariance, solution.warp, precision, precision @ solution.values
+        )
     return adjustments
 
 
@@ -145,8 +152,7 @@ class History:
 
     @cached_property
     def member_draws(self) -> Floats:
-        """The mode and whole pairs."""
-        return self.draws[: 1 + 2 * (_MEMBER_ROWS // len(self.record.days) // 2)]
+        return self.draws[: members_for(self.family.fitted_to or self.record)]
 
     @cached_property
     def warps(self) -> list[Warp]:

@@ -1,7 +1,7 @@
 """A statistic of a period's daily values, as a field like any other.
 
-A day that was not measured is its prediction, plus an error that all such days at that place share, plus one of
-its own. The shared error is that of the period's mean, and moves the statistic by as much on a member's scale.
+A day that was not measured is its prediction, plus an error that all such days at that place share, plus one
+of its own. The shared error is that of the period's mean, and moves the statistic as far on a member's scale.
 
 The limit is broken on more than k days just where the (k + 1)th highest day is above it. So that day's value
 is the field, which keeps the study's limit and unit, and the count of days is given beside it.
@@ -118,7 +118,8 @@ def _groups(record: Record, period: Period) -> Ints:
     return np.unique(np.column_stack([record.site_of, sides, runs]), axis=0, return_inverse=True)[1].ravel()
 
 
-def _error_of_mean(solution: Solution, period: Period) -> Conditional:
+def _error_of_mean(solution: Solution, period: Period) -> tuple[Conditional, Floats]:
+    """Of the field, and the variance (s,) of the mean of each site's own samples, some of which are known."""
     record, covariance = solution.record, solution.covariance
     groups, (days, day_of) = _groups(record, period), np.unique(record.days, return_inverse=True)
     counts, site_of = np.bincount(groups), record.site_of[np.unique(groups, return_index=True)[1]]
@@ -126,9 +127,8 @@ def _error_of_mean(solution: Solution, period: Period) -> Conditional:
     noise = covariance.noise_at(record.locations) + record.observations.errors(solution.warp)
     matrix, reach, persistence = np.diag(np.bincount(groups, noise) / counts**2 + 1e-7), [], []
     lags = np.arange(1 - period.length, period.length)
-    for (_, memory), links in zip(
-        covariance.paces, covariance.in_space(record.sites, record.sites), strict=True
-    ):
+    in_space = covariance.in_space(record.sites, record.sites)
+    for (_, memory), links in zip(covariance.paces, in_space, strict=True):
         in_time, to_period = np.zeros(matrix.shape), np.zeros(len(days))
         for some in blocks(len(days), max(len(days), period.length)):
             in_time += means[:, some] @ (means @ memory.of_lags(days[:, None] - days[some])).T
@@ -137,9 +137,14 @@ def _error_of_mean(solution: Solution, period: Period) -> Conditional:
         reach.append(means @ to_period)
         persistence.append(memory.of_lags(lags) @ (period.length - np.abs(lags)) / period.length**2)
     factor = linalg.cholesky(matrix, lower=True, check_finite=False)
-    return Conditional(
+    left = Conditional(
         covariance, record, site_of, factor, np.array(reach), np.array(persistence), period.length
     )
+    own, inside = left.noise_at(record.sites), np.bincount(groups, period.holds(record.days)) > 0
+    cross = np.einsum("pgs,pg->gs", in_space[:, site_of], left.reach)
+    cross[inside, site_of[inside]] += own[site_of[inside]]
+    known = np.square(linalg.solve_triangular(factor, cross, lower=True, check_finite=False)).sum(axis=0)
+    return left, np.maximum(left.persistence @ covariance.variances(record.sites) + own - known, 0.0)
 
 
 class _Days(NamedTuple):
@@ -221,7 +226,7 @@ class PeriodField(Field):
         return daily.reshape(shape[0], -1, shape[1], len(self._days[0])), variances.reshape(shape)
 
     @cached_property
-    def _errors(self) -> list[Conditional]:
+    def _errors(self) -> list[tuple[Conditional, Floats]]:
         return [_error_of_mean(one, self.period) for one in self._solutions]
 
     @cached_property
@@ -237,7 +242,7 @@ class PeriodField(Field):
 
         return [
             informed_member(one.warp, self.area, left, partial(centres, index))
-            for index, (one, left) in enumerate(zip(self._solutions, self._errors, strict=True))
+            for index, (one, (left, _)) in enumerate(zip(self._solutions, self._errors, strict=True))
         ]
 
     @cached_property
@@ -261,7 +266,7 @@ class PeriodField(Field):
         return locations, own, np.searchsorted(record.sites[:, SITE], locations[own, SITE])
 
     def _days_at(self, index: int, points: Floats) -> _Days:
-        solution, left, weights = self._solutions[index], self._errors[index], self._days[1]
+        solution, (left, of_sites), weights = self._solutions[index], self._errors[index], self._days[1]
         (daily, at_sites), (locations, own, sites) = self._daily, self._sites_among(points)
         links = solution.covariance.in_space(solution.record.sites, locations)
         means = solution.level + np.tensordot(links, daily[index, :-1], ([0, 1], [0, 1]))
@@ -275,7 +280,9 @@ class PeriodField(Field):
         ]
         means[own] = daily[index, -1, sites].clip(*images)
         share = np.maximum(unseen @ weights / weights.sum(), _TINY)
-        shared = np.minimum((left.diagonal(points) + share * left.noise_at(points)) / share**2, variance)
+        shared = left.diagonal(points) + left.noise_at(points)
+        shared[own] = of_sites[sites]
+        shared = np.minimum(shared / share**2, variance)
         spread = np.sqrt(np.maximum(variance - shared, 0.01 * variance + _TINY))[:, None]
         return _Days(means, weights, unseen, spread, shared, solution.covariance.run(self.period.length))
 

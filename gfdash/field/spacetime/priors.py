@@ -30,7 +30,7 @@ class Priors:
 
     # Shared by the area, by near places, and a site's own.
     lasting: tuple[float, float, float] = (1.0, 0.4, 0.05)
-    slow: tuple[float, float, float] = (0.02, 0.05, 0.02)
+    slow: tuple[float, float, float] = (0.02, 0.15, 0.06)
     passing: tuple[float, float, float] = (0.01, 0.02, 0.02)
     fast: tuple[float, float, float] = (0.01, 0.02, 0.005)
     yearly: tuple[float, float, float] = (0.01, 0.003, 0.002)
@@ -71,7 +71,7 @@ class Family:
         record, priors = self._scales, self.priors
         paces = [
             (priors.lasting, Memory(np.inf)),
-            (priors.slow, Memory(0.7 * record.span, 1.0)),
+            (priors.slow, Memory(1.5 * record.span, 1.0)),
             (priors.passing, Memory(np.sqrt(record.span * record.step), 0.0)),
             (priors.fast, Memory(0.7 * record.step, 0.0)),
         ]

@@ -68,7 +68,7 @@ class Record:
 
     @property
     def interval(self) -> float:
-        """The usual days from one round to the next, lately. Sites may take turns, so it can be under a step."""
+        """The usual days from one round to the next, lately. Where sites take turns, it is under a step."""
         if len(self.rounds) < 2:
             return self.step
         busy = np.diff(np.searchsorted(np.sort(self.days), self.rounds[:, 1], "right"), prepend=0)

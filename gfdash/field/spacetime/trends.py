@@ -18,7 +18,7 @@ _FARTHEST = 100 * YEAR  # beyond, a date of compliance is no forecast
 
 
 class Trend(NamedTuple):
-    """Mann-Kendall's `s` and two-sided `p`, and Sen's `slope` in units a year. NaN where there are too few."""
+    """Mann-Kendall's `s` and two-sided `p`, and Sen's `slope` in units a year. NaN with too few dates."""
 
     s: float
     p: float

@@ -77,7 +77,7 @@ class Monitored:
 
     @cached_property
     def sites(self) -> list[Site]:
-        """Each with its latest name and coordinates. The screens of one well are told apart by their depths."""
+        """Each with its latest name and coordinates. The screens of one well go by their depths too."""
         last = [self.results[rows[-1]] for rows in self.rows]
         uses = Counter((one.name, one.x, one.y) for one in last)
         depths = [f" ({one.depth[0]:g}–{one.depth[1]:g})" if one.depth else "" for one in last]
@@ -106,7 +106,7 @@ class Monitored:
 
     @cached_property
     def is_repeated(self) -> bool:
-        """Whether sites were sampled on several dates: at least two in five, for a few repeats make no record."""
+        """Whether sites were sampled on several dates: two in five, for a few repeats make no record."""
         again = sum(len(one.days) > 1 for one in self.series.values())
         return again > 0 and again >= 0.4 * len(self.series)
 
@@ -136,7 +136,7 @@ def require_dates(study: Study) -> None:
         )
     raise InputError(
         f"The date of {counted(len(undated), 'result')} is missing, the first at "
-        f"{first.name or f'({first.x:.10g}, {first.y:.10g})'}. When was it sampled? With '{key}', each result "
-        "needs its date: add it, or remove the result.",
+        f"{first.name or f'({first.x:.10g}, {first.y:.10g})'}. When was it sampled? "
+        f"With '{key}', each result needs its date: add it, or remove the result.",
         "measurements",
     )

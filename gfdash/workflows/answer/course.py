@@ -113,7 +113,7 @@ def growth_in_words(course: Course, scenario: Scenario) -> str:
         return f"{area} has grown since {since} ({percent(chance)} certain)."
     if chance <= 1 - _SURE:
         return f"{area} has shrunk since {since} ({percent(1 - chance)} certain)."
-    return f"The results do not show whether {area.lower()} has grown since {since}: the chance is {percent(chance)}."
+    return f"It is not clear whether {area.lower()} has grown since {since}: the chance is {percent(chance)}."
 
 
 def kilograms(scenario: Scenario) -> float | None:
@@ -140,6 +140,7 @@ def mass_in_words(course: Course, scenario: Scenario) -> str:
         )
     middle, low, high = (quantity(factor * mean, digits=2) for mean in course.means[-1])
     return (
-        f"About {middle} kg was dissolved in the whole area on {date_of(course.days[-1])} (90% interval {low} to "
-        f"{high}), at a thickness of {aquifer.thickness:g} m and a porosity of {aquifer.porosity:g}."
+        f"About {middle} kg was dissolved in the whole area on {date_of(course.days[-1])} "
+        f"(90% interval {low} to {high}), at a thickness of {aquifer.thickness:g} m "
+        f"and a porosity of {aquifer.porosity:g}."
     )

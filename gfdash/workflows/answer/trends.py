@@ -61,7 +61,7 @@ def every_date(scenario: Scenario) -> Monitored:
 
 
 def site_trends(scenario: Scenario, monitored: Monitored | None = None) -> list[SiteTrend]:
-    """The worst first: beyond the limit and worsening, beyond it, worsening, and then by the latest result."""
+    """The worst first: beyond the limit and worsening, beyond it, worsening, then by latest result."""
     study, monitored, found = scenario.study, monitored or every_date(scenario), []
     limit, sign = (study.threshold, study.side), 1 if study.side == "above" else -1
     for number, series in monitored.series.items():
@@ -92,7 +92,7 @@ def trend_notes(monitored: Monitored, trends: list[SiteTrend]) -> list[str]:
             notes.append(f"Lately {name}, though not over the whole record: {listed(turned, 'and', 8)}.")
     if np.median([np.median(np.diff(one.series.days)) for one in tested]) < DENSE:
         notes.append(
-            "Results this close in time follow the weather and the season, so the test finds trends too easily."
+            "Results this close in time follow the weather and season, so the test finds trends too easily."
         )
     if len(tested) >= 20:
         notes.append("Among so many sites, about one in 20 that has no trend shows one by chance.")

@@ -21,7 +21,7 @@ def _level(series: Series) -> Series:
 
 
 def sites_that_matter(scenario: Scenario) -> list[tuple[Site, str]]:
-    """Under any limit: those that are getting worse, and the worst that are beyond it. Each comes with why."""
+    """Under any limit: those that are getting worse, and the worst that are beyond it. Each with why."""
     found, limits = [], limit_answers(scenario)
     for limit in limits:
         own, study = limit.scenario, limit.scenario.study

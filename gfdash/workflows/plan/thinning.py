@@ -54,8 +54,8 @@ _MEASURES = {
 class Thinned(Part):
     """The stations `ranked` first are the `count` to close. `values` are the criterion's after each closure.
 
-    `after` also counts the `halved` stations and the `opened` sites, and so does `surface`, the loss at each of
-    the cells that judge. `instead` is what each ranked station would lose if it were halved and not closed.
+    `after` also counts the `halved` stations and the `opened` sites, and so does `surface`, the loss at each
+    of the cells that judge. `instead` is what each ranked station would lose if it were halved, not closed.
     The criterion's `measure` says in words what its value is.
     """
 
@@ -148,7 +148,7 @@ def held_notes(stations: Stations) -> list[str]:
     """Why some stations stay, and a warning for each of those that was released."""
     held = stations.held()
     return [
-        f"{stations.labels[one]} {'stays' if one in held else 'is released, though it is'}{':' * (one in held)} {why}."
+        f"{stations.labels[one]} {'stays' if one in held else 'is released, despite its results'}: {why}."
         for one, why in stations.causes.items()
     ]
 
@@ -245,7 +245,9 @@ def closed_table(scenario: Scenario, found: Thinned) -> Result:
         for order, (station, loss, advice) in enumerate(changes, 1)
     ]
     new = scenario.frame.to_user(np.reshape(found.opened, (-1, 2))).tolist()
-    unit = f'"loss" is the rise in {found.measure}, which with every station is {quantity(found.before)}.'
+    unit = (
+        f'"loss" is the rise in {found.measure}: with every station open, that is {quantity(found.before)}.'
+    )
     notes = [*found.notes, *held_notes(stations), found.sentence, unit]
     return Result.of_rows(header, rows, notes + [f"Open a station at {x:.10g}, {y:.10g}." for x, y in new])
 

@@ -147,7 +147,8 @@ class SpaceTimeAccount(Account):
         ):
             return [f"{told}, so this is a forecast."] if day > last else [f"{told}."]
         return [
-            f"Caution: {told}, far beyond the record. The map drifts back to the long-run pattern; do not rely on it."
+            f"Caution: {told}, far beyond the record. "
+            "The map drifts back to the long-run pattern, so do not rely on it."
         ]
 
     def _capture_notes(self, period: Period) -> list[str]:
@@ -159,7 +160,7 @@ class SpaceTimeAccount(Account):
         if len(low) == len(captures):
             most = max(captures.values())
             return [
-                f"No site was measured on more than {most:.0%} of the period's days. The model fills the rest."
+                f"No site was measured on more than {most:.0%} of the period's days. The rest is modelled."
             ]
         told = f"Measured on under {CAPTURE:.0%} of the days, so the model fills the rest:"
         return [f"{told} {listed(low, 'and', 8)}."] if low else []

@@ -19,14 +19,15 @@ from gfdash.workflows.campaign.report.sections import Section
 
 _MOST_CHARTS = 150
 _METHOD = (
-    "The trend is by Mann-Kendall's test at 5%, two-sided, and the slope is Sen's. With non-detects, a pair of "
-    "results counts only where its order is certain. “Lately” is the last three years, or the last eight "
-    "results if those are more. The date of compliance carries a straight line through their logarithms on to "
-    "the limit, and is given only where they approach it significantly. It assumes that nothing else changes."
+    "The trend is by Mann-Kendall's test at 5%, two-sided, and the slope is Sen's. With non-detects, a pair "
+    "of results counts only where its order is certain. “Lately” is the last three years, or the last eight "
+    "results if those are more. The date of compliance carries a straight line through their logarithms on "
+    "to the limit, and is given only where they approach it significantly. It assumes that nothing else "
+    "changes."
 )
 _CHARTS = (
-    "Dots are results, and triangles detection limits. The line is the model's estimate and the band holds 90% "
-    "of samples; past the last result they are a forecast. The dashed line is the limit."
+    "Dots are results, and triangles detection limits. The line is the model's estimate and the band holds "
+    "90% of samples; past the last result they are a forecast. The dashed line is the limit."
 )
 
 
@@ -82,13 +83,13 @@ def _course_plots(scenario: Scenario, found: course.Course) -> list[Plot]:
 
 
 def report_sections(scenario: Scenario) -> list[Section]:
-    """Trends need no time axis. With several limits each substance has its table, and the chosen its charts."""
+    """Trends need no time axis. With several limits each has a table, and the chosen one charts."""
     answer, sections, said = Answer.of(scenario), [], []
     chosen, charted = answer.chosen.scenario, list[SiteTrend]()
     for one in answer.fields:
         own, name = one.scenario, f": {one.name}" * (len(answer.fields) > 1)
         if own.study.period:
-            about = "Of the days measured, with a non-detect as half its limit. Capture is their share of the period."
+            about = "Of the days measured, with a non-detect as half its limit."
             sections.append(
                 Section(
                     "appendix",

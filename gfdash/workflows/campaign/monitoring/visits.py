@@ -102,8 +102,8 @@ def visit_round(
     answer, waiting = Answer.of(scenario), scenario.points_of(scenario.study.campaign.pending)
     if size > len(np.unique(np.vstack([offer.points, waiting]), axis=0)):
         raise InputError(
-            f"Only {counted(len(untaken(scenario.grid, offer, waiting)), 'site')} can be visited. Ask for no more, "
-            "or allow new places.",
+            f"Only {counted(len(untaken(scenario.grid, offer, waiting)), 'site')} can be visited. "
+            "Ask for no more, or allow new places.",
             "count",
         )
     fields = [one.scenario for one in answer.limits if one.scenario.in_time and not one.is_absent]
