@@ -72,6 +72,7 @@ class DesignState:
     average: Field | None = None  # the whole model, when `measured` is only one of its members
     limit: float = 0.0  # with `average`, the threshold in the user's units
     readings: Floats | None = None  # the measured sites (n, 2), when `measured` holds only their block means
+    wells: Floats | None = None  # places (n, 2) with results that may be visited again, so are not `taken`
 
     @classmethod
     def of(cls, measured: Posterior, target: Target, **details: Any) -> DesignState:
@@ -224,6 +225,8 @@ class DesignState:
 
         if sites is None:
             sites = self.measured.sites if self.readings is None else self.readings
+        if self.wells is not None:
+            sites = np.vstack([self.wells, sites[:, :2]])
         return WeightContext(
             self.common_target,
             sill,

@@ -9,6 +9,29 @@ STUDY = {"format": 2, **EXAMPLES["islands"], "criterion": "mc-thres", "budget": 
 NAME = "<b>Mine</b>"
 
 
+def test_a_campaigns_aim_and_an_empty_choice_follow_undo(page, server):
+    sites = [{"x": x, "y": y, "value": x + y} for x in range(3) for y in range(3)]
+    study = {"format": 2, "threshold": 2.5, "covariance": {"range": 2}, "measurements": {"sites": sites}}
+    do.visit(page, server, "campaign", study)
+    page.get_by_text("Bring the data").first.click()
+    unit = page.locator('[id*="units.distance"][id*="select"]').first
+    unit.click()
+    page.get_by_role("option", name="Metres", exact=True).click()
+    do.press(page, "Undo")
+    expect(unit).to_have_value("")
+
+    page.get_by_role("button", name="Choose sites").first.click()
+    do.unfold(page, "More options")
+    do.choose(page, "What the sites are for", "Find the worst spots")
+    do.unfold(page, "Choose among all criteria")
+    expect(page.get_by_role("combobox", name="Criterion", exact=True)).to_have_value(REGISTRY["mc-high"].name)
+    do.choose(page, "Criterion", "Straddle")
+    aim = page.get_by_role("combobox", name="What the sites are for")
+    expect(aim).to_have_value(REGISTRY["straddle"].name)
+    do.press(page, "Undo")
+    expect(aim).to_have_value("Find the worst spots")
+
+
 def test_a_typed_criterion_is_drawn_saved_raced_and_deleted(page, server):
     do.visit(page, server, "explore", STUDY)
     do.settled(page)

@@ -51,7 +51,13 @@ class Assumptions:
         """For a few of the model's members, each on its own scale. τ² and θ are given on the common one."""
         members, stretches = state.members, state.stretches.tolist()
         sill = float(state.shares @ [member.measured.model.covariance.sill for member in members])
-        usable = [at for at, one in enumerate(members) if one.measured.model.covariance.stationary] or [0]
+        usable = [at for at, one in enumerate(members) if one.measured.model.covariance.stationary]
+        if not usable:
+            raise InputError(
+                "The robust criterion needs a covariance that depends on distance alone, and a model over "
+                "time has none. Use another criterion, such as auto.",
+                "criterion",
+            )
         chosen = usable[:: -(-len(usable) // _MOST_MEMBERS)]
         return [cls._of_member(members[at], sill, stretches[at], state.common_target) for at in chosen]
 
