@@ -30,7 +30,8 @@
     text: { read: (text) => text, write: (value) => value ?? "" },
     select: {
       read: (value) => value,
-      write: (value) => (value === null || value === undefined ? null : String(value)),
+      // Mantine clears a select only for null: for an empty text it goes on showing the last choice.
+      write: (value) => String(value ?? "") || null,
     },
   };
   const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);

@@ -58,6 +58,8 @@ class AveragedLoss:
         done, members = self.state.memo.get("pending members", (pending[:0], self._measured))
         if not np.array_equal(done, pending[: len(done)]):
             done, members = pending[:0], self._measured
+        if len(pending) > len(done) + 2:  # a whole plan
+            done, members = pending, [member.with_sites(pending[len(done) :]) for member in members]
         for site in pending[len(done) :]:
             members[len(members) // 2].prepare_rows()
             members = [member.add(site, 0.0) for member in members]  # only their covariances are used

@@ -218,6 +218,8 @@ class Scenario(Inputs):
         state = DesignState.of_field(self.field, self.target, budget=budget, options=self.options)
         if self.study.period:  # its members hold no sites, yet a station's place is taken
             state = replace(state, readings=np.unique(self.sites, axis=0))
+        elif self.study.date:
+            state = replace(state, wells=np.unique(self.sites, axis=0))
         if "_cell_moments" in self.__dict__:
             state.memo["chances"] = self.target.beyond_from(self.predictive().above(self.study.threshold))
         return state
