@@ -429,7 +429,16 @@ gfdash.widgets.crew = (root) => {
   };
   const unwatch = gfdash.study.watch(begin);
   begin();
+  const shown = new ResizeObserver(() =>
+    document.body.classList.toggle("gf-in-the-field", Boolean(root.offsetParent)),
+  );
+  shown.observe(root);
   return () => {
+    shown.disconnect();
+    document.body.classList.toggle(
+      "gf-in-the-field",
+      Boolean(document.querySelector(".gf-crew")?.clientHeight),
+    );
     unwatch();
     stop?.();
   };

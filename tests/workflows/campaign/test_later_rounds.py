@@ -153,3 +153,8 @@ def test_a_wells_old_results_do_not_answer_a_new_visit():
     )
     assert waiting(add(study, "measurements", "name,date,lead\nA,2023-05-01,7\n")) == ["A"]
     assert not waiting(add(study, "measurements", "name,date,lead\nA,2025-05-01,7\n"))
+
+
+def test_a_unit_that_earlier_results_take_from_a_later_file_is_pointed_out(metals):
+    notes = intake(metals, "measurements", "name,Zn (µg/kg)\nR1-01,510000\n").notes
+    assert any("zinc had no unit, and takes the file's µg/kg" in note for note in notes)

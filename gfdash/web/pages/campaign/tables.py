@@ -116,7 +116,7 @@ def tag_of(site: Pending) -> str:
 def _site_item(scenario: Scenario, site: Pending, mark: str, sampled: bool) -> Component:
     digits, action = coordinate_digits(scenario), "Withdraw" if sampled else "Reject"
     told = "Sampled, and waiting for its result." if sampled else own_reason(scenario.study, site)
-    facts = [html.Strong(site.name), f" {site.x:.{digits}f}, {site.y:.{digits}f}", ui.hint(told)]
+    facts: list[Any] = [html.Strong(site.name), f" {site.x:.{digits}f}, {site.y:.{digits}f}", ui.hint(told)]
     named = {"aria-label": f"{action} {site.name}"}
     return html.Li(
         [

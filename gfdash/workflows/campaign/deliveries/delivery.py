@@ -39,7 +39,7 @@ from gfdash.study.importing.measurement_files import aligned_results, source_of
 from gfdash.study.importing.parcel_files import with_parcel_file
 from gfdash.study.resolving.frame import frame_of
 from gfdash.study.resolving.observations import takes_bounds
-from gfdash.study.resolving.selection import results_of, substance_of
+from gfdash.study.resolving.selection import results_of, substance_of, substances_in
 from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
@@ -191,6 +191,7 @@ def _measurements(study: Study, upload: Upload, found: Reading) -> Intake:
         rule = "taken as upper bounds" if takes_bounds(after) else "flagged. Step 1 sets the rule for them"
         notes.append(f"{counted(flagged, 'non-detect')}, {rule}.")
     doubts += _doubts(results, merged) + far_from_plan(study, after) + _outside(study, results, points)
+    notes += _unit_doubts(before, after)[:_MOST_NOTES]
     return Intake(after, _told(study, merged), notes, doubts + left_out)
 
 
@@ -270,6 +271,16 @@ def _unanswered(merged: Merged) -> list[str]:
             f"{quoted(name)} lies near {site}, which goes on waiting. If it is its sample, name it {site}."
             for name, site in merged.strangers[:_MOST_NOTES]
         ),
+    ]
+
+
+def _unit_doubts(before: Study, after: Study) -> list[str]:
+    """Results without a unit take that of a later file, which need not be theirs."""
+    earlier = substances_in(before)
+    return [
+        f"The study's {name} had no unit, and takes the file's {unit}. If that is wrong, give its unit first."
+        for name, unit in substances_in(after).items()
+        if unit and earlier.get(name) == ""
     ]
 
 

@@ -192,7 +192,7 @@ def apply_entry(scenario: Scenario, entry: Entry) -> tuple[Study, str]:
         site_id=site.key,
         readings="; ".join(readings)[:1000],
         position=_position(scenario, entry) if is_sample else None,
-        **({"results": tuple(results)} if results else {}),
+        results=tuple(results),
     )
     if is_sample:
         study, told = _sampled(study, site, logged)

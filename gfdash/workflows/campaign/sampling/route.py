@@ -82,7 +82,7 @@ def _on_route(scenario: Scenario, sites: Sequence[Pending]) -> tuple[list[Pendin
     """Those that are sampled, and the others in the order of the route."""
     is_sampled = Register(scenario.study).is_sampled
     left = [site for site in sites if not is_sampled(site)]
-    order = visiting_order(scenario, scenario.points_of(left)) if left else []
+    order = visiting_order(scenario, scenario.points_of(left)) if left else np.arange(0)
     return [site for site in sites if is_sampled(site)], [left[place] for place in order]
 
 

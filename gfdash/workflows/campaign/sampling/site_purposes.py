@@ -13,6 +13,7 @@ from gfdash.workflows.campaign.sampling.choice import limits_in_doubt
 
 _NEIGHBOURS = 6
 _AS_NEAR = 1.5  # times the distance to the nearest result
+_NAMELESS = "the result of "
 _COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
 
@@ -22,7 +23,7 @@ def _direction(offset: Floats) -> str:
 
 def _named(result: Measurement) -> str:
     value = as_written(result) if is_bound(result) else quantity(result.value)
-    return f"{result.name} ({value})" if result.name else f"the result of {value}"
+    return f"{result.name} ({value})" if result.name else _NAMELESS + value
 
 
 def _unmeasured(scenario: Scenario, point: Floats) -> str:
@@ -41,7 +42,10 @@ def _among(study: Study, near: list[Measurement], offsets: Floats) -> str:
     # The site lies between two results if it sees them at an obtuse angle.
     across = [row for row, out in enumerate(beyond) if out != beyond[0] and offsets[row] @ offsets[0] < 0]
     if across:
-        return f"to locate the limit between {names[0]} and {names[across[0]]}"
+        pair = f"{names[0]} and {names[across[0]]}"
+        if not (near[0].name or near[across[0]].name):
+            pair = "results of " + pair.replace(_NAMELESS, "")
+        return f"to locate the limit between {pair}"
     gaps, row = np.hypot(*offsets.T), int(np.argmax(beyond))
     if beyond[row] and gaps[row] <= _AS_NEAR * gaps[0]:
         return f"to see how far {_direction(offsets[row])} of {names[row]} values stay {study.side} the limit"
