@@ -12,7 +12,7 @@ from gfdash.field.grid import Grid
 from gfdash.field.kriging.model import Scale
 from gfdash.field.level_lines import LevelLine
 
-_ROUNDING = 1e-7  # of a cell, or of the truth's range: a score below it is 0
+_ROUNDING = 1e-13  # of the truth's largest value: a smaller gap is 0
 
 
 class Quality(NamedTuple):
@@ -42,8 +42,8 @@ class Scorer:
             return Quality(np.nan, np.nan, self.q_area(mean))
         distance = true.distance_to(estimated.samples).mean() + estimated.distance_to(true.samples).mean()
         gap = self._gap(mean, *self.grid.bilinear(estimated.samples)) + self._gap(mean, *self._on_truth)
-        apart = distance > _ROUNDING * min(self.grid.spacing)
-        return Quality(float(distance) / 2 * bool(apart), gap / 2, self.q_area(mean))
+        # Maps that agree along both lines have the same line, whatever the search for distances makes of it.
+        return Quality(float(distance) / 2 if gap else 0.0, gap / 2, self.q_area(mean))
 
     @cached_property
     def _on_truth(self) -> tuple[Ints, Floats]:
@@ -58,11 +58,11 @@ class Scorer:
             self.scale.to_user((each.take(cells) * weights).sum(axis=0)) for each in (self.truth, mean)
         )
         gap = float(np.abs(true - estimated).mean())
-        return gap if gap > _ROUNDING * self._span else 0.0
+        return gap if gap > _ROUNDING * self._largest else 0.0
 
     @cached_property
-    def _span(self) -> float:
-        return float(np.ptp(self.scale.to_user(self.truth)))
+    def _largest(self) -> float:
+        return float(np.abs(self.scale.to_user(self.truth)).max())
 
     def components(self, mean: Floats) -> tuple[int, int]:
         """How many separate true regions beyond the threshold the estimate overlaps, and how many exist."""

@@ -22,6 +22,11 @@ def test_q_mu_is_in_the_users_units_under_the_log_transform():
     assert quality.q_mu == pytest.approx((1 - np.exp(-0.2) + np.exp(0.2) - 1) / 2, rel=1e-3)
 
 
+def test_a_rough_truth_is_at_no_distance_from_itself():
+    truth = np.random.default_rng(0).standard_cauchy(GRID.size)
+    assert Scorer(GRID, truth, Target(0.0), Scale()).quality(truth * (1 + 1e-15)) == (0, 0, 0)
+
+
 def test_lines_stop_at_the_mask():
     grid = Grid(GRID.x, GRID.y, GRID.to_image(RADIUS < 0.9) & (GRID.x > 0))
     radius = np.hypot(*grid.points.T)
