@@ -21,7 +21,8 @@ def _table(covariance: Covariance, shape: tuple[int, int], spacing: tuple[float,
 def to_cells(grid: Grid, covariance: Covariance | None, cells: Ints) -> Callable[[Ints], Floats] | None:
     """The covariance (k, m) of any k cells with `cells` (m,), or None where a table is of no use.
 
-    >>> grid, stretched = Grid.regular((0, 3), (0, 1), 4, 3), Covariance("matern32", 2, 1, angle=30, ratio=0.5)
+    >>> grid = Grid.regular((0, 3), (0, 1), 4, 3)
+    >>> stretched = Covariance("matern32", 2, 1, angle=30, ratio=0.5)
     >>> looked_up = to_cells(grid, stretched, np.arange(12))(np.array([1, 11]))
     >>> np.allclose(looked_up, stretched.between(grid.points[[1, 11]], grid.points), rtol=1e-14)
     True
