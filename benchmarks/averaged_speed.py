@@ -29,7 +29,11 @@ def one_round(document: dict[str, Any], covariates: int = 0) -> list[float]:
         grid, rng = scenario.grid, np.random.default_rng(0)
         maps = (Raster(grid.x, grid.y, rng.standard_normal(grid.shape)) for _ in range(covariates))
         scenario.covariates = tuple(Covariate("Noise", one) for one in maps)
-        steps = lambda: scenario.model, lambda: Answer.of(scenario).above, lambda: choose_next(scenario, 10)
+        steps = (
+            lambda: (scenario.model, scenario.field),
+            lambda: Answer.of(scenario).chosen.above,
+            lambda: choose_next(scenario, 10),
+        )
         return [*(timed(step)[0] for step in steps), peak_megabytes() / 1024]
 
 

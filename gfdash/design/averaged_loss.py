@@ -16,6 +16,7 @@ from gfdash.field.interface import Field
 from gfdash.field.kriging.posterior import Posterior, Prediction
 
 _BLOCK_ENTRIES = 60_000
+_ROUGH_SURPRISE = 1.0  # more on noisy ground, where a pattern in a few results may be chance
 _LEAST_KEPT = 0.1  # the other members may keep more than the one that steers
 _SURPRISE = 0.07  # of √min(p, 1 − p): keeps some sites for ground where the model is sure, and may be wrong
 
@@ -105,7 +106,7 @@ class AveragedLoss:
     @cached_property
     def _surprise(self) -> Floats:
         """A loss (N,) that falls in step with a cell's variance."""
-        return _SURPRISE * np.sqrt(self._wrong)
+        return (_SURPRISE + _ROUGH_SURPRISE * self.average.roughness**2) * np.sqrt(self._wrong)
 
     @cached_property
     def risk(self) -> Floats:

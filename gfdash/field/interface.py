@@ -62,6 +62,11 @@ class Field(Protocol):
         """The members whose covariances guide the next sites."""
         return list(range(len(self.members)))
 
+    @property
+    def roughness(self) -> float:
+        """The share of the variation between neighbouring sites that is nugget, if the model has learnt it."""
+        return 0.0
+
     def typical_error(self, index: int) -> float:
         """The variance of the laboratory's error in one more result, on a member's scale."""
         return 0.0

@@ -13,7 +13,10 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from gfdash.field.arrays import Bools, Floats, Ints, blocks
 
 _TABLE_STEPS = 3_000  # of |t| / (2 + |t|), on each side of 0
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_NODES = np.linspace(
+    -4.2, 4.2, 13
+)  # normal scores; even steps cope better than Gauss's with the warps' corners
+_NODE_WEIGHTS = np.exp(-(_NODES**2) / 2)
 _SEARCH_STEPS, _FOUND = 60, 2e-5
 _BLOCK_ENTRIES = 40_000
 

@@ -28,7 +28,10 @@ def dense_loss(average, cells):
         explained = matrix[:, cells] @ np.linalg.solve(matrix[np.ix_(cells, cells)], matrix[cells])
         shares.append(explained.diagonal() / matrix.diagonal())
     q, doubt = np.mean(shares, axis=0).clip(1e-12, 1), np.minimum(chances, 1 - chances)
-    return np.sum(2 * owens_t(ndtri(doubt), np.sqrt(1 / q - 1)) + 0.07 * np.sqrt(doubt) * (1 - q))
+    return np.sum(
+        2 * owens_t(ndtri(doubt), np.sqrt(1 / q - 1))
+        + (0.07 + average.roughness**2) * np.sqrt(doubt) * (1 - q)
+    )
 
 
 def test_the_score_is_the_loss_left_under_the_average():

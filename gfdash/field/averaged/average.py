@@ -38,7 +38,9 @@ _BOUND_ROWS = 400  # bounds are settled among this many neighbours
 _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
 _LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 640  # the most, and the most sites that they hold in all
-_FEWEST_FOR_TAILS = 8  # degrees of freedom; fewer are heavy enough
+_FEW_FOR_TAILS, _HEAVIEST = 10, 3.0  # so many sites double what the tails gain; the least degrees of freedom
+_CORE, _PEAKED = 0.9, 1.5  # heavier tails need a narrower core, and the more so as most misses are small
+_MISSES_ASSUMED, _TYPICAL_MISSES = 5, (0.75, 1.2)
 _STREAM = 14
 
 
@@ -47,12 +49,13 @@ def likelihood_of(
     observations: Observations,
     covariates: tuple[Covariate, ...] = (),
     composites: Composites | None = None,
+    limit: float | None = None,
 ) -> MarginalLikelihood:
     """`model` gives the area, any prior map, and a guess at the variance, all in the user's units."""
     if isinstance(prior := model.prior, Raster):
         covariates += (Covariate(PRIOR_MAP, Raster(prior.x, prior.y, prior.filled)),)
     terms = Terms(covariates, model.grid, flexible=True)
-    return MarginalLikelihood(model, observations.with_zeros_as_bounds(), terms, composites)
+    return MarginalLikelihood(model, observations.with_zeros_as_bounds(), terms, composites, limit)
 
 
 def draw_members(
@@ -129,19 +132,37 @@ class Average(Field):
     def _tails(self) -> tuple[float, float]:
         """The degrees of freedom of a prediction, and the factor on its spread.
 
-        Real nuggets have outliers, so the tails grow with the nugget's share of what lies between sites. The
-        factor takes back half of the variance that this adds.
+        Real nuggets have outliers, so the tails grow with the nugget's share of what lies between sites.
         """
+        tails, count = self.parameters.priors.tails, len(self.observations.row_sites)
+        if not tails or self.likelihood.needs_guess:
+            return self.freedom, 1.0
+        added = np.sqrt(self.roughness) * tails * (1 + _FEW_FOR_TAILS / count)
+        freedom = max(round(1 / (1 / self.freedom + added), 1), _HEAVIEST)
+        return freedom, (_CORE * self._typical_miss**_PEAKED) ** (1 - self.likelihood.leaning) ** 2
+
+    @property
+    def _typical_miss(self) -> float:
+        """The mean size of the left-out errors, over that which the members expect.
+
+        A few steep places set a variance that is too large for the rest, and most cells are of the rest.
+        """
+        if self.likelihood.censored or self.is_local:
+            return 1.0
+        errors = (member.exact.kriging.leave_one_out() for member in self.members)
+        sizes = np.mean([np.abs(miss) / np.sqrt(variance) for miss, variance in errors], axis=0)
+        typical = (np.nansum(sizes) / np.sqrt(2 / np.pi) + _MISSES_ASSUMED) / (len(sizes) + _MISSES_ASSUMED)
+        return float(np.clip(typical, *_TYPICAL_MISSES))
+
+    @cached_property
+    def roughness(self) -> float:
+        """The nugget's share of the variation between neighbouring sites."""
         gap = np.array([0.4 * self.grid.extent / np.sqrt(len(self.observations.row_sites) + 1)])
         shares = [
             one.noise / (one.noise + one.variance - one.of_distance(gap / one.range)[0])
             for one in (member.model.stationary for member in self.members)
         ]
-        added = self.parameters.priors.tails * float(np.sqrt(np.mean(shares)))
-        if not added or self.likelihood.needs_guess or self.freedom < _FEWEST_FOR_TAILS:
-            return self.freedom, 1.0
-        freedom = round(1 / (1 / self.freedom + added), 1)
-        return freedom, ((1 - 2 / freedom) / (1 - 2 / self.freedom)) ** 0.25
+        return float(np.mean(shares))
 
     def _model(self, index: int, warp: Warp, variance: float) -> Model:
         likelihood, chosen, base = self.likelihood, self._chosen, self.likelihood.model
@@ -268,6 +289,12 @@ class Average(Field):
         values, least, most = self.observations.row_values, -np.inf, np.inf
         if not self.likelihood.needs_guess or (self.likelihood.censored and values.min() > 0):
             reach = _REACH * max(float(np.ptp(values)), self.likelihood.needs_guess * float(values.max()))
+            reach += (
+                _REACH
+                * (not self.likelihood.needs_guess)
+                * self.likelihood.leaning
+                * np.sqrt(self.likelihood.guess)
+            )
             least, most = float(values.min()) - reach, float(values.max()) + reach
         return max(least, 0.0) if self.nonnegative else least, most
 

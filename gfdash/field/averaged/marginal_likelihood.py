@@ -23,7 +23,10 @@ from gfdash.field.single.likelihood import some_neighbourhoods
 
 EXACT_ROWS = 200  # beyond, the likelihood is summed over some groups of neighbours
 _GROUP_ROWS, _MOST_GROUPS = 72, 10
-_FEWEST_NUMBERS, _GUESS_FREEDOM = 5, 3.0  # with fewer numbers, a guess at the variance counts as so many
+_FEWEST_NUMBERS = 5  # that show anything of a transform
+_GUESS_FREEDOM = 3.0  # a guess at the variance counts as so many results
+_FADING = (3, 12)  # the numbers of results between which it fades out
+_LEAST_GUESS = 1 / 8  # of the mean, as a standard deviation
 _VAGUE, _VAGUE_WITH_BOUNDS = 1e3, 9.0  # the trend's prior variance over the field's
 _BATCH_ENTRIES = 60_000  # matrices made and factored together stay in the processor's cache
 _BELOW_LIMIT = 0.6  # of the slope above it: results rounded to the limit crowd there, and steepen the warp
@@ -50,14 +53,15 @@ class _Group:
 class MarginalLikelihood:
     """Of `observations` over `model.grid`, around its trend.
 
-    A prior map in `model` is the last of the covariates in `terms`. The variance in `model` is a guess in the
-    user's units, which counts only while the results are too few or too alike to show one.
+    A prior map in `model` is the last of the covariates in `terms`. While the results are few or all alike,
+    the variance leans on a guess in the user's units: from the `limit`, or else that in `model`.
     """
 
     model: Model
     observations: Observations
     terms: Terms
     composites: Composites | None = None  # whose markers may be among the sites
+    limit: float | None = None
 
     @cached_property
     def censored(self) -> bool:
@@ -65,6 +69,7 @@ class MarginalLikelihood:
 
     @cached_property
     def needs_guess(self) -> bool:
+        """Whether the results are too few or too alike to learn from."""
         numbers = self.observations.row_values[self.observations.row_sides == 0]
         return len(numbers) < _FEWEST_NUMBERS or np.ptp(numbers) <= 1e-12 * np.abs(numbers).max()
 
@@ -74,7 +79,21 @@ class MarginalLikelihood:
         values = self.observations.row_values
         if self.censored and (size := float(np.mean(values**2))):
             return size
-        return self.model.covariance.sill
+        sill, limit = self.model.covariance.sill, self.limit
+        if limit is None or not len(values):
+            return sill
+        # A limit worth asking about is within the ground's reach, so its distance suggests a spread.
+        middle, spread, early = float(values.mean()), float(values.std()), self.leaning**4
+        most = max((1 + self.leaning) * abs(middle) + 2 * spread, early * abs(limit) / 2)
+        least = sill if isinstance(self.model.prior, Raster) else (_LEAST_GUESS * middle) ** 2
+        return min(abs(limit - middle), most) ** 2 + spread**2 + early * least or sill
+
+    @cached_property
+    def leaning(self) -> float:
+        """How far the variance leans on the guess, from 1 down to 0."""
+        return (
+            1.0 if self.needs_guess else float(np.interp(len(self.observations.row_sites), _FADING, (1, 0)))
+        )
 
     @property
     def trend_variance(self) -> float:
@@ -106,7 +125,7 @@ class MarginalLikelihood:
             return Warp(ones, float(values.mean()) if len(values) else 0.0, np.sqrt(self.guess))
         least, middle, largest, spread = self._landmarks
         gap, knee, knots, stretches = (
-            spread * members.shift[:, None],
+            spread * members.shift[:, None] + self.leaning * np.sqrt(self.guess),
             ones / 4,
             self._knots,
             members.stretches,
@@ -159,12 +178,14 @@ class MarginalLikelihood:
     def freedom(self, numbers: int, groups: int = 1) -> float:
         """The degrees of freedom of the variance."""
         used = 0 if self.censored else groups * (3 if self.trend == "linear" else 1)
-        return max(numbers - used, 0) + _GUESS_FREEDOM * self.needs_guess
+        return max(numbers - used, 0) + _GUESS_FREEDOM * self.leaning
 
-    @property
-    def guessed_squares(self) -> float:
-        """What the guess adds to the sum of squares. The warps then have the guess as their unit."""
-        return _GUESS_FREEDOM * self.needs_guess
+    def _guessed_squares(self, warp: Warp) -> Floats | float:
+        """What the guess adds to each member's sum of squares (k,), on its own scale."""
+        if self.needs_guess or not self.leaning:  # the warps then have the guess as their unit
+            return _GUESS_FREEDOM * self.leaning
+        ends = warp(self._landmarks[1] + np.array([0.0, np.sqrt(self.guess)]))
+        return _GUESS_FREEDOM * self.leaning * np.diff(ends)[:, 0] ** 2
 
     def __call__(self, members: Parameters) -> Floats:
         """The log likelihood (k,) of each member, less a constant."""
@@ -180,13 +201,14 @@ class MarginalLikelihood:
         numbers = np.concatenate([group.rows[: group.numbers] for group in self._groups])
         freedom = self.freedom(len(numbers), len(self._groups))
         # The laboratory's error is not a share of the variance, so that is found first from a rough one.
-        variance = np.hstack(images).var(axis=1) + 1e-12 + self.needs_guess
+        guessed = self._guessed_squares(warp)
+        variance = np.hstack(images).var(axis=1) + 1e-12 + guessed / freedom
         for _ in range(1 if observed.exact_rows.all() else 2):
             factors = [
                 self._factor(members, group, image, observed.errors(warp, group.rows) / variance[:, None])
                 for group, image in zip(self._groups, images, strict=True)
             ]
-            squares = self.guessed_squares + sum(factor[1] for factor in factors)
+            squares = guessed + sum(factor[1] for factor in factors)
             variance = np.maximum(squares, 1e-100) / freedom
         total = -sum(factor[0] for factor in factors) - freedom / 2 * np.log(variance)
         if not self.needs_guess:

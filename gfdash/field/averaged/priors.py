@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -18,6 +18,7 @@ KNOTS = (0.12, 0.35, 0.6, 0.8, 0.93)  # the share of the results below each bend
 _KERNEL, _RANGE, _NUGGET, _EAST, _DIAGONAL, _FINE_SHARE, _FINE_RANGE = range(7)
 _POWER, _SHIFT, _VARIANCE, _BELIEF, _STRETCH = range(7, 12)
 FIXED_DIMENSIONS = _STRETCH + len(KNOTS) + 1
+_LOG_NUGGETS = np.linspace(np.log(1e-6), np.log(1e3), 200)
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,17 @@ class Priors:
 
     kernels: tuple[float, ...] = (0.25, 0.35, 0.4)  # the chance of each of MEMBER_KERNELS
     range: tuple[float, float] = (0.17, 0.7)  # over the area's diagonal
-    nugget: tuple[float, float] = (0.05, 2.1)  # over the variance of the rest
+    nugget: tuple[float, float] = (0.03, 2.1)  # over the variance of the rest
     smoother: float = 0.3  # the nugget's factor for each step to a smoother kernel
+    noisy: float = 0.3  # the chance of ground whose nugget is rather `large_nugget`, under any kernel
+    large_nugget: tuple[float, float] = (1.0, 1.0)
     anisotropy: float = 0.45  # the log of the ratio of ranges is half-normal, at any angle
-    fine: tuple[float, float] = (0.01, 2.0)  # the nested structure's variance over the broad one's
+    fine: tuple[float, float] = (0.005, 2.0)  # the nested structure's variance over the broad one's
     fine_range: tuple[float, float] = (0.2, 0.7)  # over the broad one's
-    power: tuple[float, float] = (0.4, 0.6)  # of Box-Cox: a normal's mean and standard deviation
+    power: tuple[float, float] = (0.25, 0.6)  # of Box-Cox: a normal's mean and standard deviation
     shift: tuple[float, float] = (2.0, 1.1)  # of its origin below the least value, over the low ones' spread
     stretch: float = 0.3  # the log standard deviation of the warp's slope between knots
-    tails: float = 0.25  # one over the degrees of freedom of ground that is all nugget
+    tails: float = 0.2  # one over the degrees of freedom of ground that is all nugget
     useful: float = 0.5  # the chance that a covariate matters, when it is the only one
     effect: tuple[float, float] = (1.0, 1.6)  # its variance over the field's, if so
     belief: float = 0.75  # the chance that a prior map is right as drawn
@@ -47,6 +50,15 @@ FIRST_SITES = Priors(useful=np.inf, effect=(4.0, 0.5))
 
 def _log_normal(pair: tuple[float, float], draws: Floats) -> Floats:
     return pair[0] * np.exp(pair[1] * draws)
+
+
+@cache
+def _nugget_scores(priors: Priors) -> Floats:
+    """The normal score (kernels, n) of each of _LOG_NUGGETS under the mixture of two log-normals."""
+    (small, spread), (large, large_spread) = priors.nugget, priors.large_nugget
+    medians = small * priors.smoother ** np.arange(len(MEMBER_KERNELS))[:, None]
+    below = (1 - priors.noisy) * ndtr((_LOG_NUGGETS - np.log(medians)) / spread)
+    return ndtri(below + priors.noisy * ndtr((_LOG_NUGGETS - np.log(large)) / large_spread))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +94,10 @@ class Parameters:
 
     @cached_property
     def nugget(self) -> Floats:
-        nugget = _log_normal(self.priors.nugget, self.draws[:, _NUGGET]) * self.priors.smoother**self.kernel
-        return nugget.clip(1e-6, 1e3)
+        logs = [
+            np.interp(self.draws[:, _NUGGET], scores, _LOG_NUGGETS) for scores in _nugget_scores(self.priors)
+        ]
+        return np.exp(np.choose(self.kernel, logs))
 
     @cached_property
     def fine_share(self) -> Floats:

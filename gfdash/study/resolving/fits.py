@@ -49,8 +49,8 @@ def cached_fit(
 
 def average_key(likelihood: MarginalLikelihood, seed: int) -> str:
     model = without_flat_prior(likelihood.model, bool(len(likelihood.observations.values)))
-    guess = likelihood.guess if likelihood.needs_guess else None
-    return key_of(replace(likelihood, model=_without_guesses(model)), guess, seed)
+    guess = likelihood.guess if likelihood.leaning else None
+    return key_of(replace(likelihood, model=_without_guesses(model), limit=None), guess, seed)
 
 
 def cached_draws(
