@@ -86,7 +86,9 @@ class Scenario(Inputs):
         return scenarios
 
     def likelihood(self, observations: Observations) -> MarginalLikelihood:
-        return likelihood_of(self.unfitted_model, observations, self.covariates, self.mixed[1])
+        return likelihood_of(
+            self.unfitted_model, observations, self.covariates, self.mixed[1], self.study.threshold
+        )
 
     def average_of(self, observations: Observations, cache: Cache | None = None) -> Average:
         likelihood = self.likelihood(observations)
