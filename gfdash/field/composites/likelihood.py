@@ -43,11 +43,10 @@ class Mixing:
         """To add to the lower halves (k, n, n) of a `batch`, which were made from the sites' `plain` lags."""
         (count, size), nuggets = self.means.shape, members.nugget[batch]
         among = np.zeros((len(nuggets), size, size))
-        among[:, *self.pairs] = members.batch.correlations(self.squares, batch, np.float64)
+        among[:, self.pairs[0], self.pairs[1]] = members.batch.correlations(self.squares, batch, np.float64)
         half = self.means @ among @ self.means.T
         found = half + half.swapaxes(1, 2)
-        found[:, *np.tril_indices(count, -1)] -= members.batch.correlations(plain, batch, np.float64)
-        found[:, *np.diag_indices(count)] += (
-            (self.means**2).sum(axis=1) - 1 + nuggets[:, None] * (self.shares - 1)
-        )
+        (below, beside), own = np.tril_indices(count, -1), np.arange(count)
+        found[:, below, beside] -= members.batch.correlations(plain, batch, np.float64)
+        found[:, own, own] += (self.means**2).sum(axis=1) - 1 + nuggets[:, None] * (self.shares - 1)
         return found

@@ -201,9 +201,12 @@ def _block_draws(
         return np.einsum("bi,bid->bd", weights, known.inverse(smooth).clip(least, most))
     nugget = rough[..., None] * (second + rough_way[..., None] * turn)
     # Where a location stands for many cells their nuggets partly cancel, as its own and its opposite do.
-    return sum(
-        np.einsum("bi,bid->bd", weights * (1 + sign * share) / 2, known.inverse(images).clip(least, most))
-        for sign, images in [(1, smooth + nugget), (-1, smooth - nugget)][: 1 + (share.min() < 1)]
+    return np.sum(
+        [
+            np.einsum("bi,bid->bd", weights * (1 + sign * share) / 2, known.inverse(images).clip(least, most))
+            for sign, images in [(1, smooth + nugget), (-1, smooth - nugget)][: 1 + (share.min() < 1)]
+        ],
+        axis=0,
     )
 
 

@@ -1,5 +1,6 @@
 """Parcels from a file of polygons, with their names and any limits of their own."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import groupby
@@ -51,7 +52,8 @@ def _field(shapes: list[Shape], given: object, usual: tuple[str, ...], key: str)
 
 def _text(value: object) -> str:
     whole = isinstance(value, float) and value.is_integer()
-    return "" if value is None else str(value).strip().removesuffix(".0" * whole)[:200]
+    printable = "".join(one if unicodedata.category(one) != "Cc" else " " for one in str(value)[:400])
+    return "" if value is None else " ".join(printable.split()).removesuffix(".0" * whole)[:200]
 
 
 def _threshold(value: object, field: str | None, parcel: str) -> float | None:
@@ -77,6 +79,9 @@ def with_parcel_file(
         require_at_most(len(features), MAX_PARCELS, "parcels", "parcels")
         names = _field(shapes, own.get("name"), _NAME_FIELDS, "name")
         limits = _field(shapes, limit, _LIMIT_FIELDS, "threshold") if isinstance(limit, str | None) else None
+        if limits and limit is None and len({one.substance for one in study.limits}) > 1:
+            notes.append(f"{name}: the field {quoted(limits)} is not used, since it names no substance.")
+            limits = None
         for number, (first, *others) in enumerate(features, 1):
             label = _text(first.properties.get(names) if names else first.label)
             rings, *parts = ([ring.tolist() for ring in shape.parts] for shape in (first, *others))

@@ -264,7 +264,7 @@ def _cells(shape: Any, grid: Grid, frame: Any, among: int) -> tuple[Floats, int,
         points, share = _own_points(within, grid, among) if within.area else (np.zeros((0, 2)), 0.0)
         if len(points) or not used.any():
             return points, len(points), share * within.area
-    count = np.count_nonzero(used) * stride**2
+    count = int(np.count_nonzero(used)) * stride**2
     whole = count == spanned * stride**2 and frame.contains(shape)
     return np.column_stack([x[used], y[used]]), count, shape.area if whole else count * grid.cell_area
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,8 @@ from gfdash.field.statistics import CONFIDENCE, Statistics, statistics_of
 from gfdash.files.tables.laboratory.results import matchable
 from gfdash.messages import counted, listed
 from gfdash.storage.cache import MemoryCache, key_of, remembered
+from gfdash.study.document.schema import Study
+from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.document.schema.parcels import Squares
 from gfdash.study.document.validation import check_field
 from gfdash.study.resolving.composites import increments_in_a_parcel, is_composite, parcel_named
@@ -33,6 +36,15 @@ FAR_BEYOND = 3  # times the limit: such a result may be a hot spot, whatever the
 _WHOLLY = 0.8  # of its increments: a GPS puts some over the border
 _STREAM = 29
 _RECENT = MemoryCache(8)  # a script asks for the verdicts and the next sites of one study in turn
+
+
+def _current(study: Study, results: Sequence[Measurement]) -> list[int]:
+    """The places of the results in the study's period, or of each site's latest up to its date."""
+    if period := study.period:
+        return [number for number, one in enumerate(results) if period.since <= one.date <= period.until]
+    known = (n for n, one in enumerate(results) if study.date == "latest" or one.date <= str(study.date))
+    in_order = sorted(known, key=lambda number: results[number].date)
+    return list({(results[n].name, results[n].x, results[n].y): n for n in in_order}.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +74,8 @@ class ParcelLimit:
                 own = np.array([parcel_named(parcels, results[number].parcel)])
             pairs.append(np.stack([np.full(len(own), number), own]))
         places, homes = np.hstack(pairs)
-        return places, homes
+        now = np.isin(places, _current(scenario.study, results)) if scenario.study.dated else slice(None)
+        return places[now], homes[now]
 
     @cached_property
     def samples(self) -> Ints:

@@ -56,8 +56,8 @@ def _open_ground(scenario: Scenario) -> Grid:
 
 def _whole(scenario: Scenario, ground: Grid) -> Region:
     half = np.array(ground.spacing) / 2
-    ends = ground.points.min(axis=0) - half, ground.points.max(axis=0) + half
-    return Region(*ends, ground.size * ground.cell_area, partial(may_be_sampled, scenario))
+    low, high = ground.points.min(axis=0) - half, ground.points.max(axis=0) + half
+    return Region(low, high, ground.size * ground.cell_area, partial(may_be_sampled, scenario))
 
 
 def _regions(scenario: Scenario) -> dict[str, Region]:
@@ -73,7 +73,7 @@ def _regions(scenario: Scenario) -> dict[str, Region]:
 
     each = zip(parcels.names, parcels.shapes, parcels.areas, strict=True)
     return {
-        name: Region(*np.reshape(shape.bounds, (2, 2)), area, partial(holds, shape))
+        name: Region(np.array(shape.bounds[:2]), np.array(shape.bounds[2:]), area, partial(holds, shape))
         for name, shape, area in each
         if area
     }
@@ -163,7 +163,7 @@ def _for_each_region(scenario: Scenario, rng: np.random.Generator) -> FirstPlan:
     count, aim = _count_for_a_mean(scenario, where) if first.aim == "mean" else (first.count, "")
     count = max(count, study.sign_off.least * bool(study.parcels))
     _require_few(count * len(regions), "Widen the margin." if aim else "Ask for fewer.")
-    sets, spacings, shut = [], [], []
+    sets, spacings, shut = list[Floats](), list[float](), []
     for name, region in regions.items():
         if (
             study.no_sampling
@@ -175,7 +175,8 @@ def _for_each_region(scenario: Scenario, rng: np.random.Generator) -> FirstPlan:
             sets.append(region.stratified(count, rng))
         else:
             sites, spacing = region.grid_of(first.layout, count, rng.random(2))
-            sets, spacings = [*sets, sites], [*spacings, spacing]
+            sets.append(sites)
+            spacings.append(spacing)
     if not sets:
         raise InputError("The no-sampling zones leave no place to sample.", "no_sampling")
     _require_few(len(sites := np.vstack(sets)), "Ask for fewer.")

@@ -122,7 +122,7 @@ def _offer(found: ParcelAnswer, candidates: Candidates | None) -> Candidates:
 def parcel_round(scenario: Scenario, candidates: Candidates | None, spacing: float, size: int) -> ParcelRound:
     found = ParcelAnswer.of(scenario)
     brief, offer = brief_of(found), _offer(found, candidates)
-    if found.answer.several:
+    if found.answer.several and not scenario.study.dated:  # on another date a well may be visited again
         offer = untaken(scenario.grid, offer, found.answer.sampled, spacing)
     state = found.answer.limits[found.answer.open[0]].scenario.state()
     choosing, least = ParcelRound(state, brief, offer, spacing, size), scenario.study.sign_off.least
@@ -148,9 +148,11 @@ def parcels_in_words(scenario: Scenario, points: Floats) -> list[str]:
         one = found.limits[found.deciding[home]]
         study, chance = one.limit.scenario.study, percent(float(np.nan_to_num(found.chances[home])))
         does = f"lying {study.side} {quantity(one.thresholds[home], study.units.value, 6)}"
-        does = f"breaking a limit, with {one.limit.name} likeliest to" if found.answer.several else does
+        does = f"breaking a limit, most of all for {one.limit.name}" if found.answer.several else does
         known = (
-            f"with {chance} chance of its mean {does}" if one.is_modelled else "of which nothing is known yet"
+            f"with {chance} chance of its mean {does}"
+            if one.is_modelled or one.limit.is_absent
+            else "of which nothing is known yet"
         )
         told.append(
             "Outside the parcels" if home < 0 else f"In {_titled(found.parcels.names[home])}, {known}"

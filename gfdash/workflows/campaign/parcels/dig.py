@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from gfdash.design.parcels.look_ahead import sums_of
@@ -54,7 +55,7 @@ class _Sums:
         ]
         return cls([list(range(limits)), *(list(slab.limits) for slab in slabs), *deeper], np.array(mixes))
 
-    def of_each(self, broken: Callable[[list[int]], Floats]) -> Floats:
+    def of_each(self, broken: Callable[[list[int]], ArrayLike]) -> Floats:
         return np.tensordot(self.mixes, np.array(list(map(broken, self.sets)), dtype=float), axes=1)
 
     def spread(self, broken: Bools, support: Support, areas: Floats) -> Floats:
@@ -126,7 +127,7 @@ def _of_cells(answer: Answer, sums: _Sums, chance: float) -> Floats:
 def _in_the_outline(answer: Answer, slabs: list[Slab], limits: list[int], chance: float) -> Bools:
     """Each layer has its own outline, and that of all the limits together is drawn on their joint chance."""
     layers = [slab.limits for slab in slabs if set(slab.limits) <= set(limits)]
-    return np.any([answer.any_of(own) > chance for own in layers or [limits]], axis=0)
+    return np.any([answer.any_of(own) > chance for own in layers or [tuple(limits)]], axis=0)
 
 
 def _sizes(answer: Answer) -> tuple[float | None, float | None]:

@@ -249,7 +249,10 @@ def _overlay(scenario: Scenario, spec: Spec) -> Spec:
                     quantity(own[number]) for own in (one.means.expected, one.means.low, one.means.high)
                 )
                 hovers[number] += f", mean {mean} ({low} to {high})"
-    names = {"text": [parcels.names[n][:14] for n in shown], "hover": [hovers[n] for n in shown]}
+    names: dict[str, Any] = {
+        "text": [parcels.names[n][:14] for n in shown],
+        "hover": [hovers[n] for n in shown],
+    }
     return spec | {"points": [points_spec("parcel", parcels.middles[shown], **names), *spec["points"]]}
 
 
