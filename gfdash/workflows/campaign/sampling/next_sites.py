@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from gfdash.caps import MAX_MEASUREMENTS, MAX_STUDY_READINGS, require_at_most
-from gfdash.design.parcels.parcel_round import ParcelRound
+from gfdash.design.parcels.parcel_round import REASON, ParcelRound
 from gfdash.design.progress import choose_reporting, unheard
 from gfdash.design.routes.selection import choose_with_travel
 from gfdash.design.sequential.rounds import distance_to_nearest, untaken
@@ -106,7 +106,8 @@ def _sites_at(
     sites = identified(scenario.study, in_parcels(scenario, sites, points))
     for place, purpose in enumerate(purposes(scenario, points)):
         if (site := sites[place]).aim not in (BY_HAND, FOR_HOT_SPOT, visits.ALWAYS):
-            sites[place] = site.changed(purpose=f"to help decide {site.parcel}" if site.parcel else purpose)
+            for_parcel = site.parcel and site.aim.startswith(REASON)
+            sites[place] = site.changed(purpose=f"to help decide {site.parcel}" if for_parcel else purpose)
     return described(scenario, sites)
 
 
@@ -141,6 +142,10 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     notes += choosing.notes + criterion.notes(choosing.state)
     if study.no_sampling and scenario.candidates and len(scenario.candidates) == scenario.grid.size:
         notes.append("The no-sampling zones hold no cell. Check that they are in the area's coordinates.")
+    if study.parcels and not isinstance(choosing, ParcelRound):
+        notes.append(
+            f"{criterion.name} is for points. Only auto chooses for the parcels and their least samples."
+        )
     if len(waiting):
         notes.append(f"Sites that await results count as taken ({len(waiting):,}).")
     aim, start = criterion.acting(choosing.state).reason, start_of(scenario)
