@@ -18,7 +18,6 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
     expect(dialog.get_by_role("row", name="BENZENE")).to_have_text("BENZENE13711ug/l26%")
     user.answer(page, "Substance", "BENZENE")
     expect(dialog).to_contain_text("several dates")
-    user.answer(page, "Dates", "Each site's latest")
     expect(dialog.get_by_label("Role of XCoord in groundwater_wells.csv").first).to_have_value(
         "x or longitude"
     )
@@ -30,7 +29,8 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
     for box in "Until", "From":
         dialog.get_by_label(box, exact=True).fill("")
         dialog.get_by_label(box, exact=True).press("Enter")
-    confirm_import(page, "520 new results, all kept. The map uses 11 of BENZENE.")
+    confirm_import(page, "520 new results, all kept. The map uses 137 of BENZENE.")
+    user.pick(page, "Dates", "Each site's latest")
     set_limit(page, 1000)
     count = page.locator("#campaign-count")
     expect(count).to_have_text("11, from <10 to 6,800 ug/l.")
@@ -40,7 +40,7 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
     user.pick(page, "Substance", "BENZENE")
     expect(count).to_have_text("11, from <10 to 6,800 ug/l.")
     expect(page.get_by_label("Legal limit").last).to_have_value("1000")
-    until = page.get_by_label("Until")
+    until = page.get_by_role("textbox", name="Until")
     for day, place, told in [
         ("1990-01-01", page.locator("#campaign-selection-problem"), "The dates run from 2002-10-31"),
         ("2002-12-31", count, "to 40,000 ug/l"),
@@ -50,7 +50,7 @@ def test_groundwater_from_two_unedited_files_to_five_new_wells(page, server, sha
         until.press("Enter")
         expect(place).to_contain_text(told)
 
-    page.get_by_label("From", exact=True).fill("2005-06-01")
+    page.get_by_role("textbox", name="From", exact=True).fill("2005-06-01")
     until.press_sequentially("2005-1")  # leaving the first box saves it, and the step is drawn again
     user.saved(page)
     user.idle(page)
@@ -90,3 +90,22 @@ def test_locations_may_follow_their_results(page, server):
     expect(dialog).to_contain_text("Now choose the file that lists where its sites are")
     user.give_file(dialog, "wells.csv", "well,x,y\na,0,0\nb,100,0\nc,0,100\n")
     confirm_import(page, '1 name without a place in wells.csv: "D"')
+
+
+def test_an_unused_column_of_the_locations_is_pointed_out_and_takes_a_role(page, server):
+    user.visit(page, server, "campaign")
+    press(page, "Add measurements")
+    dialog = page.get_by_role("dialog")
+    results = "".join(
+        f"W{n},2024-03-14,Toluene,{size},ug/l,Crew 1\n" for n, size in enumerate((900, 2, 700, 3, 450, 5))
+    )
+    user.give_file(dialog, "lab.csv", f"Well,Date,Analyte,Result,Units,Sampler\n{results}")
+    expect(dialog).to_contain_text("Now choose the file")
+    places = ["100,200", "101,201", "160,240", "161,239", "190,180", "191,181"]
+    wells = "".join(f"W{n},{place},{('Shallow', 'Deep')[n % 2]}\n" for n, place in enumerate(places))
+    user.give_file(dialog, "wells.csv", f"Well,Easting,Northing,Aquifer\n{wells}")
+    expect(dialog.get_by_text('Column "Aquifer" is not used')).to_be_in_viewport()
+    user.pick(page, "Role of Aquifer in wells.csv", "Variant: keep apart")
+    user.answer(page, "Substance", "Toluene (Deep)")
+    confirm_import(page, "The map uses 3 of Toluene (Deep)")
+    expect(page.locator("#campaign-count")).to_have_text("3, from 2 to 5 ug/l.")

@@ -87,6 +87,10 @@ def test_a_tenfold_gap_gets_a_note_even_in_a_small_table():
     assert '"Unit" is not used' in column("Unit,no3", "Chalk,40", "Gravel,5", "Chalk,33", "Gravel,4").notes[0]
 
 
+def test_rounds_that_a_script_wrote_with_a_decimal_point_are_asked_about():
+    assert asked(read, "x,y,Round,value\n0,0,1.0,9\n5,5,1.0,8\n0,0,2.0,3\n5,5,2.0,2\n")[0] == "Round=variant"
+
+
 def test_numbered_repeats_at_one_level_get_a_note():
     text = survey(
         "K,value", [1, 2] * 3, [5, 5.1, 9, 8.8, 7, 7.2], [(0, 0), (0, 0), (5, 1), (5, 1), (2, 7), (2, 7)]

@@ -40,7 +40,7 @@ _SPELLINGS = {
     r"[ .·*](c?m)\^?[-−]3\b": r"/\g<1>3",
     r" ?(?:/|\bper\b) ?": "/",
     r"(?<=/100) ": "",
-    r"\^": "",
+    r"\^|\.$": "",
     # Dry weight is what a result for soil means unless it says otherwise.
     r"[ ,(-]+(?:dry(?: w\w*)?|d\.?[wsm]|t[smr]|m\.?s|s\.?s)\.?\)?$": "",
 }

@@ -189,8 +189,6 @@ def with_facilities(table: Table, locations: Locations, options: ReadOptions) ->
     if (other := locations.table) is None:
         return table, locations
     shared = _shared_columns(table, other, options)
-    # Of two columns, the one with more names is that of the sites.
-    shared.sort(key=lambda pair: (not _names_points(pair[0]), -len(other.coded(pair[1])[0])))
     given = [_column_called(table, column) for column in options.having("facility")]
     for inner, outer in permutations(shared[:6], 2) if given else combinations(shared[:6], 2):
         if outer[0] in given if given else _tells_apart(table, other, outer, inner, locations.points):
@@ -201,7 +199,7 @@ def with_facilities(table: Table, locations: Locations, options: ReadOptions) ->
 
 
 def _shared_columns(table: Table, other: Table, options: ReadOptions) -> list[tuple[str, str]]:
-    """Pairs of columns with labels in common. One of numbers needs the same heading in both tables."""
+    """Pairs of columns with labels in common, the likeliest to name sites first."""
 
     def labels(one: Table) -> dict[str, set[str]]:
         likely = {*_labels(one), *options.having("facility")}
@@ -221,7 +219,7 @@ def _shared_columns(table: Table, other: Table, options: ReadOptions) -> list[tu
         if likeness and not other.counts_rows(name):
             pairs.append((max(likeness, key=likeness.__getitem__), name))
             del own[pairs[-1][0]]
-    return pairs
+    return sorted(pairs, key=lambda pair: (not _names_points(pair[0]), -len(other.coded(pair[1])[0])))
 
 
 def _tells_apart(

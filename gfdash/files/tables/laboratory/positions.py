@@ -74,7 +74,7 @@ def points_in(
 
 def _check_systems(table: Table, points: Floats, ignored: Collection[str], notes: list[str]) -> None:
     """Each UTM zone has eastings of its own, so neighbours across a zone's edge would lie far apart."""
-    placed = ~np.isnan(points).any(axis=1)
+    placed = ~np.isnan(points.sum(axis=1))
     x = points[placed, 0]
     if table.crs or not len(x) or x.min() < 1e5 or x.max() > 9e5:
         return

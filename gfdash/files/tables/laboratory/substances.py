@@ -111,7 +111,7 @@ class Substances:
     def _labels(self, name: str) -> tuple[list[str], Codes]:
         """A bare number says little without its heading."""
         cells, codes = self.table.coded(name)
-        return [f"{name} {cell}" if cell.isdecimal() else cell for cell in cells], codes
+        return [f"{name} {cell}" if cell.removesuffix(".0").isdecimal() else cell for cell in cells], codes
 
     def _keep(self, family: str, kind: str, part: Codes, values: Values) -> None:
         rows, notes = self.base[part], self.notes[family]

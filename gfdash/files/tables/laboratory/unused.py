@@ -22,6 +22,7 @@ from gfdash.messages import listed, quoted
 Codes = NDArray[np.intp]
 _FEW, _MOST_LABELS, _MOST_NOTES = 12, 200, 20
 _REPEATS = re.compile(r"\b(?:(?:field)?dup\w*|rep|repl\w*|repeat\w*|split|fd|doppel\w*)\b|^\d\d?:\d\d", re.I)
+_WHOLE = re.compile(r"(\d{1,9})(?:\.0+)?")
 _OCCASION = re.compile(
     r"\b(?:round|visit|campa\w+|survey|event|phase|season|quarter|period|wave|\w*r[ou]nd[ea]|kampagne|week|month)\b"
 )
@@ -56,7 +57,7 @@ def _is_a_measure(table: Table, name: str) -> bool:
     if not table.is_plainly_numeric(name):
         return False
     has_unit = table.units[table.position(name)] or unit_in_name(name) or (last and is_unit(last))
-    is_whole = all(cell.lstrip("-").isdecimal() for cell in sample)
+    is_whole = all(_WHOLE.fullmatch(cell.lstrip("-")) for cell in sample)
     return bool(len(sample) > _FEW or not is_whole or has_unit or names_a_substance(name))
 
 
@@ -160,11 +161,14 @@ class UnusedColumns:
     def _ask_about_numbers(self, name: str) -> None:
         """A few whole numbers may be codes of substances, rounds, or just the numbers of replicates."""
         sample = self.table.sample(name)
-        if len(sample) > _MOST_LABELS or not all(cell.isdecimal() and len(cell) < 10 for cell in sample):
+        if len(sample) > _MOST_LABELS or not all(map(_WHOLE.fullmatch, sample)):
             return
         cells, codes = self.table.coded(name)
         is_other = np.array([family != name for family in self.gathered.families])[self.rows["substance"]]
-        codes, numbers = codes[self.sources], np.array([int(c[:9]) if c.isdecimal() else -1 for c in cells])
+        codes, numbers = (
+            codes[self.sources],
+            np.array([int(one[1]) if (one := _WHOLE.fullmatch(c)) else -1 for c in cells]),
+        )
         apart = self._told_apart(codes, is_other & (numbers[codes] >= 0))
         counts, most = np.bincount(codes[apart], minlength=1), np.bincount(self.samples).max()
         present = np.flatnonzero(counts)

@@ -160,6 +160,7 @@ class _Talk:
     shown: dict[str, str | None] = field(default_factory=dict)
     columns: list[str] = field(default_factory=list)
     stuck: bool = False
+    has_period: bool = False
 
     def hear(self, boxes: dict[str, Any]) -> bool:
         """Take in the boxes that have changed. False if none has."""
@@ -292,8 +293,10 @@ def _questions(study: Study, outcome: _Outcome, talk: _Talk) -> list[Component]:
         for key, choices in talk.asked.items()
     ]
     set_props("campaign-boxes", {"children": boxes})
-    set_props("campaign-period", {"hidden": "dates" not in talk.asked})
-    set_props("campaign-import-answers", {"hidden": not boxes})
+    starts_dates = outcome.intake is not None and outcome.intake.study.dated and not study.dated
+    talk.has_period = talk.has_period or "dates" in talk.asked or starts_dates
+    set_props("campaign-period", {"hidden": not talk.has_period})
+    set_props("campaign-import-answers", {"hidden": not (boxes or talk.has_period)})
     return parts
 
 
