@@ -64,7 +64,7 @@ class Field(Protocol):
 
     @property
     def roughness(self) -> float:
-        """The share of the variation between neighbouring sites that is nugget, if the model has learnt it."""
+        """The nugget's share of the variation between neighbouring sites, if the model learns it."""
         return 0.0
 
     def typical_error(self, index: int) -> float:

@@ -146,6 +146,8 @@ class Observations:
     def lab_errors(self, warp: Transform, rows: Ints | slice = slice(None)) -> Floats:
         """The laboratory's variance (..., r) in one result of each row's size, on the scale of `warp`."""
         values = self.row_values[rows]
+        if not self.relative_error:
+            return np.zeros(len(values))
         if self.lab_error is None and self.duplicates:
             mean = self._plain[1][self.row_of[self._repeated]]
             squares = ((warp(self.values[self._repeated]) - warp(mean)) ** 2).sum(axis=-1, keepdims=True)

@@ -17,7 +17,7 @@ _NODES = np.linspace(
     -4.2, 4.2, 13
 )  # normal scores; even steps cope better than Gauss's with the warps' corners
 _NODE_WEIGHTS = np.exp(-(_NODES**2) / 2)
-_SEARCH_STEPS, _FOUND = 60, 2e-5
+_SEARCH_STEPS, _FOUND = 60, 1e-5
 _BLOCK_ENTRIES = 40_000
 
 
@@ -165,7 +165,9 @@ class Predictive:
             if old_miss is not None:
                 rises = (image - old) * (miss - old_miss) > 0
                 stride = np.divide(image - old, miss - old_miss, out=4 * stride, where=rises)
-            new, found = image - stride * miss, np.abs(miss) < _FOUND
+            # The error after a secant step is about the product of the last two.
+            left = np.abs(miss) * (1.0 if old_miss is None else np.abs(old_miss).clip(0.05, 1.0))
+            new, found = image - stride * miss, left < _FOUND
             # An untried end may be a bound that holds that much of the chance. Halving is the last resort.
             lost = ((new <= low) & tried[0]) | ((new >= high) & tried[1]) | (step > 6 and step % 2 == 1)
             images[todo] = new = np.where(lost & ~found, (low + high) / 2, new.clip(low, high))

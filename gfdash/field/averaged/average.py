@@ -31,13 +31,13 @@ from gfdash.field.seeds import seeded
 from gfdash.field.single.likelihood import neighbourhoods
 
 PRIOR_MAP = "the prior map"
-PARTICLES = 128
+PARTICLES, _MANY_ROWS = 128, 120  # half as many serve beyond, where maps use few members, and those are alike
 MOST_MEMBERS, _ENOUGH_MEMBERS, FEWEST_MEMBERS = 32, 12, 4
 _SLIGHT_EFFORT, _MOST_EFFORT = 30e6, 300e6  # cells times sites times members, for the most and for enough
 _BOUND_ROWS = 400  # bounds are settled among this many neighbours
 _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
-_LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 640  # the most, and the most sites that they hold in all
+_LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 600  # the most, and the most sites that they hold in all
 _FEW_FOR_TAILS, _HEAVIEST = 10, 3.0  # so many sites double what the tails gain; the least degrees of freedom
 _CORE, _PEAKED = 0.9, 1.5  # heavier tails need a narrower core, and the more so as most misses are small
 _MISSES_ASSUMED, _TYPICAL_MISSES = 5, (0.75, 1.2)
@@ -58,17 +58,22 @@ def likelihood_of(
     return MarginalLikelihood(model, observations.with_zeros_as_bounds(), terms, composites, limit)
 
 
+def particle_count(likelihood: MarginalLikelihood) -> int:
+    plain = len(likelihood.observations.row_sites) > _MANY_ROWS and not likelihood.terms.covariates
+    return PARTICLES // 2 if plain else PARTICLES
+
+
 def draw_members(
     likelihood: MarginalLikelihood,
     seed: int = 0,
     progress: smc.Progress | None = None,
     priors: Priors = PRIORS,
 ) -> Floats:
-    """Draws (PARTICLES, dimensions) from the posterior of the parameters, the likeliest first."""
+    """Draws (particles, dimensions) from the posterior of the parameters, the likeliest first."""
     extent, dimensions = likelihood.model.grid.extent, FIXED_DIMENSIONS + len(likelihood.terms.covariates)
     draws, scores = smc.sample(
         lambda draws: likelihood(Parameters(draws, extent, priors)),
-        PARTICLES,
+        particle_count(likelihood),
         dimensions,
         seeded(seed, _STREAM),
         progress,
@@ -115,6 +120,10 @@ class Average(Field):
     @cached_property
     def _warps(self) -> Warp:
         return self.likelihood.warps(self._chosen)
+
+    @cached_property
+    def _images(self) -> Floats:
+        return self._warps(self.observations.row_values)
 
     @cached_property
     def members(self) -> list[Member]:
@@ -183,7 +192,7 @@ class Average(Field):
 
     def _member(self, index: int, warp: Warp, variance: float) -> Member:
         observed = self.observations
-        sites, values = observed.row_sites, warp(observed.row_values)
+        sites, values = observed.row_sites, self._images[index]
         errors = observed.errors(warp) * np.ones(len(values))
         member = Member(warp, self._model(index, warp, variance), sites, values, errors)
         if composites := self.likelihood.composites:

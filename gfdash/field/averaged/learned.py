@@ -105,6 +105,6 @@ class Learned:
         dx, dy = lags * np.cos(_DIRECTIONS), lags * np.sin(_DIRECTIONS)
         shapes = np.array([1 + one.noise - one.of_lag(dx, dy).mean(axis=0) for one in self._covariances])
         curves = average.likelihood.evaluate(average.parameters)[1][:, None] * shapes
-        curves += observed.errors(warps, some).mean(axis=1, keepdims=True)
+        curves += observed.errors(warps, some).mean(axis=-1, keepdims=True)
         curves /= warps(observed.row_values[some]).var(axis=1, keepdims=True)
         return np.quantile(curves, [0.05, 0.5, 0.95], axis=0)

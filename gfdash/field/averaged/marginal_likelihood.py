@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import chdtri
 
-from gfdash.field.arrays import Floats, Ints, blocks
+from gfdash.field.arrays import Bools, Floats, Ints, blocks
 from gfdash.field.averaged.censoring import log_chance_of_bounds
 from gfdash.field.averaged.priors import KNOTS, Parameters
 from gfdash.field.averaged.warp import Warp
@@ -30,7 +31,16 @@ _LEAST_GUESS = 1 / 8  # of the mean, as a standard deviation
 _VAGUE, _VAGUE_WITH_BOUNDS = 1e3, 9.0  # the trend's prior variance over the field's
 _BATCH_ENTRIES = 60_000  # matrices made and factored together stay in the processor's cache
 _BELOW_LIMIT = 0.6  # of the slope above it: results rounded to the limit crowd there, and steepen the warp
+_ONE_BY_ONE = 30  # rows; from here on, NumPy's copies of a batch cost more than a loop over it
 _IMPOSSIBLE = -1e12
+
+
+def _factored_in_place(matrices: Floats) -> Floats:
+    """The lower Cholesky factors (k, n, n), from the lower halves."""
+    for matrix in matrices:
+        if lapack.dpotrf(matrix.T, overwrite_a=True)[1]:
+            raise np.linalg.LinAlgError("The matrix is not a covariance.")
+    return matrices
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +50,7 @@ class _Group:
     rows: Ints
     numbers: int
     squares: Floats  # (3, pairs): dx², dx·dy and dy² of each pair below the diagonal
-    pairs: Ints  # (pairs,): their places in a flattened matrix with one more row and column
+    pairs: Bools  # their places in a flattened matrix with one more row and column
     trend: Floats  # (pairs,): the covariance that the trend adds, at unit variance
     trend_diagonal: Floats
     columns: Floats  # (n, k) of the covariates, and the variance that gaps leave in them
@@ -159,7 +169,7 @@ class MarginalLikelihood:
             rows,
             int(np.count_nonzero(self.observations.row_sides[rows] == 0)),
             np.stack([dx * dx, dx * dy, dy * dy]),
-            below * (len(rows) + 1) + beside,
+            np.pad(np.tri(len(rows), k=-1, dtype=bool), (0, 1)).ravel(),
             self.trend_variance * (basis @ basis.T)[below, beside],
             self.trend_variance * (basis**2).sum(axis=1),
             mean(lambda points: self.terms.at(points)[0], sites),
@@ -235,23 +245,28 @@ class MarginalLikelihood:
         diagonal = 1 + members.nugget[:, None] + errors + group.trend_diagonal + effects @ group.doubt.T
         log_roots, squares = np.zeros((2, count))
         margins, covariance = np.empty((count, size - known)), np.empty((count, size - known, size - known))
-        order = np.argsort(members.nugget, kind="stable")  # those that need double precision go together
+        order = np.lexsort([members.nugget, members.fine_share == 0])  # those that cost more go together
         for part in blocks(count, size * size, max(_BATCH_ENTRIES, 4 * size * size)):
             batch = order[part]
             precision = (
-                np.float32 if members.nugget[batch[0]] >= QUICK_NOISE and not group.mixing else np.float64
+                np.float32 if members.nugget[batch].min() >= QUICK_NOISE and not group.mixing else np.float64
             )
             # Bordered by the values, so that the factor's last row is L⁻¹y. Only the lower half is read.
             matrix = np.zeros((len(batch), size + 1, size + 1))
             flat = matrix.reshape(len(matrix), -1)
-            flat[:, group.pairs] = members.batch.correlations(group.squares, batch, precision) + group.trend
+            below = members.batch.correlations(group.squares, batch, precision) + group.trend
+            if size < _ONE_BY_ONE:
+                flat[:, group.pairs] = below
+            else:
+                for own, values in zip(flat, below, strict=True):
+                    own[group.pairs] = values
             flat[:, : -1 : size + 2] = diagonal[batch]
             matrix[:, -1, :-1], matrix[:, -1, -1] = images[batch], 1e250
             if group.mixing:
                 matrix[:, :-1, :-1] += group.mixing.change(members, batch, group.squares)
             if effects.size:
                 matrix[:, :-1, :-1] += (group.columns * effects[batch, None]) @ group.columns.T
-            factor = np.linalg.cholesky(matrix)
+            factor = np.linalg.cholesky(matrix) if size < _ONE_BY_ONE else _factored_in_place(matrix)
             white, rest = factor[:, -1, :-1], factor[:, known:-1, known:-1]
             log_roots[batch] = np.log(factor.diagonal(axis1=1, axis2=2)[:, :known]).sum(axis=1)
             squares[batch] = (white[:, :known] ** 2).sum(axis=1)

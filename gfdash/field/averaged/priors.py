@@ -18,6 +18,7 @@ KNOTS = (0.12, 0.35, 0.6, 0.8, 0.93)  # the share of the results below each bend
 _KERNEL, _RANGE, _NUGGET, _EAST, _DIAGONAL, _FINE_SHARE, _FINE_RANGE = range(7)
 _POWER, _SHIFT, _VARIANCE, _BELIEF, _STRETCH = range(7, 12)
 FIXED_DIMENSIONS = _STRETCH + len(KNOTS) + 1
+_HIDDEN = 0.15  # a nested structure this far below the nugget changes nothing, and is left out for speed
 _LOG_NUGGETS = np.linspace(np.log(1e-6), np.log(1e3), 200)
 
 
@@ -102,7 +103,7 @@ class Parameters:
     @cached_property
     def fine_share(self) -> Floats:
         odds = _log_normal(self.priors.fine, self.draws[:, _FINE_SHARE])
-        return odds / (1 + odds)
+        return np.where(odds > _HIDDEN * self.nugget, odds / (1 + odds), 0.0)
 
     @cached_property
     def fine_range(self) -> Floats:

@@ -181,6 +181,8 @@ def _nested(
     result = _damped(s, polynomial)
     if len(polynomial) == 1:
         result *= polynomial[0]
+    if not np.count_nonzero(fine):
+        return result
     s *= -1 / reach
     np.exp(s.clip(-_FAR, 0, out=s), out=s)
     s *= fine

@@ -116,7 +116,7 @@ class Posterior:
     def kriging(self) -> Kriging:
         model, (sites, values) = self.model, self._distinct
         matrix = model.covariance.between(sites, sites)
-        matrix[np.diag_indices_from(matrix)] += self.noise
+        np.einsum("ii->i", matrix)[:] += self.noise
         basis, ridge = model.basis(sites, self.trend), model.ridge(sites, self.trend)
         return Kriging.solve(matrix, basis, values - model.prior_at(sites), ridge)
 

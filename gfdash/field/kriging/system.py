@@ -15,6 +15,7 @@ from gfdash.field.arrays import Floats
 JITTERS = (1e-13, 1e-10, 1e-8, 1e-6, 1e-4)
 SMALL_PIVOT = 1e-8
 _WELL_CONDITIONED = 1e4
+_SMALL = 170  # sites; up to here inverting the factor costs next to nothing
 
 
 def stable_cholesky(matrix: Floats) -> tuple[Floats, float]:
@@ -25,12 +26,9 @@ def stable_cholesky(matrix: Floats) -> tuple[Floats, float]:
     scale = matrix.diagonal().min()
     for jitter in JITTERS:
         padded = np.array(matrix, order="F")
-        padded[np.diag_indices_from(padded)] += jitter * scale
-        try:
-            factor = linalg.cholesky(padded, lower=True, overwrite_a=True, check_finite=False)
-        except linalg.LinAlgError:
-            continue
-        if is_safe_pivot(factor.diagonal().min() ** 2 / scale, jitter):
+        np.einsum("ii->i", padded)[:] += jitter * scale
+        factor, failed = linalg.lapack.dpotrf(padded, lower=True, overwrite_a=True)
+        if not failed and is_safe_pivot(factor.diagonal().min() ** 2 / scale, jitter):
             return factor, jitter
     raise linalg.LinAlgError("The matrix is not a covariance.")
 
@@ -137,6 +135,10 @@ class Kriging:
         return inverse if condition < _WELL_CONDITIONED else None
 
     @cached_property
+    def _single_factor(self) -> Floats:
+        return self.factor.astype(np.float32, order="F")
+
+    @cached_property
     def _single_inverse_factor(self) -> Floats:
         inverse = linalg.lapack.dtrtri(self.factor, lower=1)[0]
         inverse[np.abs(inverse) < 1e-12 * inverse[0, 0]] = 0.0  # subnormal products are slow
@@ -146,6 +148,10 @@ class Kriging:
         """`site_rows` for many points, in the precision of `cross`, which it overwrites."""
         if not cross.size:
             return cross
+        if cross.dtype == np.float32 and len(cross) > _SMALL and cross.shape[1] < 3 * len(cross):
+            return linalg.blas.strsm(
+                1.0, self._single_factor, cross.T, side=1, lower=1, trans_a=1, overwrite_b=1
+            ).T
         if cross.dtype == np.float32:
             matrix = self._single_inverse_factor
             return linalg.blas.strmm(1.0, matrix, cross.T, side=1, lower=1, trans_a=1, overwrite_b=1).T

@@ -31,7 +31,7 @@ from gfdash.study.scenario import Scenario
 YOU = "you"  # stands for the study's own criterion together with the sites that the user placed
 RUN_COLUMNS = ("criterion", "replicate", "n", "x", "y", "value", "q_dist", "q_mu", "q_area")
 _TRUTH, _START, _NOISE = range(3)
-_MEMBERS = 12  # of the averaged model, which a run maps after every site
+_MEMBERS = 8  # of the averaged model, which a run maps after every site
 
 
 class Simulation:
