@@ -198,6 +198,7 @@ def test_parcels_are_judged_on_a_date():
         study_of([parcel("Bed", 180, 80, 220, 120)], date=date, **keys) for date in ("2020-06-01", "latest")
     )
     assert [gfdash.parcels(study)["verdict"][0] for study in (then, now)] == ["exceeds", "clean"]
-    whole = gfdash.parcels(gfdash.load_study(now, parcels=[parcel("Corner", 30, 40, 40, 50)]), classical=True)
-    assert (whole["samples"][0], whole["max"][0]) == (1, SITES[0]["value"])
-    assert gfdash.next_sites(now, 2)["reason"][0].startswith("In parcel")
+    corner = gfdash.load_study(now, parcels=[parcel("Corner", 30, 40, 40, 50)])
+    found = gfdash.parcels(corner, classical=True)
+    assert (found["samples"][0], found["max"][0]) == (1, SITES[0]["value"])
+    assert gfdash.next_sites(corner, 1)["name"].tolist() == ["W0"]
