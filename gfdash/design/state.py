@@ -124,6 +124,11 @@ class DesignState:
     def with_pending(self, site: Floats) -> DesignState:
         return replace(self, posterior=self.posterior.add(site))
 
+    def on_grid(self, grid: Grid) -> DesignState:
+        """The start of the same round, on other cells."""
+        measured = self.measured.with_model(replace(self.measured.model, grid=grid))
+        return replace(self, measured=measured, posterior=measured, memo={})
+
     def with_sites(self, sites: Floats) -> DesignState:
         """With `sites` (k, 2) chosen but not measured."""
         posterior = self.posterior

@@ -14,7 +14,9 @@ def test_a_campaigns_aim_and_an_empty_choice_follow_undo(page, server):
     study = {"format": 2, "threshold": 2.5, "covariance": {"range": 2}, "measurements": {"sites": sites}}
     do.visit(page, server, "campaign", study)
     page.get_by_text("Bring the data").first.click()
-    unit = page.locator('[id*="units.distance"][id*="select"]').first
+    unit = page.get_by_role("combobox", name="Unit of x and y")
+    do.idle(page)
+    page.evaluate("document.querySelector('#campaign-unit').closest('details')?.setAttribute('open', '')")
     unit.click()
     page.get_by_role("option", name="Metres", exact=True).click()
     do.press(page, "Undo")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -68,13 +68,10 @@ class Bench:
         if fine.grid.size <= _MOST_CELLS:
             return self
         grid, kept = fine.grid.thinned(_MOST_CELLS)
-        measured = fine.measured.with_model(replace(fine.measured.model, grid=grid))
         if offer is not None and offer.cells is not None:
             offer = Candidates.of_grid(grid, np.isin(kept, offer.cells))
         caption = f"{self.caption}, on {grid.size:,} of the {fine.grid.size:,} cells"
-        return Bench(
-            replace(fine, measured=measured, posterior=measured, memo={}), self.sites, offer, caption
-        )
+        return Bench(fine.on_grid(grid), self.sites, offer, caption)
 
     def preview(self, criterion: Criterion) -> Preview:
         layer = amount_layer("Criterion c(x)", criterion.surface(self.state))

@@ -107,11 +107,23 @@ def test_an_averaged_study_is_thinned_and_planned():
     scenario = Scenario(
         gfdash.load_study(AVERAGED, threshold=1.6, plan={"count": 3, "optimizer": "best-swap"})
     )
-    table, member = gfdash.thin(scenario.study, 1), scenario.field.members[0].posterior
-    left = member.sites[(member.sites != [table["x"][0], table["y"][0]]).any(axis=1)]
-    assert table["loss"][0] == pytest.approx(
-        type(member)(member.model, left).variance.sum() - member.variance.sum()
-    )
+    table, state = gfdash.thin(scenario.study, 1), scenario.state()
+    kept = (scenario.sites != [table["x"][0], table["y"][0]]).any(axis=1)
+    members = [member.measured for member in state.members]
+
+    def rise(*opened):
+        sites = np.vstack([scenario.sites[kept], *opened])
+        return state.shares @ [
+            type(one)(one.model, sites).variance.sum() - one.variance.sum() for one in members
+        ]
+
+    # Members with a nugget work out their covariances in single precision.
+    assert len(members) > 1 and table["loss"][0] == pytest.approx(rise(), rel=1e-4)
+    opening = gfdash.load_study(scenario.study, plan={"thinning": {"close": 1, "open": 2}})
+    found = thinned_for(Scenario(opening), Memory())
+    assert found.after - found.before == pytest.approx(rise(*found.opened), rel=1e-4)
+    for name in "auto", "sur", "straddle", "mc-thres":
+        assert gfdash.thin(scenario.study, 1, name)["loss"][0] >= 0
     review = review_plan(scenario, Memory())
     assert review.found.value == pytest.approx(
         scenario.state().with_sites(np.array(review.found.sites)).variance_left().sum()
