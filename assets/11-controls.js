@@ -42,7 +42,7 @@
     for (const [name, control] of controls) {
       const props = {};
       const saved = study.ref.settings[control.id.key];
-      const wanted = VIEWS[control.id.view]?.write(saved) ?? saved ?? null;
+      const wanted = control.id.view in VIEWS ? VIEWS[control.id.view].write(saved) : (saved ?? null);
       const correcting = control.refusedAt === study.ref.revision;
       if (control.refusedAt && !correcting) [props.error, control.refusedAt] = [null, 0];
       if (!control.saving && !(correcting && control.typed) && !same(wanted, control.shown)) {

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.kriging.model import Model
@@ -28,6 +29,8 @@ class Network:
     values: Floats
     scales: Floats
     scatter: Floats | None = None
+    state: DesignState | None = None  # on one date, the whole of an averaged model
+    members: tuple[Network, ...] = ()  # and the network under each of its members
 
     @classmethod
     def on_one_date(cls, measured: Posterior, target: Target, places: Floats, place_of: Ints) -> Network:
@@ -40,6 +43,17 @@ class Network:
         errors = 1 / total - model.noise_at(places) + floor
         return cls(Posterior(model, places, values, errors), target, values[:, None], np.ones(1))
 
+    @classmethod
+    def of_average(cls, state: DesignState, places: Floats, place_of: Ints) -> Network:
+        """On one date."""
+        assert state.average is not None
+        exact = [state.average.members[index].exact for index in state.average.look_ahead_indices]
+        members = tuple(
+            cls.on_one_date(one, member.target, places, place_of)
+            for one, member in zip(exact, state.members, strict=True)
+        )
+        return replace(members[0], state=state, members=members)
+
     @property
     def watched(self) -> Floats:
         """The stations (n, 2) whose own series counts beside the map. On one date there are none."""
@@ -47,6 +61,11 @@ class Network:
 
     def on_cells(self, most: int) -> Network:
         model = self.posterior.model
+        if self.state is not None:
+            members = tuple(member.on_cells(most) for member in self.members)
+            return replace(
+                members[0], state=self.state.on_grid(members[0].posterior.model.grid), members=members
+            )
         coarse = replace(model, grid=model.grid.thinned(most)[0])
         return replace(self, posterior=self.posterior.with_model(coarse))
 

@@ -30,7 +30,7 @@ def can_thin(criterion: Criterion) -> bool:
     return isinstance(criterion, Weighted | Auto | Sur | Pointwise)
 
 
-def _at_a_cell(criterion: Criterion, network: Network) -> Callable[[Floats, Floats], Floats]:
+def at_a_cell(criterion: Criterion, network: Network) -> Callable[[Floats, Floats], Floats]:
     """As a function of |μ − T| and σ."""
     if isinstance(criterion, Pointwise):
         return criterion.of
@@ -63,7 +63,7 @@ class Objective:
         posterior, scales, target = network.posterior, network.scales, network.target
         model, size, watched = posterior.model, posterior.model.grid.size, len(network.watched)
         self.points = np.vstack([model.grid.points, network.watched])
-        variance = np.pad(posterior.variance, (0, watched))
+        self.variance, variance = posterior.variance, np.pad(posterior.variance, (0, watched))
         residuals = network.values - model.prior_at(posterior.sites)[:, None]
         means = np.hstack([model.prior_mean + posterior.interpolate(residuals), network.values[:watched].T])
         self._counts = (cells or size) / np.repeat([size, watched / _STATIONS_SHARE], [size, watched])
@@ -81,7 +81,7 @@ class Objective:
                 weight += scale / len(scales) * criterion.weight.of(mean, scale * doubt, context)
             self.surface = lambda rise: weight * np.maximum(variance + rise, 0.0)
             return
-        term, gaps = _at_a_cell(criterion, network), np.abs(means - target.threshold)
+        term, gaps = at_a_cell(criterion, network), np.abs(means - target.threshold)
 
         def surface(rise: Floats) -> Floats:
             sigma = deviation(np.maximum(variance + rise, 0.0))

@@ -1,5 +1,7 @@
 """Which stations to close, and where to open new ones."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gfdash.design.progress import Progress, between, unheard
@@ -53,24 +55,33 @@ def stations_to_close(
 
 
 def sites_to_open(
-    left: Posterior,
+    left: Posterior | Sequence[Posterior],
     rise: Floats,
     objective: Objective,
     offer: Floats,
     count: int,
     progress: Progress = unheard,
+    shares: Sequence[float] = (1.0,),
 ) -> tuple[Floats, Floats]:
-    """`count` of the places on `offer` (m, 2) beside the stations that are `left`, and the rise (N,) then."""
-    at, chosen = left.at(offer), list[int]()
-    to_cells, among = left.covariance(at, left.at(objective.points)), left.covariance(at, at)
-    noise = at.noise + 1e-10 * left.model.covariance.sill
+    """`count` of the places on `offer` (m, 2) beside the stations that are `left`, and the rise (N,) then.
+
+    Under several members, each counts by its own of `shares`.
+    """
+    each, chosen = (
+        [(one, one.at(offer)) for one in ([left] if isinstance(left, Posterior) else left)],
+        list[int](),
+    )
+    to_cells = np.array([one.covariance(at, one.at(objective.points)) for one, at in each])
+    among = np.array([one.covariance(at, at) for one, at in each])
+    noise = np.array([at.noise + 1e-10 * one.model.covariance.sill for one, at in each])
     for done in range(count):
         progress(done / count)
-        seen, free = np.maximum(among.diagonal(), 0.0) + noise, np.setdiff1d(np.arange(len(offer)), chosen)
-        rises = rise - to_cells[free] ** 2 / seen[free, None]
+        seen = np.maximum(among.diagonal(axis1=1, axis2=2), 0.0) + noise
+        free = np.setdiff1d(np.arange(len(offer)), chosen)
+        rises = rise - np.tensordot(shares, to_cells[:, free] ** 2 / seen[:, free, None], 1)
         best = objective.least(rises)[0]
         rise, place = rises[best], int(free[best])
-        share = among[place] / seen[place]
-        to_cells, among = to_cells - np.outer(share, to_cells[place]), among - np.outer(share, among[place])
+        step = among[:, :, place, None] / seen[:, place, None, None]
+        to_cells, among = to_cells - step * to_cells[:, None, place], among - step * among[:, None, place]
         chosen.append(place)
     return offer[chosen], rise

@@ -30,7 +30,6 @@ from gfdash.study.scenario import Scenario
 from gfdash.workflows.plan.sites_that_matter import sites_that_matter
 
 _FEWEST_OFFERED = 4  # stations, for the page to offer thinning
-_ONE_COVARIANCE = "Stations are ranked under the one covariance that fits the results best."
 
 
 def _plain(name: str) -> str:
@@ -155,9 +154,11 @@ def network_of(
             if scenario.study.dated
             else scenario
         )
-        exact = once.field.members[0].exact
-        network = Network.on_one_date(exact, once.state().target, places, stations.nearest(exact.sites))
-        return network, None, once.notes() + [_ONE_COVARIANCE] * averaged
+        exact, state = once.field.members[0].exact, once.state()
+        where = places, stations.nearest(exact.sites)
+        if state.average is not None:
+            return Network.of_average(state, *where), None, once.notes()
+        return Network.on_one_date(exact, state.target, *where), None, once.notes()
     dates = sorted({site.date for site in results})
     rounds = f", taken as {values.shape[1]:,} rounds of sampling" if values.shape[1] < len(dates) else ""
     notes = limit_notes(scenario.study)

@@ -18,6 +18,7 @@ from gfdash.design.thinning.frequency import Skipping, stations_to_halve
 from gfdash.design.thinning.network import Network
 from gfdash.design.thinning.objective import Objective, can_thin
 from gfdash.design.thinning.search import close_in_turn, sites_to_open, stations_to_close
+from gfdash.design.thinning.whole_average import judges
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import Posterior
@@ -104,8 +105,10 @@ def _opened(
             f"There is room for only {counted(len(offer), 'new station')}.", "plan.thinning.open"
         )
     kept = np.setdiff1d(np.arange(len(every.sites)), closure.closed)
-    left = Posterior(every.model, every.sites[kept], errors=every.errors[kept])
-    return sites_to_open(left, closure.rise, objective, offer, count, progress)
+    each = [member.posterior for member in network.members] or [every]
+    left = [Posterior(one.model, one.sites[kept], errors=one.errors[kept]) for one in each]
+    shares = network.state.shares.tolist() if network.state else [1.0]
+    return sites_to_open(left, closure.rise, objective, offer, count, progress, shares)
 
 
 def _change(before: float, after: float) -> str:
@@ -167,10 +170,11 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
             "Fewer visits can be judged only from several rounds of results, and by a model that is fitted.",
             "plan.thinning.halve",
         )
-    most_cells = int(np.clip(_ENTRIES // max(network.values.shape), _FEWEST_CELLS, _MOST_CELLS))
+    most_cells = min(_ENTRIES // max(network.values.shape), _MOST_CELLS) // max(len(network.members), 1)
+    most_cells = max(most_cells, _FEWEST_CELLS)
     network = network.on_cells(most_cells)
     criterion, substitution = _criterion(scenario, network)
-    objective, whole = Objective(network, criterion, scenario.grid.size), Closure.none(network)
+    objective, whole = judges(network, criterion, scenario.grid.size)
     closure, values = stations_to_close(whole, objective, among, count, between(progress, 0.3, 0.7))
     if len(values) < count:
         raise InputError(
@@ -183,7 +187,7 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
         halved, lowered, rise = stations_to_halve(skipping, closure, objective, among, settings.halve)
     left = replace(closure, rise=rise)
     opened, rise = _opened(scenario, network, left, objective, between(progress, 0.9, 1))
-    if (cells := len(variance := network.posterior.variance)) < scenario.grid.size:
+    if (cells := len(variance := objective.variance)) < scenario.grid.size:
         notes.append(f"Losses were judged on {cells:,} of the {scenario.grid.size:,} cells.")
     before, after = (float(objective.value(one)) for one in (whole.rise, rise))
     errors = np.sqrt([variance.mean(), max((variance + rise[:cells]).mean(), 0.0)])
