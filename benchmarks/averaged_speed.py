@@ -1,8 +1,9 @@
-"""A round from cold (the fit, the map and ten sites) under both models, with covariates and dense readings.
+"""A round from cold (the fit, the map and ten sites) under both models, and a simulated survey under each.
 
 python -m benchmarks.averaged_speed [--data DIR]
 """
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from benchmarks.harness import Flags, in_fresh_process, peak_megabytes, print_he
 from gfdash.field.covariates import Covariate
 from gfdash.field.raster import Raster
 from gfdash.study.importing.loading import load_study
+from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.campaign.sampling.next_sites import choose_next
@@ -43,8 +45,24 @@ def one_dense_map(document: dict[str, Any]) -> float:
         return timed(lambda: dense_map(Scenario(load_study(document | given)[0])))[0]
 
 
+def one_survey(document: dict[str, Any]) -> float:
+    """CPU seconds of a simulated survey, scored after each site."""
+    with threadpool_limits(1):
+        Simulation(Scenario(load_study(document | {"budget": 6})[0])).records("auto")  # imports and tables
+        return timed(lambda: Simulation(Scenario(load_study(document)[0]), 2).records("auto"))[0]
+
+
+def surveys(volcano: Path, budget: int) -> None:
+    ground = {"file": volcano}
+    study = {"format": 2, "area": ground, "truth": ground, "threshold": 150.5, "budget": budget}
+    refitted = {"model": "single", "covariance": {"kernel": "matern32", "fit": True}}
+    single, average = (in_fresh_process(one_survey, one) for one in (study | refitted, study))
+    print_head(f"CPU seconds, volcano with {budget} sites", "refitted single model", "averaged", "ratio")
+    print_row("A simulated survey", *(f"{one:.2f}" for one in (single, average, average / single)))
+
+
 def main() -> None:
-    given = Flags(__doc__, "meuse.csv and meuse_boundary.csv").read()
+    given = Flags(__doc__, "meuse.csv, meuse_boundary.csv and volcano.asc").read()
     side, few, many = (12, 20, [30]) if given.quick else (316, 1_500, [5_000, 50_000])
     print_head("CPU seconds", "fit", "map", "ten sites", "total", "÷ baseline", "baseline", "peak GB")
 
@@ -70,6 +88,8 @@ def main() -> None:
         if count > 5_000:
             row(f"{count:,} readings, single", document, dense)
         row(f"{count:,} readings, averaged", averaged(document), dense)
+    if given.data:
+        surveys(given.data / "volcano.asc", 7 if given.quick else 40)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """Campaigns on fully surveyed ground, with each model's claims held against the truth.
 
-python -m benchmarks.replay --data DIR [--models single averaged covariates even] [--starts 16]
+python -m benchmarks.replay --data DIR [--models single averaged covariates even] [--starts 16] [--sizes 20 40 60]
 
 A campaign has 10 spread sites and takes five rounds of 10 more. It is scored at 20, 40 and 60 sites.
+Sizes of up to 10 are spread sites alone.
 `even` is no campaign: it kriges as many evenly spread sites. The folder's surveys.json gives each survey's
 `limit` and the bands that are its `covariates`, and NAME.tif has its truth in the band `value`.
 """
@@ -65,9 +66,10 @@ def scores(model, path, survey, seed, sizes):
         np.lexsort([ground["x"], ground["y"]])
     ]
     places, beyond = KDTree(rows[:, :2]), rows[:, 2] > survey["limit"]
-    taken, found = evenly(rows[:, :2], 10, seed), []
+    taken, found = [], []
     for size in sizes:
-        taken = evenly(rows[:, :2], size, seed) if model == "even" else taken
+        if model == "even" or len(taken) < 10:
+            taken = evenly(rows[:, :2], size if model == "even" else min(size, 10), seed)
         while len(taken) < size:
             more = gfdash.next_sites(study_for(model, path, survey, rows[taken]), 10)
             taken += places.query(np.column_stack([more["x"], more["y"]]))[1].tolist()
@@ -89,7 +91,9 @@ def main():
     flags.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
     flags.add_argument("--only", nargs="+", help="the names of some surveys")
     flags.add_argument("--starts", type=int, default=16)
-    given, sizes = flags.read(starts=1), (20, 40, 60)
+    flags.add_argument("--sizes", type=int, nargs="+", default=[20, 40, 60])
+    given = flags.read(starts=1)
+    sizes = sorted(given.sizes)
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
         folder = stand_in(Path(scratch)) if given.quick or not given.data else given.data.resolve()

@@ -5,7 +5,7 @@ Locations are rows that begin with x and y. A model may give a meaning to furthe
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -18,6 +18,8 @@ from gfdash.field.observations import Observations
 from gfdash.field.predictive import Predictive
 from gfdash.field.simulation import draws
 from gfdash.field.simulation.draws import Support
+
+Learner = Callable[[Floats, Floats], "Field"]  # the model once it also has these sites and values, in order
 
 
 class Field(Protocol):
@@ -66,6 +68,10 @@ class Field(Protocol):
     def roughness(self) -> float:
         """The nugget's share of the variation between neighbouring sites, if the model learns it."""
         return 0.0
+
+    def learner(self, seed: int) -> Learner | None:
+        """For one simulated survey, if the model learns its covariance and scale as results arrive."""
+        return None
 
     def typical_error(self, index: int) -> float:
         """The variance of the laboratory's error in one more result, on a member's scale."""

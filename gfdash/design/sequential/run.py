@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats
 from gfdash.field.covariance.kernels import Covariance
-from gfdash.field.interface import Field
+from gfdash.field.interface import Field, Learner
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
@@ -23,7 +24,6 @@ from gfdash.field.predictive import Predictive
 from gfdash.field.raster import Raster
 
 Refit = Callable[[Model, Floats, Floats], Covariance]
-Learner = Callable[[Floats, Floats], Field]  # the model once it also has these sites and values
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Experiment:
     candidates: Candidates | None = None
     refit: Refit | None = None  # estimates the covariance after each round
     options: Mapping[str, Any] = field(default_factory=dict)
-    averaged: Callable[[], Learner] | None = None  # for a model that learns its own covariance and scale
+    learner: Learner | None = None  # each run takes a copy, since it may remember its last step
     reach: float | None = None  # of a mobile sensor, from one site to the next
     own_round: Callable[[DesignState, Candidates | None, int], Round] | None = None  # in place of `auto`'s
 
@@ -191,8 +191,8 @@ class AveragedRun(Run):
     def __init__(
         self, experiment: Experiment, criterion: Criterion, placed: Mapping[int, Floats] | None = None
     ) -> None:
-        assert experiment.averaged is not None
-        self._learner = experiment.averaged()
+        assert experiment.learner is not None
+        self._learner = copy(experiment.learner)
         super().__init__(experiment, criterion, placed)
 
     def _begin(self) -> None:
@@ -253,4 +253,4 @@ class AveragedRun(Run):
 def start_run(
     experiment: Experiment, criterion: Criterion, placed: Mapping[int, Floats] | None = None
 ) -> Run:
-    return (Run if experiment.averaged is None else AveragedRun)(experiment, criterion, placed)
+    return (Run if experiment.learner is None else AveragedRun)(experiment, criterion, placed)

@@ -19,7 +19,7 @@ from gfdash.field.composites.locations import Composites
 from gfdash.field.covariates import Covariate, Drift, Terms
 from gfdash.field.diagnostics.cross_validation import LeftOut, checked_groups, leave_places_out, places_of
 from gfdash.field.grid import Grid
-from gfdash.field.interface import Field
+from gfdash.field.interface import Field, Learner
 from gfdash.field.kriging.local import moments
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
@@ -34,6 +34,7 @@ PRIOR_MAP = "the prior map"
 PARTICLES, _MANY_ROWS = 128, 120  # half as many serve beyond, where maps use few members, and those are alike
 MOST_MEMBERS, _ENOUGH_MEMBERS, FEWEST_MEMBERS = 32, 12, 4
 _SLIGHT_EFFORT, _MOST_EFFORT = 30e6, 300e6  # cells times sites times members, for the most and for enough
+_SURVEY_MEMBERS = 8  # a simulated survey makes a map after every site
 _BOUND_ROWS = 400  # bounds are settled among this many neighbours
 _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
@@ -93,6 +94,11 @@ class Average(Field):
     def given(self, observations: Observations, most_members: int | None = None) -> Average:
         likelihood = replace(self.likelihood, observations=observations.with_zeros_as_bounds())
         return replace(self, likelihood=likelihood, most_members=most_members or self.most_members)
+
+    def learner(self, seed: int) -> Learner:
+        from gfdash.field.averaged.sequence import AverageSequence  # which builds on this module
+
+        return AverageSequence(replace(self, most_members=_SURVEY_MEMBERS), seed)
 
     @property
     def grid(self) -> Grid:

@@ -13,8 +13,8 @@ from gfdash.design.sequential.run import Experiment, Run, start_run
 from gfdash.design.sequential.scores import Scorer
 from gfdash.design.space_filling import space_filling
 from gfdash.field.arrays import Floats
-from gfdash.field.averaged.sequence import AverageSequence
 from gfdash.field.covariance.kernels import Covariance
+from gfdash.field.interface import Field
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
 from gfdash.field.raster import Raster
@@ -31,7 +31,6 @@ from gfdash.study.scenario import Scenario
 YOU = "you"  # stands for the study's own criterion together with the sites that the user placed
 RUN_COLUMNS = ("criterion", "replicate", "n", "x", "y", "value", "q_dist", "q_mu", "q_area")
 _TRUTH, _START, _NOISE = range(3)
-_MEMBERS = 8  # of the averaged model, which a run maps after every site
 
 
 class Simulation:
@@ -61,15 +60,15 @@ class Simulation:
 
     def _drawn(self) -> Floats:
         """A field given the real measurements, from the model with the truth's factors applied."""
-        scenario, settings = self.scenario, self._settings
-        if scenario.study.averaged and scenario.study.covariance is not None:
+        scenario, settings, fitted = self.scenario, self._settings, self.scenario.spatial_field
+        if not fitted.is_gaussian and scenario.study.covariance is not None:
             # The study's own covariance is then the truth's, so that both models can meet the same field.
             single = Scenario(with_changes(scenario.study, {"model": "single"}), scenario.cache)
             return single.scale.to_user(Simulation(single, self.replicate, self.same_truth)._drawn())
-        if scenario.study.averaged and len(scenario.sites):
-            return self._drawn_from_average()
+        if not fitted.is_gaussian and len(scenario.sites):
+            return self._drawn_from_members(fitted)
         covariance = misjudged(scenario.model.stationary, settings.variance_factor, settings.range_factor)
-        posterior = scenario.field.members[0].posterior if len(scenario.sites) else Posterior(scenario.model)
+        posterior = fitted.members[0].posterior if len(scenario.sites) else Posterior(scenario.model)
         posterior = posterior.with_model(self.scenario.model.with_covariance(covariance))
         field = PosteriorSampler(posterior).draw(self._rng(_TRUTH))[0]
         theta = scenario.study.robust.theta
@@ -79,16 +78,17 @@ class Simulation:
             field += theta[0] - flat + scenario.grid.points[:, : len(theta) - 1] @ theta[1:]
         return field
 
-    def _drawn_from_average(self) -> Floats:
+    def _drawn_from_members(self, fitted: Field) -> Floats:
         """A member at random, and then its field with the nugget, which is part of the ground."""
-        average, settings, rng = self.scenario.average, self._settings, self._rng(_TRUTH)
-        member = average.members[rng.integers(len(average.members))]
+        settings, rng = self._settings, self._rng(_TRUTH)
+        member = fitted.members[rng.integers(len(fitted.members))]
         covariance = misjudged(member.model.stationary, settings.variance_factor, settings.range_factor)
         field = PosteriorSampler(member.posterior.with_model(member.model.with_covariance(covariance))).draw(
             rng
         )[0]
         field += np.sqrt(covariance.noise) * rng.standard_normal(len(field))
-        return member.warp.inverse(field).clip(*average.bounds)
+        anywhere = fitted.mixture(np.zeros((2, len(fitted.members), 1)))
+        return member.warp.inverse(field).clip(anywhere.least, anywhere.most)
 
     def bend(self) -> Floats:
         """A smooth shape (N,) of unit size that no constant or linear trend can absorb."""
@@ -136,7 +136,7 @@ class Simulation:
             candidates=scenario.candidates,
             refit=scenario.refit,
             options=scenario.options,
-            averaged=self._learner if scenario.study.averaged else None,
+            learner=scenario.spatial_field.learner(scenario.study.seed),
             reach=scenario.study.explore.reach,
             own_round=self.parcels.round if self.parcels else None,
         )
@@ -144,11 +144,6 @@ class Simulation:
     @cached_property
     def parcels(self) -> SimulatedParcels | None:
         return SimulatedParcels(self.scenario, self.scenario.parcels) if self.scenario.parcels else None
-
-    def _learner(self) -> AverageSequence:
-        return AverageSequence(
-            replace(self.scenario.average, most_members=_MEMBERS), self.scenario.study.seed
-        )
 
     @cached_property
     def scorer(self) -> Scorer:

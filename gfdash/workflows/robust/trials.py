@@ -91,7 +91,7 @@ def trial_scores(scenario: Scenario, names: Sequence[str], replicate: int, repor
             target=target,
             refit=None,
             options=nominal_model.on_own_scale(state.options),
-            averaged=None,
+            learner=None,
             truth=truth,
             errors=errors[known:],
             known_sites=sites,
