@@ -178,9 +178,14 @@ class Scenario(Inputs):
 
     @property
     def field(self) -> Field:
-        """The fitted model. The single one is made anew each time, as its matrices can be large."""
+        """The fitted model."""
+        return self._view if self.study.averaged and self.in_time else self.spatial_field
+
+    @property
+    def spatial_field(self) -> Field:
+        """The same without dates. The single model is made anew each time, as its matrices can be large."""
         if self.study.averaged:
-            return self._view if self.in_time else self.average
+            return self.average
         member = Member(self.scale, self.model, self.mixed[0], self.values, self.errors)
         if composites := self.mixed[1]:
             member = with_composites(member, composites, nugget=False)
