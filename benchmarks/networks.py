@@ -2,7 +2,7 @@
 
     python -m benchmarks.networks --data DIR [--visits] [--only NAME ...]
 
-DIR/networks.json gives each network's "limit". DIR/NAME.csv has the columns name, x, y, date, value and round.
+DIR/networks.json gives each network's "limit". DIR/NAME.csv has name, x, y, date, value and round.
 DIR/spline.json has the errors of GWSDAT's P-spline, by network and task.
 """
 

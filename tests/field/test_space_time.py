@@ -29,7 +29,7 @@ from gfdash.field.spacetime.snapshot import Snapshot
 from gfdash.field.spacetime.trends import Series
 
 GRID = Grid.regular((0, 100), (0, 100), 6, 6)
-GAUSSIAN = replace(PRIORS, tails=(np.inf, 1.0))
+GAUSSIAN = replace(PRIORS, tails=np.inf)
 
 
 def family_of(sites=6, days=40, below=0.0):

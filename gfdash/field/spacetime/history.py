@@ -236,8 +236,8 @@ class History:
 
     def mixture(self, found: Floats) -> Predictive:
         """From `moments`."""
-        (centres, variances), (freedom, factor) = found, self.family.priors.tails
+        (centres, variances), freedom = found, self.family.priors.tails
         least, most = (np.full(found.shape[2], bound) for bound in self.bounds)
         warps = self.warps[: len(centres)]
         weights, sure = np.full(len(warps), 1 / len(warps)), np.zeros(len(least), dtype=bool)
-        return Predictive(warps, weights, centres, factor * np.sqrt(variances), freedom, least, most, sure)
+        return Predictive(warps, weights, centres, np.sqrt(variances), freedom, least, most, sure)

@@ -205,7 +205,7 @@ class PeriodField(Field):
 
     @property
     def freedom(self) -> float:
-        return self.history.family.priors.tails[0]
+        return self.history.family.priors.tails
 
     @property
     def _middle(self) -> float:
@@ -340,8 +340,7 @@ class PeriodField(Field):
 
     def days_above(self, points: Floats, threshold: float, draws: int = _COUNT_DRAWS) -> Floats:
         """Equally likely numbers of days above `threshold`: at each point, `draws` for each member."""
-        freedom, factor = self.history.family.priors.tails
-        scores = factor * student_quantile(freedom, (np.arange(draws) + 0.5) / draws)
+        scores = student_quantile(self.freedom, (np.arange(draws) + 0.5) / draws)
         found = np.empty((len(points), len(self._solutions), len(scores)))
         for some in self._parts(len(points)):
             for index, solution in enumerate(self._solutions):

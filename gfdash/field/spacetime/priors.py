@@ -45,7 +45,7 @@ class Priors:
     effect: tuple[float, float] = (0.03, 2.0)
     sites_alike: float = 4.0  # the degrees of freedom of the sites' volatilities
     outliers: float = 4.0  # and of a sample's noise
-    tails: tuple[float, float] = (7.0, 0.95)  # those of a prediction, and the factor on its spread
+    tails: float = 7.0  # and of a prediction
 
 
 PRIORS = Priors()

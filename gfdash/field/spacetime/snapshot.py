@@ -35,7 +35,7 @@ class Snapshot(Field):
 
     @property
     def freedom(self) -> float:
-        return self.history.family.priors.tails[0]
+        return self.history.family.priors.tails
 
     @cached_property
     def members(self) -> list[Member]:
