@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST = $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 NODE_BIN ?= node_modules/.bin
 
-.PHONY: reference run test check check-scripts install
+.PHONY: reference run quick test check check-scripts install
 
 run: install  ## Serve the dashboard. Pass flags as ARGS="--port 9000".
 	$(BIN)/gfdash serve $(ARGS)
 
+quick: install  ## Run the tests that need no browser and no service, apart from the slow ones.
+	$(PYTEST) --ignore tests/browser -m "not (browser or cluster or slow)" --quiet $(ARGS)
+
 test: install  ## Run the tests. Pass flags as ARGS="-m 'not browser'".
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
 
 check: install check-scripts  ## Lint all code, type-check the source, and check the direction of imports.
 	$(BIN)/ruff check .
@@ -33,6 +37,6 @@ node_modules/.bin/tsc: package-lock.json
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gfdash needs Python 3.11 or newer: make PYTHON=python3.11")'
 	@echo "Installing into .venv. This takes about a minute."
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements.txt
+	$(BIN)/pip install --quiet $(PIP_ARGS) --requirement requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@

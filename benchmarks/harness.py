@@ -2,7 +2,7 @@
 
 import argparse
 import multiprocessing
-import resource
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -41,6 +41,11 @@ def in_fresh_process(work: Callable[..., Any], *arguments: object) -> Any:
 
 
 def peak_megabytes() -> float:
+    # Linux's ru_maxrss starts from that of the process's parent.
+    if sys.platform == "linux":
+        return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 2**10
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 

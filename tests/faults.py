@@ -1,7 +1,6 @@
 """Helpers for tests that use several processes and break things."""
 
 import os
-import resource
 import socket
 import subprocess
 import sys
@@ -11,6 +10,8 @@ import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
+
+import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -60,6 +61,7 @@ def python_process(config, program, **options):
 @contextmanager
 def full_disk(free_bytes=1_000_000):
     """Make the system refuse this process's writes past `free_bytes` in any file."""
+    resource = pytest.importorskip("resource", reason="this system has no limit on the size of files")
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (free_bytes, before[1]))
     try:

@@ -29,7 +29,8 @@ def browser():
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("server")) as running:
+    """Two processes, so that a page's requests cross between them. Each further one would warm up anew."""
+    with Server(tmp_path_factory.mktemp("server"), GFDASH_WEB_WORKERS="2") as running:
         yield running
 
 

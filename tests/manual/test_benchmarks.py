@@ -1,10 +1,14 @@
-"""Each benchmark that the manual names prints its table, at a tiny size and on generated data."""
+"""Each benchmark that the manual names prints its table, at a tiny size and on generated data.
+
+Times mean nothing at that size, but what a benchmark says of correctness must hold at any.
+"""
 
 import re
 import runpy
 import shlex
 import subprocess
 import sys
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -12,10 +16,25 @@ import pytest
 from tests.conftest import ROOT
 from tests.manual.pages import commands, require
 
+_NUMBER = re.compile(r"-?[0-9]+\.?[0-9]*(?:e[-+][0-9]+)?")
 COMMANDS = commands("benchmark")
 WITH_BROWSER = {"benchmarks.dense_map", "benchmarks.browser", "benchmarks.compare_speed"}
 # Playwright starts once in a process, and a process with threads is not safe to fork.
 OWN_PROCESS = {*WITH_BROWSER, "benchmarks.criteria"}
+# For a benchmark, columns of its tables and the bounds of their figures.
+BOUNDS = {
+    "calibration": {"Brier": (0, 0.1)},  # a coin scores 0.25
+    "classroom": {"errors": (0, 0), "mixed up": (0, 0), "requests": (1, np.inf)},
+    "criteria_ranking": {"runs without a score": (0, 0)},
+    "engine": {"same site": (5, 5)},
+    "greedy_efficiency": {"efficiency of D⁰": (0.5, 1), "D⁰ + exchange": (0.9, 1)},
+    "inverse_tables": {"wild": (0, 0)},
+    "plan_speed": {"greedy": (1, 1), "exchange": (0.5, 1), "best-swap": (0.5, 1), "anneal": (0.5, 1)},
+    "replay": {"Brier": (0, 0.1), "wrong if 99% sure": (0, 0.01)},
+    "robust_speed": {"losses differ by": (0, 1e-9)},
+    "routes": {"distance unrouted": (1, np.inf)},
+    "sur_shortlist": {"share of best gain": (95, 100)},
+}
 
 
 @pytest.fixture(scope="module")
@@ -71,11 +90,16 @@ def test_a_benchmark_prints_its_table(command, data, monkeypatch, capsys):
     print(output)
     tables = re.findall(r"(?:^\|.*\n)+", output, re.MULTILINE)
     assert tables
+    columns = defaultdict(list)
     for table in tables:
         head, rule, *rows = (line.split("|") for line in table.splitlines())
         assert set("".join(rule)) == set(" -") and rows
         assert all(len(row) == len(head) and re.search(r"\d", "".join(row[2:])) for row in rows)
-        assert not re.search(r"\bnan\b", table)
+        assert not re.search(r"\b(nan|inf|None)\b", table)
+        for name, *cells in zip(head, *rows, strict=True):
+            columns[name.strip()] += [float(found[0]) for found in map(_NUMBER.search, cells) if found]
+    for name, (low, high) in BOUNDS.get(module.removeprefix("benchmarks."), {}).items():
+        assert columns[name] and all(low <= figure <= high for figure in columns[name]), name
 
 
 def test_the_manual_names_every_benchmark():

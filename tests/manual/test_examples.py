@@ -28,6 +28,7 @@ NOT_RUN = {
     "make install",
     "make check",
     "make reference",
+    "make quick",
     "make test",
     "bash -c 'source .ci/services && .venv/bin/pytest -m cluster'",
 }
