@@ -1,9 +1,9 @@
 """Campaigns on fully surveyed ground, with each model's claims held against the truth.
 
-python -m benchmarks.replay --data DIR [--models single averaged covariates even] [--starts 16] [--sizes 20 40 60]
+python -m benchmarks.replay --data DIR [--models single averaged covariates even] [--starts 16]
 
-A campaign has 10 spread sites and takes five rounds of 10 more. It is scored at 20, 40 and 60 sites.
-Sizes of up to 10 are spread sites alone.
+A campaign has 10 spread sites and takes five rounds of 10 more. It is scored at 20, 40 and 60 sites,
+or at `--sizes`, of which those up to 10 are spread sites alone.
 `even` is no campaign: it kriges as many evenly spread sites. The folder's surveys.json gives each survey's
 `limit` and the bands that are its `covariates`, and NAME.tif has its truth in the band `value`.
 """

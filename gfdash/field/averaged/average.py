@@ -40,7 +40,8 @@ _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
 _LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 600  # the most, and the most sites that they hold in all
 _FEW_FOR_TAILS, _HEAVIEST = 10, 3.0  # so many sites double what the tails gain; the least degrees of freedom
-_CORE, _PEAKED = 0.9, 1.5  # heavier tails need a narrower core, and the more so as most misses are small
+_ROUGHNESSES, _CORES = (0.1, 0.6), (0.88, 1.0)  # the spread is too wide on smooth ground, but not on rough
+_PEAKED = 1.5  # the power of the typical miss in the spread
 _MISSES_ASSUMED, _TYPICAL_MISSES = 5, (0.75, 1.2)
 _STREAM = 14
 
@@ -154,7 +155,8 @@ class Average(Field):
             return self.freedom, 1.0
         added = np.sqrt(self.roughness) * tails * (1 + _FEW_FOR_TAILS / count)
         freedom = max(round(1 / (1 / self.freedom + added), 1), _HEAVIEST)
-        return freedom, (_CORE * self._typical_miss**_PEAKED) ** (1 - self.likelihood.leaning) ** 2
+        core = float(np.interp(self.roughness, _ROUGHNESSES, _CORES))
+        return freedom, (core * self._typical_miss**_PEAKED) ** (1 - self.likelihood.leaning) ** 2
 
     @property
     def _typical_miss(self) -> float:
