@@ -35,7 +35,8 @@ def places(table):
 
 @pytest.mark.parametrize("study", [SINGLE, SINGLE | {"side": "below", "transform": "log"}, AVERAGED])
 @pytest.mark.parametrize("name", TYPED)
-def test_a_built_in_criterion_opened_as_a_formula_gives_its_scores_and_sites(name, study):
+def test_a_built_in_criterion_opened_as_a_formula_gives_its_scores_and_sites(name, study, monkeypatch):
+    monkeypatch.setattr("gfdash.field.covariance.kernels.QuickMatern._is_quick", False)  # double precision
     study = gfdash.load_study(having(*as_typed(REGISTRY[name]), study))
     theirs = gfdash.predict(study, name)["score"]
     assert_allclose(gfdash.predict(study, "mine")["score"], theirs, rtol=1e-12, atol=1e-11)

@@ -12,6 +12,7 @@ from gfdash.design.fixed.planning import weighted_layout
 from gfdash.design.robust.assumptions import Assumptions
 from gfdash.design.sequential.rounds import choose_sites, untaken
 from gfdash.design.state import Candidates
+from gfdash.field.covariance.kernels import QuickMatern
 from gfdash.study.scenario import Scenario
 from tests.design.criteria.test_own import AVERAGED
 
@@ -20,7 +21,9 @@ PENDING = np.array([[3.3, 4.1], [9.6, 9.2]])
 
 @pytest.fixture(scope="module")
 def scenario():
-    return Scenario(gfdash.load_study(AVERAGED))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(QuickMatern, "_is_quick", False)  # single precision would blur the comparisons
+        yield Scenario(gfdash.load_study(AVERAGED))
 
 
 def dense(scenario, pending):

@@ -103,7 +103,8 @@ def test_new_stations_keep_out_of_zones_and_win_back_what_dense_kriging_says():
     assert min(x for x, _ in found.opened) > 550 and len(found.values) == 11
 
 
-def test_an_averaged_study_is_thinned_and_planned():
+def test_an_averaged_study_is_thinned_and_planned(monkeypatch):
+    monkeypatch.setattr("gfdash.field.covariance.kernels.QuickMatern._is_quick", False)  # double precision
     scenario = Scenario(
         gfdash.load_study(AVERAGED, threshold=1.6, plan={"count": 3, "optimizer": "best-swap"})
     )
@@ -117,11 +118,10 @@ def test_an_averaged_study_is_thinned_and_planned():
             type(one)(one.model, sites).variance.sum() - one.variance.sum() for one in members
         ]
 
-    # Members with a nugget work out their covariances in single precision.
-    assert len(members) > 1 and table["loss"][0] == pytest.approx(rise(), rel=1e-4)
+    assert len(members) > 1 and table["loss"][0] == pytest.approx(rise())
     opening = gfdash.load_study(scenario.study, plan={"thinning": {"close": 1, "open": 2}})
     found = thinned_for(Scenario(opening), Memory())
-    assert found.after - found.before == pytest.approx(rise(*found.opened), rel=1e-4)
+    assert found.after - found.before == pytest.approx(rise(*found.opened))
     for name in "auto", "sur", "straddle", "mc-thres":
         assert gfdash.thin(scenario.study, 1, name)["loss"][0] >= 0
     review = review_plan(scenario, Memory())
