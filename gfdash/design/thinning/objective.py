@@ -76,8 +76,8 @@ class Objective:
             )
             weight, places = np.zeros(len(doubt)), (self.points, posterior.sites, model.grid.extent)
             for mean, scale in zip(means, scales, strict=True):
-                extremes = mean[:size].min(), mean[:size].max()
-                context = WeightContext(target, scale * model.covariance.sill, *extremes, *places)
+                low, high = mean[:size].min(), mean[:size].max()
+                context = WeightContext(target, scale * model.covariance.sill, low, high, *places)
                 weight += scale / len(scales) * criterion.weight.of(mean, scale * doubt, context)
             self.surface = lambda rise: weight * np.maximum(variance + rise, 0.0)
             return
