@@ -10,10 +10,8 @@ from tests.workflows.test_monitoring import DATES, results
 
 
 def test_wells_are_followed_over_time_and_visited_again(page, server):
-    lines = [
-        f"{row['name']},{row['x']},{row['y']},{row['date']},{'<1' if 'detection_limit' in row else row['value']}"
-        for row in results(dates=DATES[:5])
-    ]
+    rows = [row | {"value": "<1"} if "detection_limit" in row else row for row in results(dates=DATES[:5])]
+    lines = ["{name},{x},{y},{date},{value}".format(**row) for row in rows]
     do.visit(page, server, "campaign")
     do.press(page, "Add measurements")
     dialog = page.get_by_role("dialog")

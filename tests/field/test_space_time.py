@@ -181,7 +181,7 @@ def test_a_trend_is_kendalls_and_sens(seed):
         np.cumsum(rng.integers(20, 200, 15)).astype(float),
         rng.poisson(3 + np.arange(15) / 4) * 1.0,
     )
-    found, ties = Series.of(days, values, np.zeros(15)).trend(), np.unique(values, return_counts=True)[1]
+    found, ties = Series.of(days, values, np.zeros(15)).trend, np.unique(values, return_counts=True)[1]
     s = np.triu(np.sign(values - values[:, None])).sum()
     variance = (15 * 14 * 35 - ties @ ((ties - 1) * (2 * ties + 5))) / 18
     wanted = (
@@ -195,9 +195,9 @@ def test_a_trend_is_kendalls_and_sens(seed):
 def test_a_pair_counts_only_where_its_order_is_certain():
     # <5 ties with 3, <2 and <10. <2 lies below 3, and 7 above all but <10.
     series = Series.of(np.arange(5.0), np.array([5.0, 3, 2, 10, 7]), np.array([-1, 0, -1, -1, 0]))
-    assert series.trend().s == -1 + 3
+    assert series.trend.s == -1 + 3
     falling_limits = Series.of(np.arange(8.0), 80 / 2 ** np.arange(8), -np.ones(8))
-    assert falling_limits.trend() == (0, 1, 0)
+    assert falling_limits.trend == (0, 1, 0)
 
 
 def test_the_date_of_compliance_and_its_interval():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,17 +60,18 @@ class Series:
     def numbers(self) -> Floats:
         return np.where(self.sides < 0, self.values / 2, self.values)
 
-    @property
+    @cached_property
     def recent(self) -> Series:
         first = min(
             np.searchsorted(self.days, self.days[-1] - _RECENT_DAYS), len(self.days) - _RECENT_RESULTS
         )
         return Series(*(part[max(first, 0) :] for part in (self.days, self.values, self.sides)))
 
+    @cached_property
     def trend(self) -> Trend:
         """A pair counts only where its order is certain, so <5 against 3 is a tie, with a slope of 0.
 
-        >>> Series(np.arange(5) * 365.25, np.array([1.0, 3, 2, 5, 9]), np.zeros(5)).trend()[::2]
+        >>> Series(np.arange(5) * 365.25, np.array([1.0, 3, 2, 5, 9]), np.zeros(5)).trend[::2]
         (8.0, 2.0)
         """
         if (count := len(self.days)) < FEWEST:

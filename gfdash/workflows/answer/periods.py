@@ -46,6 +46,6 @@ def days_layer(scenario: Scenario) -> MapLayer | None:
         return np.median(field.days_above(scenario.grid.points, threshold, 1), axis=1).tobytes()
 
     days = np.frombuffer(remembered(scenario.cache, f"days/{scenario.field_key}/{threshold!r}", compute))
-    title = f"Days above the limit in {period.span}: {period.allowed:,} allowed"
+    title = f"Days above the limit, {period.span} ({period.allowed:,} allowed)"
     top = max(float(days.max()), 1.3 * period.allowed + 1)
     return MapLayer(title, days, 0.0, top, "diverging", period.allowed or 0.5, "days")

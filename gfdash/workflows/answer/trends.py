@@ -65,8 +65,8 @@ def site_trends(scenario: Scenario, monitored: Monitored | None = None) -> list[
     study, monitored, found = scenario.study, monitored or every_date(scenario), []
     limit, sign = (study.threshold, study.side), 1 if study.side == "above" else -1
     for number, series in monitored.series.items():
-        trend, recent = series.trend(), series.recent
-        lately = trend if len(recent.days) == len(series.days) else recent.trend()
+        trend, recent = series.trend, series.recent
+        lately = trend if len(recent.days) == len(series.days) else recent.trend
         judged = (series.is_beyond(*limit), series.compliance(*limit)) if has_limit(study) else (False, None)
         site, label, worse = (
             monitored.sites[number],

@@ -10,7 +10,7 @@ from gfdash.workflows.answer.exceedance import limit_answers
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.trends import DENSE, site_trends
 
-_HIGHEST, _HIGHEST_SHARE = 3, 0.2  # of the sites: whichever is more
+_HIGHEST, _HIGHEST_SHARE = 3, 1 / 3  # of the sites: whichever is more
 
 
 def _level(series: Series) -> Series:

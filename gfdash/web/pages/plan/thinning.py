@@ -8,6 +8,7 @@ import numpy as np
 from dash import Dash, Input, Output, State, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
+from gfdash.messages import joined
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
@@ -22,7 +23,7 @@ from gfdash.web.pages.plan.adding import GOAL
 from gfdash.web.pages.plan.figures import coordinates
 from gfdash.web.server.services import Ref, commit, guarded, opened
 from gfdash.workflows.plan.design import plan_criterion, sites_table
-from gfdash.workflows.plan.stations import click_station, stations_of, with_stations
+from gfdash.workflows.plan.stations import Stations, click_station, stations_of, with_stations
 from gfdash.workflows.plan.thinning import THINNING, Thinned, closed_table, held_notes, loss_layer
 
 _JOB = JobPanel("thin-job", eager=True)
@@ -86,11 +87,13 @@ def _map(scenario: Scenario, found: Thinned) -> Spec:
     protected, halved = sorted({*stations.protected(), *stations.held()}), [one for one, _ in found.halved]
     kept = np.setdiff1d(np.arange(len(stations.labels)), [*found.closed, *protected, *halved])
 
+    hovers = [
+        ": ".join(filter(None, [name, stations.causes.get(n)])) for n, name in enumerate(stations.labels)
+    ]
+
     def marks(kind: str, label: str, index: Any, **more: Any) -> Spec:
         index = list(index)
-        return points_spec(
-            kind, stations.points[index], label, hover=[stations.labels[i] for i in index], **more
-        )
+        return points_spec(kind, stations.points[index], label, hover=[hovers[i] for i in index], **more)
 
     points = [
         marks("allowed", "Keep", kept),
@@ -178,6 +181,12 @@ def _saving(app: Dash, name: str, edit: Callable[[Study, Any], Study]) -> None:
             commit(ref, lambda scenario: edit(scenario.study, chosen))
 
 
+def _staying(stations: Stations) -> str:
+    names = [stations.labels[one] for one in stations.held()]
+    some = joined(names[:3] + [f"{len(names) - 3:,} more"] * (len(names) > 3)) if names else ""
+    return some and f" Kept for their level or trend: {some}. The notes below say why."
+
+
 def _found(scenario: Scenario) -> Thinned:
     return THINNING.result(require(THINNING, scenario))
 
@@ -220,7 +229,7 @@ def register(app: Dash) -> None:
         return (
             _map(scenario, found),
             curve,
-            found.sentence,
+            found.sentence + _staying(stations),
             ui.notes_list(
                 [*held_notes(stations), f"Errors are shares of {found.measure} today.", *found.notes]
             ),

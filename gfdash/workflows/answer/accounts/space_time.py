@@ -10,7 +10,7 @@ from gfdash.field.spacetime.record import YEAR
 from gfdash.files.tables.laboratory.results import date_of
 from gfdash.messages import listed
 from gfdash.study.resolving.monitored import undated_in
-from gfdash.study.wording import counted, quantity
+from gfdash.study.wording import counted, percent, quantity
 from gfdash.workflows.answer.accounts.base import Account
 
 _PACES = ("lasting", "slow", "passing", "fast", "yearly")
@@ -49,7 +49,10 @@ class SpaceTimeAccount(Account):
     def _shares(self) -> dict[str, float]:
         covariance = self._covariance
         sizes = [sum(pace.spread[not number : 3]) for number, pace in enumerate(covariance.paces)]
-        whole = sum(sizes) + covariance.noise
+        # Of slow change, much stays as it is for the whole record.
+        lags = np.linspace(0, self.scenario.history.record.span, 50)
+        stays = sizes[1] * float(np.average(covariance.paces[1].memory.of_lags(lags), weights=lags[::-1]))
+        sizes[:2], whole = (sizes[0] + stays, sizes[1] - stays), sum(sizes) + covariance.noise
         return {name: size / whole for name, size in zip(_PACES, sizes, strict=False)} | {
             "noise": covariance.noise / whole
         }
@@ -76,16 +79,16 @@ class SpaceTimeAccount(Account):
         if not self.is_fitted:
             return [*facts, ("Model", "Space-time, on its defaults until more results differ")]
         shares, paces = self._shares(), self._covariance.paces
-        changing = max(paces[1:4], key=lambda pace: sum(pace.spread[:3]))
+        memory = 3 * paces[max((1, 2, 3), key=lambda pace: shares[_PACES[pace]])].memory.days
         widest = max(paces, key=lambda pace: pace.spread.near)
         changes = 1 - shares["lasting"] - shares["noise"]
         return [
             *facts,
             (
                 "Variation",
-                f"{shares['lasting']:.0%} lasts, {changes:.0%} changes, {shares['noise']:.0%} is noise",
+                f"{shares['lasting']:.0%} lasts, {changes:.0%} changes, {percent(shares['noise'])} is noise",
             ),
-            ("Memory", f"About {duration(3 * changing.memory.days)}"),
+            ("Memory", "Longer than the record" if memory > record.span else f"About {duration(memory)}"),
             ("Range", f"About {quantity(3 * widest.spread.range, self.scenario.study.units.distance, 2)}"),
             *(
                 [("Seasons", f"{shares['yearly']:.0%} of the variation")]

@@ -123,4 +123,4 @@ def report_sections(scenario: Scenario) -> list[Section]:
         plots = [_site_plot(chosen, one) for one in charted[:_MOST_CHARTS]]
         title = "Each site through time" + f": {answer.chosen.name}" * answer.several
         sections.append(Section("appendix", title, [_CHARTS + more], plots=plots))
-    return [Section("finding", "", [" ".join(said)])] * bool(said) + sections
+    return [Section("finding", "", [" ".join(["Over time:", *said])])] * bool(said) + sections
