@@ -130,7 +130,12 @@ class Finding:
     @property
     def recommendation(self) -> str:
         undecided = self.answer.zone_shares["Undecided"]
-        return advice.recommendation(self.scenario, self.outlook, undecided, self.verdict)
+        told = advice.recommendation(self.scenario, self.outlook, undecided, self.verdict)
+        return (
+            told
+            + " That is about more sites for this map, not about ending the monitoring."
+            * self.scenario.in_time
+        )
 
     @property
     def error(self) -> str:
