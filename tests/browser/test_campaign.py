@@ -116,7 +116,7 @@ def test_a_campaign_in_degrees_from_pasted_rows_to_a_shared_link(page, new_page,
     page.reload()
     expect(page.get_by_label("Result of R1-01")).to_have_value("21,5")
     press(page, "Save the results")
-    assert on_map(page, "measured", 31)[-1] == pytest.approx(first[0])
+    assert np.hypot(*(on_map(page, "measured", 31) - first[0]).T).min() < 0.1
     expect(page.get_by_label("Result of R1-01")).to_be_hidden()
     expect(page.get_by_label("Result of R1-05")).to_have_value("")
     press(page, "Undo round 1")

@@ -143,6 +143,12 @@ def test_a_crew_is_led_to_a_site_and_its_entries_arrive_once_whatever_the_signal
     assert [entry.note for entry in after.campaign.log] == ["Wet clay", "Locked gate"]
     assert [one.name for one in after.campaign.rejected] == [second.name]
 
+    page.add_init_script("Object.defineProperty(window, 'isSecureContext', {value: false})")
+    page.goto(page.url.replace("/campaign?", "/campaign/crew?"))
+    expect(crew).to_contain_text("plain http, so the phone gives no GPS position")
+    expect(crew.get_by_role("button", name="Sampled as planned")).to_be_visible()
+    expect(crew.get_by_role("button", name="Sampled here")).to_be_hidden()
+
 
 def test_a_crew_on_its_own_link_and_a_desk_work_at_once(new_page, page, server):
     study = planned(survey(crs=RD, name="Gasworks"))
