@@ -39,9 +39,10 @@ _BOUND_ROWS = 400  # bounds are settled among this many neighbours
 _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
 _LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 600  # the most, and the most sites that they hold in all
-_FEW_FOR_TAILS, _HEAVIEST = 10, 3.0  # so many sites double what the tails gain; the least degrees of freedom
+_FEW_FOR_TAILS, _HEAVIEST = 35, 3.0  # so many sites double what the tails gain; the least degrees of freedom
 _ROUGHNESSES, _CORES = (0.1, 0.6), (0.88, 1.0)  # the spread is too wide on smooth ground, but not on rough
 _PEAKED = 1.5  # the power of the typical miss in the spread
+_CAMPAIGN = 60  # sites; both were chosen on campaigns up to this size, and fade beyond it
 _MISSES_ASSUMED, _TYPICAL_MISSES = 5, (0.75, 1.2)
 _STREAM = 14
 
@@ -156,7 +157,8 @@ class Average(Field):
         added = np.sqrt(self.roughness) * tails * (1 + _FEW_FOR_TAILS / count)
         freedom = max(round(1 / (1 / self.freedom + added), 1), _HEAVIEST)
         core = float(np.interp(self.roughness, _ROUGHNESSES, _CORES))
-        return freedom, (core * self._typical_miss**_PEAKED) ** (1 - self.likelihood.leaning) ** 2
+        share = (1 - self.likelihood.leaning) ** 2 * min(_CAMPAIGN / count, 1.0)
+        return freedom, (core * self._typical_miss**_PEAKED) ** share
 
     @property
     def _typical_miss(self) -> float:

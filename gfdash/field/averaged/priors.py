@@ -38,7 +38,7 @@ class Priors:
     power: tuple[float, float] = (0.25, 0.6)  # of Box-Cox: a normal's mean and standard deviation
     shift: tuple[float, float] = (2.0, 1.1)  # of its origin below the least value, over the low ones' spread
     stretch: float = 0.3  # the log standard deviation of the warp's slope between knots
-    tails: float = 0.2  # one over the degrees of freedom of ground that is all nugget
+    tails: float = 0.1  # one over the degrees of freedom of ground that is all nugget, with many sites
     useful: float = 0.5  # the chance that a covariate matters, when it is the only one
     effect: tuple[float, float] = (1.0, 1.6)  # its variance over the field's, if so
     belief: float = 0.75  # the chance that a prior map is right as drawn

@@ -81,7 +81,7 @@ class Simulation:
     def _drawn_from_members(self, fitted: Field) -> Floats:
         """A member at random, and then its field with the nugget, which is part of the ground."""
         settings, rng = self._settings, self._rng(_TRUTH)
-        member = fitted.members[rng.integers(len(fitted.members))]
+        member = fitted.members[int(rng.integers(len(fitted.members)))]
         covariance = misjudged(member.model.stationary, settings.variance_factor, settings.range_factor)
         field = PosteriorSampler(member.posterior.with_model(member.model.with_covariance(covariance))).draw(
             rng
