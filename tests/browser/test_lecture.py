@@ -1,6 +1,7 @@
 """A teacher's ten minutes, and playing safely with a real campaign."""
 
 import io
+import re
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -71,6 +72,8 @@ def test_a_game_asks_before_it_is_left_and_ends_in_a_race(page, server):
     run = gfdash.run(gfdash.load_study(do.study_file(page)), ["you"])
     yours = next(row for row in table(page, ".gf-race-ranking") if "You" in row[0])
     assert yours[3] == f"{run['q_area'][-1]:.2%}"
+    do.press(page, "Step back")
+    expect(page.locator(".gf-story")).to_contain_text(re.compile("After 2 sites.*You placed 2 of these"))
 
 
 def test_a_covariate_lowers_the_curves_which_go_on_a_log_scale_and_into_a_figure(page, server):

@@ -49,7 +49,7 @@ def public_origins(origin: str, listening: str | None, client: str) -> tuple[lis
         return [origin], _UNKNOWN
     if ip_address(listening).is_loopback:
         return [origin], _ONLY_HERE
-    hosts = {"0.0.0.0": own_addresses, "::": list}.get(listening, lambda: [listening])()
+    hosts = own_addresses() if listening == "0.0.0.0" else [] if listening == "::" else [listening]
     port = "".join(parts.netloc.rpartition("]")[2].partition(":")[1:])
     found = [f"{parts.scheme}://{f'[{host}]' if ':' in host else host}{port}" for host in hosts]
     return (found, "") if found else ([origin], _UNKNOWN)
