@@ -1,6 +1,7 @@
 """Time and memory to preview a laboratory's table of 500,000 rows, and to refuse one row more.
 
 Times are CPU seconds. The baseline is Python's csv module splitting the same text into rows.
+It also counts how often an unused column gets a note, when it means nothing and when it does.
 """
 
 import csv
@@ -13,7 +14,7 @@ import numpy as np
 from benchmarks.harness import Flags, in_fresh_process, peak_megabytes, print_head, print_row, timed
 from gfdash.caps import MAX_TABLE_ROWS
 from gfdash.errors import InputError
-from gfdash.files import ReadOptions
+from gfdash.files import ReadOptions, read_sites
 from gfdash.study.scenario import Scenario
 from gfdash.web.pages.campaign import figures, import_preview
 from gfdash.workflows.campaign.deliveries.delivery import take_in
@@ -63,8 +64,27 @@ def refuse(path: Path) -> None:
         read_delivery(empty_campaign(), Upload("measurements", path.read_bytes(), path.name))
 
 
+def share_noted(sites: int, factor: float, tables: int) -> float:
+    """Lognormal results in three random groups, of which one is `factor` times as high."""
+    rng, noted = np.random.default_rng(0), 0
+    for _ in range(tables):
+        groups = rng.integers(len(SOILS), size=sites)
+        values = rng.lognormal(3, 1, sites) * np.where(groups == 0, factor, 1)
+        lines = (f"{n % 7},{n // 7},{SOILS[groups[n]]},{values[n]:.2f}\n" for n in range(sites))
+        notes = read_sites(f"x,y,Soil,value\n{''.join(lines)}".encode(), "").notes
+        noted += any('"Soil" is not used' in note for note in notes)
+    return noted / tables
+
+
+def print_notes(tables: int) -> None:
+    print_head("sites", "no difference", "one group 5 times as high", "20 times")
+    for sites in 6, 12, 30, 100:
+        print_row(str(sites), *(f"{share_noted(sites, factor, tables):.1%}" for factor in (1, 5, 20)))
+
+
 def main() -> None:
-    rows = 1000 if Flags(__doc__).read().quick else MAX_TABLE_ROWS
+    rows, tables = (1000, 2) if Flags(__doc__).read().quick else (MAX_TABLE_ROWS, 200)
+    print_notes(tables)
     print_head(
         "table", "MB", "preview, s", "times csv", "peak, MB", "another answer, s", "another substance, s"
     )
