@@ -75,7 +75,7 @@ def test_a_job_survives_a_reload_is_cancelled_and_finishes_with_fewer_runs(page,
     # On a slow line, a newer call replaces the one that carried Cancel.
     page.route("**/_dash-update-component*", hold_the_first_cancel)
     do.press(page, "Cancel")
-    for score in 0, 2:
+    for score in 2, 0:
         page.locator("#compare-score label").nth(score).click()
     expect(page.locator("#compare-status")).to_contain_text("Cancelled after")
     expect(page.locator("#compare-verdict")).to_contain_text("of the 500 runs. Press Run for the rest")
