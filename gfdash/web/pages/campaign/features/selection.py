@@ -70,7 +70,8 @@ def _choices(study: Study) -> list[Component]:
         days = np.unique(own.rows["date"][~np.isnan(own.rows["date"])])
         (dates, depths), layers = repeats_in(own, own.rows), usual_layers(own)
         if dates or now["dates"] != "all":
-            boxes.append(_box("dates", "Dates", now["dates"], {OVER_TIME: "Every date, over time"} | DATE_RULES))
+            rules = {OVER_TIME: "Every date, over time"} | DATE_RULES
+            boxes.append(_box("dates", "Dates", now["dates"], rules))
         has_period = bool(len(days) > 1 or kept.since or kept.until)
         has_depth = bool(depths or len(layers) > 1 or kept.depth) and not study.limits
         for key, end in ("since", 0), ("until", -1):
