@@ -94,7 +94,7 @@ def _from_parameters(about: dict[str, Any], metres: float) -> str:
 
 def _cone(given: dict[str, Any], name: str) -> dict[str, Any]:
     """A cone that touches along one parallel has that one twice, wherever its origin lies."""
-    parallel = given.get("standard_parallel", given.get("latitude_of_projection_origin"))
+    parallel: Any = given.get("standard_parallel", given.get("latitude_of_projection_origin"))
     if np.size(parallel) > 1:
         return {}
     if name == "lambert_conformal_conic" and given.get("scale_factor_at_projection_origin", 1) != 1:
