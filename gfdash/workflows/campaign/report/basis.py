@@ -103,12 +103,11 @@ def report_sections(scenario: Scenario) -> list[Section]:
         len(one.worst) < len(one.results) for one in limits
     )
     more = f"The {MOST_LISTED:,} furthest beyond are listed." * (len(rows) > MOST_LISTED)
+    names, figures = measured.statistics_table(limits)
     about = [" ".join(measured.about_statistics(limits))]
     return [
         # Several limits have the table on the first page.
-        Section(
-            "appendix", "Summary statistics", about, *(measured.statistics_table(limits) * (len(limits) == 1))
-        ),
+        Section("appendix", "Summary statistics", about, names, figures if len(limits) == 1 else []),
         *[Section("appendix", "Exceedances", list(filter(None, [worst, more])), header, rows[:MOST_LISTED])]
         * bool(rows),
     ]
