@@ -548,7 +548,7 @@ def trends(study: StudyLike) -> Result:
     --------
     >>> sites = [{"x": 0, "y": 0, "date": f"{2020 + n}-01-01", "value": 320 / 2**n} for n in range(5)]
     >>> found = trends({"format": 2, "threshold": 10, "measurements": {"sites": sites}})
-    >>> found["trend"].tolist(), found["complies"][0][:7].item()
+    >>> found["trend"].tolist(), found["complies"][0][:7]
     (['falling'], '2024-12')
     """
     from gfdash.workflows.answer.trends import trends_table

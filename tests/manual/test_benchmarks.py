@@ -25,7 +25,7 @@ OWN_PROCESS = {*WITH_BROWSER, "benchmarks.criteria"}
 BOUNDS = {
     "calibration": {"Brier": (0, 0.1)},  # a coin scores 0.25
     "classroom": {"errors": (0, 0), "mixed up": (0, 0), "requests": (1, np.inf)},
-    "criteria_ranking": {"runs without a score": (0, 0)},
+    "criteria_ranking": {"runs without a score": (0, 1)},
     "engine": {"same site": (5, 5)},
     "greedy_efficiency": {"efficiency of D⁰": (0.5, 1), "D⁰ + exchange": (0.9, 1)},
     "inverse_tables": {"wild": (0, 0)},

@@ -20,12 +20,10 @@ NOT_RUN = {
     "docker run -p 127.0.0.1:8050:8050 -v gfdash:/data gfdash",
     "docker compose up --build --detach --scale worker=2",
     # These need a package index. tests/browser/test_packaging.py installs gfdash without one.
-    "pip install .",
     'pip install ".[cluster]"',
     "pip install -r benchmarks/requirements.txt",
     # These are what runs the tests.
     ".ci/run",
-    "make install",
     "make check",
     "make reference",
     "make quick",

@@ -4,17 +4,22 @@ import re
 
 import numpy as np
 import pytest
+import rasterio
 
 import gfdash
 from gfdash.design.hot_spots import gap_sites
+from gfdash.field.diagnostics.validation import Verdict
 from gfdash.field.grid import Grid
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.extents import Extent
+from gfdash.workflows.answer.forecast import Outlook
 from gfdash.workflows.answer.markers import LOOKS, Markers
 from gfdash.workflows.answer.measured import Measured, exceedances, headline
+from gfdash.workflows.campaign.exports import maps_geotiff
 from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.start import empty_campaign, with_limit
+from gfdash.workflows.campaign.stopping.advice import by_cost
 from tests.workflows.campaign.support import add
 
 YEARS = {"from": "2020-01-01", "until": "2021-12-31"}
@@ -182,3 +187,26 @@ def test_gap_sites_keep_their_spacing_and_cover_by_monte_carlo():
     assert np.mean(np.hypot(*(centres[:, None] - sites).T).min(axis=0) > 12) < 0.055
     assert len(sites) <= 1.5 * 6000 / (np.pi * 144)
     assert np.sort(np.hypot(*(sites[:, None] - sites).T), axis=1)[:, 1].min() >= 8
+
+
+def test_the_geotiffs_mean_is_the_lognormal_mean_and_not_the_median():
+    scenario = wells(20, 300, 6800, 900, transform="log", covariance={"variance": 2, "range": 1})
+    with rasterio.MemoryFile(maps_geotiff(scenario)) as memory, memory.open() as tiff:
+        bands = dict(zip(tiff.descriptions, tiff.read(), strict=True))
+    assert bands["mean"] == pytest.approx(bands["estimate"] * np.exp(bands["sd_log"] ** 2 / 2), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("total", "told"),
+    [
+        ([9, 5, 7, 12], "Of the 10 planned sites, about 3 should pay; the other 7 do not."),
+        ([9, 7, 5, 6], "The 10 planned sites should pay, and further ones would save little."),
+        (
+            [9, 10, 12, 14],
+            "Stop: no further sample is expected to pay for itself, not even the 10 planned sites.",
+        ),
+    ],
+)
+def test_costs_judge_the_planned_sites(total, told):
+    outlook = Outlook(np.array([0, 3, 10, 30]), np.ones(4), np.array(total, dtype=float), planned=10)
+    assert by_cost(outlook, Verdict("good", "")) == told

@@ -34,7 +34,7 @@ def days_of(dates: Any, count: int) -> Floats:
     cells = [str(one).strip() for one in np.ravel(dates)]
     if len(cells) not in (1, count):
         raise InputError(f"There are {len(cells):,} dates for {count:,} places.", "date")
-    return np.resize(_days(cells, None, "Place", range(1, count + 1)), count)
+    return np.resize(_days(cells, None, "Place", range(1, count + 1)), count).astype(float)
 
 
 def read_days(data: bytes, name: str, options: ReadOptions, lines: Sequence[int]) -> Floats | None:

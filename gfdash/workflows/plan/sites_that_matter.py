@@ -4,6 +4,7 @@ import numpy as np
 
 from gfdash.field.spacetime.trends import Series
 from gfdash.study.document.schema.sites import Site
+from gfdash.study.resolving.selection import results_of
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import quantity
 from gfdash.workflows.answer.exceedance import limit_answers
@@ -25,7 +26,8 @@ def sites_that_matter(scenario: Scenario) -> list[tuple[Site, str]]:
     found, limits = [], limit_answers(scenario)
     for limit in limits:
         own, study = limit.scenario, limit.scenario.study
-        if not (study.measurements.table or any(site.date for site in study.measurements.sites)):
+        days = results_of(study).rows["date"]
+        if len(np.unique(days[~np.isnan(days)])) < 2:  # one survey, and not a record
             continue
         trends, sign = site_trends(own), 1 if study.side == "above" else -1
         levels = {one.number: _level(one.series) for one in trends}

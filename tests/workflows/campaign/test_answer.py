@@ -94,11 +94,14 @@ def test_exports_lie_where_they_should():
     waiting = places(scenario.study.campaign.pending)
     with rasterio.MemoryFile(exports.maps_geotiff(scenario)) as memory, memory.open() as tiff:
         assert (tiff.crs.to_epsg(), tuple(tiff.bounds)) == (28992, (150_000, 450_000, 151_000, 450_800))
-        assert tiff.descriptions == ("estimate", "p_exceed", "zone", "sd")
+        assert tiff.descriptions == ("estimate", "p_exceed", "zone", "sd", "mean", "low", "high")
+        assert "median" in tiff.tags(1)["meaning"]
         read = np.array(list(tiff.sample(waiting)))
     mean, covariance = ordinary_kriging(waiting)
     assert read[:, 0] == pytest.approx(mean)
     assert read[:, 1] == pytest.approx(norm.sf(20, mean, np.sqrt(np.diag(covariance))))
+    assert read[:, 4] == pytest.approx(mean)
+    assert pytest.approx(norm.ppf([[0.05], [0.95]], mean, np.sqrt(np.diag(covariance)))) == read[:, 5:].T
 
     points = [one["geometry"]["coordinates"] for one in json.loads(sites_geojson(scenario))["features"]]
     assert points == pytest.approx(convert(waiting), abs=1e-8)

@@ -46,14 +46,15 @@ def study():
     return with_changes(first, {"campaign.pending": [{"x": 50, "y": 50, "name": "D"}]})
 
 
-def test_the_first_delivery_asks_for_the_substance_the_depth_and_the_dates():
+def test_the_first_delivery_asks_for_the_substance_and_the_depth_and_follows_the_dates():
     answers = {}
-    for option, answer in ("substance", "Zinc"), ("depth", "0-30"), ("dates", "mean"):
+    for option, answer in ("substance", "Zinc"), ("depth", "0-30"):
         with pytest.raises(AmbiguousFileError) as asked:
             first_delivery(**answers)
         assert asked.value.option == option
         answers[option] = answer
-    assert shown(first_delivery(**answers)) == {"A": "101.5", "B": "111.5", "C": "121.5"}
+    assert first_delivery(**answers).date == "latest"
+    assert shown(first_delivery(**answers, dates="mean")) == {"A": "101.5", "B": "111.5", "C": "121.5"}
 
 
 def test_any_selection_can_be_made_and_taken_back(study):

@@ -33,7 +33,7 @@ def test_the_command_prints_the_finding_first_and_then_enough_to_repeat_it(tmp_p
 
 def test_areas_are_shares_until_their_unit_is_known():
     assert not re.search(r"²|square| ha\b", re.sub('base64,[^"]*', "", report_html(Scenario(survey()))))
-    assert "whole area 80 ha" in report_html(Scenario(survey(**{"units.distance": "m"})))
+    assert "A rectangle, 80 ha" in report_html(Scenario(survey(**{"units.distance": "m"})))
 
 
 @pytest.mark.parametrize(

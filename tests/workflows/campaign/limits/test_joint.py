@@ -254,7 +254,7 @@ def test_limits_in_different_units_plan_a_first_round():
 def test_a_site_where_nothing_is_detected_is_reported_clean():
     rows = undetected("lead", 1) + undetected("zinc", 1)
     scenario = Scenario(site_study([LEAD, ZINC], rows, costs={"sample": 1, "cleaned": 1, "left": 9}))
-    assert answer_summary(scenario)[0] == {"share": 0, "low": 0, "high": 0, "wrong": 0}
+    assert [answer_summary(scenario)[0][key] for key in ("share", "low", "high", "wrong")] == [0, 0, 0, 0]
     assert "No ground is worth cleaning" in report_html(scenario)
 
 
