@@ -31,10 +31,12 @@ from gfdash.field.seeds import seeded
 from gfdash.field.single.likelihood import neighbourhoods
 
 PRIOR_MAP = "the prior map"
-PARTICLES, _MANY_ROWS = 128, 120  # half as many serve beyond, where maps use few members, and those are alike
+PARTICLES = 128
+_MANY_ROWS = 120  # beyond, a likelihood is costly
 MOST_MEMBERS, _ENOUGH_MEMBERS, FEWEST_MEMBERS = 32, 12, 4
 _SLIGHT_EFFORT, _MOST_EFFORT = 30e6, 300e6  # cells times sites times members, for the most and for enough
 _SURVEY_MEMBERS = 8  # a simulated survey makes a map after every site
+_CROWDED = 20_000  # readings, which leave the members so alike that two make the maps
 _BOUND_ROWS = 400  # bounds are settled among this many neighbours
 _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
@@ -61,25 +63,21 @@ def likelihood_of(
     return MarginalLikelihood(model, observations.with_zeros_as_bounds(), terms, composites, limit)
 
 
-def particle_count(likelihood: MarginalLikelihood) -> int:
-    plain = len(likelihood.observations.row_sites) > _MANY_ROWS and not likelihood.terms.covariates
-    return PARTICLES // 2 if plain else PARTICLES
-
-
 def draw_members(
     likelihood: MarginalLikelihood,
     seed: int = 0,
     progress: smc.Progress | None = None,
     priors: Priors = PRIORS,
 ) -> Floats:
-    """Draws (particles, dimensions) from the posterior of the parameters, the likeliest first."""
+    """Draws (PARTICLES, dimensions) from the posterior of the parameters, the likeliest first."""
     extent, dimensions = likelihood.model.grid.extent, FIXED_DIMENSIONS + len(likelihood.terms.covariates)
     draws, scores = smc.sample(
         lambda draws: likelihood(Parameters(draws, extent, priors)),
-        particle_count(likelihood),
+        PARTICLES,
         dimensions,
         seeded(seed, _STREAM),
         progress,
+        costly=len(likelihood.observations.row_sites) > _MANY_ROWS,
     )
     return smc.likeliest_first(draws, scores)
 
@@ -121,6 +119,8 @@ class Average(Field):
         effort = max(self.grid.size, 10 * rows) * (rows + 40) * (1 + rows / 500)
         enough = np.clip(_MOST_EFFORT / effort, FEWEST_MEMBERS, _ENOUGH_MEMBERS)
         count = int(min(max(_SLIGHT_EFFORT / effort, enough), self.most_members))
+        if len(self.observations.row_sites) > _CROWDED:
+            count = min(count, 2)
         every = self.parameters if rows else replace(self.parameters, priors=FIRST_SITES)
         order = np.lexsort([every.nugget + every.fine_share, every.kernel, every.effects.any(axis=1)])
         return every.take(np.sort(order[smc.systematic(np.ones(len(order)), count)]))
@@ -232,7 +232,7 @@ class Average(Field):
     @property
     def look_ahead_indices(self) -> list[int]:
         """Fewer, as more sites leave them more alike."""
-        most = np.clip(len(self.members) // 3, FEWEST_MEMBERS, _LOOK_AHEAD_MEMBERS)
+        most = np.clip(len(self.members) // 3, 3, _LOOK_AHEAD_MEMBERS)
         count = int(np.clip(_LOOK_AHEAD_SITES // (len(self.observations.row_sites) + 1), 2, most))
         return np.unique(smc.systematic(np.ones(len(self.members)), count)).tolist()
 

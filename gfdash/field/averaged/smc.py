@@ -13,6 +13,7 @@ Progress = Callable[[float], None]  # told the share that is done; it may raise,
 
 _KEPT = 0.5  # of the effective sample, from one temperature to the next
 _MOVES, _LAST_MOVES, _MOST_STAGES = 2, 3, 40
+_EARLY = 0.3
 _ACCEPTED, _LATE_STRIDE = 0.35, 0.65
 _SURVIVING = 0.12  # with a smaller effective share, moves cannot mend the sample
 
@@ -46,8 +47,12 @@ def sample(
     dimensions: int,
     rng: np.random.Generator,
     progress: Progress | None = None,
+    costly: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Equally weighted draws (count, dimensions) from the posterior, and their log likelihoods (count,)."""
+    """Equally weighted draws (count, dimensions) from the posterior, and their log likelihoods (count,).
+
+    A `costly` likelihood gets one move in the early stages, where the target is nearly Gaussian.
+    """
     from scipy.stats import qmc  # slow to import
 
     points = ndtri(qmc.Sobol(dimensions, rng=rng).random(count).clip(1e-9, 1 - 1e-9))
@@ -57,7 +62,7 @@ def sample(
         step = left if stage == _MOST_STAGES else _next_step(scores, left)
         temperature = 1.0 if step == left else temperature + step
         weights = np.exp(step * (scores - scores.max()))
-        moves = _LAST_MOVES if temperature == 1 else _MOVES
+        moves = _LAST_MOVES if temperature == 1 else 1 if costly and temperature < _EARLY else _MOVES
         points, scores, stride = _renewed(
             log_likelihood, points, scores, weights, temperature, moves, stride, rng
         )

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from gfdash.field.arrays import Floats
-from gfdash.field.averaged.average import draw_members, particle_count
+from gfdash.field.averaged.average import PARTICLES, draw_members
 from gfdash.field.averaged.marginal_likelihood import MarginalLikelihood
 from gfdash.field.averaged.smc import Progress
 from gfdash.field.covariance.kernels import Covariance
@@ -61,4 +61,4 @@ def cached_draws(
     draws = remembered(
         _RECENT if cache is None else cache, key, lambda: draw_members(likelihood, seed, progress).tobytes()
     )
-    return np.frombuffer(draws).reshape(particle_count(likelihood), -1)
+    return np.frombuffer(draws).reshape(PARTICLES, -1)

@@ -25,9 +25,10 @@ def scenario_of(sites, values, threshold, rows=(), **keys):
     return Scenario(parse_study(study | keys))
 
 
-def drawn(truth, count, spread=1000):
+def drawn(truth, count, spread=1000, pairs=0):
     rng = np.random.default_rng(0)
     sites = rng.uniform(0, spread, (count, 2))
+    sites[count - pairs :] = sites[:pairs] + 0.005 * spread
     matrix = prior_covariance(truth, sites, sites) + (truth.noise + 1e-9) * np.eye(count)
     return sites, np.linalg.cholesky(matrix) @ rng.normal(size=count)
 
@@ -98,7 +99,7 @@ def test_a_fitted_noise_that_the_map_leaves_out_gets_no_green_light():
 
 def test_gfdash_fit_finds_the_range_nugget_direction_and_scale_of_a_known_field(tmp_path):
     truth = Covariance("matern32", 1, 200, noise=0.1, angle=45, ratio=0.3)
-    sites, values = drawn(truth, 150)
+    sites, values = drawn(truth, 180, pairs=30)  # without them, a rougher kernel explains the nugget as well
     scenario = scenario_of(sites, np.exp(values), 1, format=2)
     (path := tmp_path / "study.json").write_text(study_text(scenario.study))
     printed = json.loads(CliRunner().invoke(cli, ["fit", str(path)]).stdout)
