@@ -495,7 +495,7 @@ def thin(
     protect
         The names of stations that must stay, besides those that the study protects.
     release
-        With dates, a station that is rising, or among the highest and beyond the limit, stays unless named here.
+        With dates, a station that is rising, or among the highest beyond the limit, stays unless named here.
     halve
         How many further stations to visit in every second round only. Then none closes by default.
 

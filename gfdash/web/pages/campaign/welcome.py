@@ -34,7 +34,7 @@ def layout(opened: Opened) -> list[Component]:
         ),
         way(
             "I am only looking",
-            "Try every step on made-up samples from a lake, or use the open simulation's area and limit.",
+            "Try every step on a made-up lake, wells or gardens, or carry on from the open simulation.",
             command("Open the demonstration", "demonstration", icon="play"),
             command("Wells over time", "wells-demonstration", icon="play"),
             command("Gardens as parcels", "gardens", icon="play"),
