@@ -194,7 +194,7 @@ def test_zinc_on_the_meuse_over_two_rounds(page, server, shared):
     assert np.nanmedian(on_line) == pytest.approx(500, rel=0.02)
     assert np.corrcoef(np.log([at_sites, [site.value for site in measured]]))[0, 1] > 0.85
     report = save(page, "Report").decode()
-    assert "165 measurements" in report and "R2-20" in report and "whole area 496 ha" in report
+    assert "of 165 results" in report and "R2-20" in report and "As given, 496 ha" in report
 
 
 def test_an_old_study_is_offered_the_averaged_model_and_slow_work_can_be_cancelled(page, server):
