@@ -234,8 +234,8 @@ def test_a_campaign_in_the_field_opens_whole():
         ),
         (
             "thin",
-            {"drop": 2, "protect": ["B1", "B3", "B7", "B8"]},
-            {"order": [1, 2], "x": None, "y": None, "name": ["B12", "B4"], "loss": [0.4307037, 0.9949745]},
+            {"drop": 2},
+            {"order": [1, 2], "x": None, "y": None, "name": ["B8", "B12"], "loss": [0.1469006, 0.4314542]},
         ),
     ],
 )
