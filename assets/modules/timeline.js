@@ -30,7 +30,10 @@ async function pictureOf(spec) {
   const { data, layout } = await gfdash.mapFigure.printable(spec, null);
   const scale = Math.min(1, HEIGHT / layout.height);
   const image = new Image();
-  image.src = await Plotly.toImage({ data, layout }, { format: "png", width: layout.width, height: layout.height });
+  image.src = await Plotly.toImage(
+    { data, layout },
+    { format: "png", width: layout.width, height: layout.height },
+  );
   await image.decode();
   const canvas = element("canvas", { width: WIDTH, height: HEIGHT });
   const context = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
@@ -89,7 +92,10 @@ class Timeline {
       oninput: () => this.preview(),
       onchange: () => this.settle(),
     });
-    const save = gfdash.button("Save as an animation (GIF)", saveAnimation, { icon: "download", iconOnly: true });
+    const save = gfdash.button("Save as an animation (GIF)", saveAnimation, {
+      icon: "download",
+      iconOnly: true,
+    });
     root.replaceChildren(this.button, this.range, this.label, save);
     this.follow();
   }

@@ -96,11 +96,9 @@ class Adjustments:
         own = self.volatility[owners] * sum(
             spread.own * memory.of_lags(lags) for spread, memory in covariance.paces[1:]
         )
-        seen = np.bincount(sites, seen, count) + np.bincount(owners, own * dual[first] * dual[second], count)
-        expected = np.bincount(sites, expected, count) + np.bincount(
-            owners, own * precision[first, second], count
-        )
-        volatility = (priors.sites_alike + self.volatility * seen) / (priors.sites_alike + expected)
+        shown = np.bincount(sites, seen, count) + np.bincount(owners, own * dual[first] * dual[second], count)
+        due = np.bincount(sites, expected, count) + np.bincount(owners, own * precision[first, second], count)
+        volatility = (priors.sites_alike + self.volatility * shown) / (priors.sites_alike + due)
         offsets, added, floors = self.offsets.copy(), self.added.copy(), self.floors.copy()
         if len(bounds := np.flatnonzero(sides)):
             parts = sides, self.depths(warp), offsets, added, dual, diagonal

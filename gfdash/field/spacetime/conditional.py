@@ -65,7 +65,7 @@ class Conditional:
             return None
         loadings = np.zeros((count, paces, sites))
         loadings[np.arange(count), :, self.site_of] = self.reach.T
-        return np.linalg.qr(self._solved(loadings.reshape(count, -1)), mode="r")
+        return np.asarray(np.linalg.qr(self._solved(loadings.reshape(count, -1)), mode="r"))
 
     def _rows(self, points: Floats) -> Floats:
         """V (r, m), where the record explains VᵀV of the covariance."""
@@ -75,8 +75,10 @@ class Conditional:
             return found
         links = self.prior.in_space(self.record.sites, self._located(points))
         if self._compact is None:
-            pairs = zip(links, self.reach, strict=True)
-            found = self._solved(sum(link[self.site_of] * reach[:, None] for link, reach in pairs))
+            cross = np.zeros((len(self.site_of), len(points)))
+            for link, reach in zip(links, self.reach, strict=True):
+                cross += link[self.site_of] * reach[:, None]
+            found = self._solved(cross)
         else:
             found = self._compact @ links.reshape(-1, len(points))
         if len(points) > 8:

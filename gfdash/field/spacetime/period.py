@@ -167,7 +167,7 @@ class _Days(NamedTuple):
             self.unseen, (gaps + np.reshape(shift, (-1, 1))) / self.own, np.where(gaps > 0, 40, -40)
         )
 
-    def count(self, level: Floats | float, shift: Floats | float = 0.0) -> Floats:
+    def above(self, level: Floats | float, shift: Floats | float = 0.0) -> Floats:
         """The days (m,) expected above `level`, with the unseen ones moved by `shift`."""
         return ndtr(self._margins(level, shift)) @ self.weights
 
@@ -184,7 +184,7 @@ class _Days(NamedTuple):
         reach = 6 * self.own[:, 0] + np.abs(shift) + _TINY
         low, high = self.means.min(axis=1) - reach, self.means.max(axis=1) + reach
         for _ in range(_HALVINGS):
-            over = self.count(middle := (low + high) / 2, shift) > count
+            over = self.above(middle := (low + high) / 2, shift) > count
             low, high = np.where(over, middle, low), np.where(over, high, middle)
         return (low + high) / 2
 
@@ -346,7 +346,7 @@ class PeriodField(Field):
             for index, solution in enumerate(self._solutions):
                 days, level = self._days_at(index, points[some]), solution.warp(threshold)
                 doubt = days.doubt(level)
-                found[some, index] = np.transpose([days.count(level, score * doubt) for score in scores])
+                found[some, index] = np.transpose([days.above(level, score * doubt) for score in scores])
         return found.reshape(len(points), -1)
 
     def left_out(self) -> LeftOut:

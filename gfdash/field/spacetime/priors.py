@@ -103,7 +103,7 @@ class Family:
         shape = float(ndtr(draw[_SMOOTHNESS])), *(priors.anisotropy * draw[[_EAST, _DIAGONAL]]).tolist()
         owns = draw[_FIRST_PACE:][: _PER_PACE * len(self._paces)].reshape(-1, _PER_PACE)
         for (medians, memory), own in zip(self._paces, owns, strict=True):
-            shared, near, alone = (medians * np.exp(priors.variance_spread * own[:3])).tolist()
+            shared, near, alone = (np.array(medians) * np.exp(priors.variance_spread * own[:3])).tolist()
             reach = float(extent * priors.range[0] * np.exp(priors.range[1] * own[3]))
             if np.isinf(memory.days):
                 shared = medians[0]  # one number, the overall level, cannot show its own variance

@@ -84,7 +84,7 @@ class Series:
             up = (least[later] > most[now]) | (bound & (least[later] == most[now]))
             down = (most[later] < least[now]) | (bound & (most[later] == least[now]))
             signs = up * 1.0 - down
-            total, certain = total + signs.sum(), certain + np.count_nonzero(signs)
+            total, certain = total + signs.sum(), certain + int(np.count_nonzero(signs))
             scores[later] += signs
             scores[now] -= signs.sum()
             slopes.append(

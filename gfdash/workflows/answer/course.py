@@ -77,7 +77,7 @@ def _course(whole: Scenario, stages: Stages) -> Course:
         means.append(np.quantile(drawn, [0.5, 0.05, 0.95]).tolist())
     days = [stop.day for stop in rounds]
     since, growing = _growth(scenario, days)
-    return Course(days=days, shares=shares, means=means, since=since, growing=growing)
+    return Course(days=tuple(days), shares=tuple(shares), means=tuple(means), since=since, growing=growing)
 
 
 def _key(whole: Scenario) -> str:

@@ -101,8 +101,8 @@ def stations_of(scenario: Scenario) -> Stations:
         for site in sites
     ]
     stations = Stations(sites, scenario.points_of(sites), labels, scenario.study.plan.thinning, {})
-    for site, why in sites_that_matter(scenario):
-        station = int(stations.nearest(scenario.points_of([site]))[0])
+    for kept, why in sites_that_matter(scenario):
+        station = int(stations.nearest(scenario.points_of([kept]))[0])
         stations.causes[station] = "; ".join(filter(None, [stations.causes.get(station), why]))
     return stations
 

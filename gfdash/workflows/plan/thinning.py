@@ -138,13 +138,13 @@ def _too_many(stations: Stations, most: int) -> InputError:
 
 def _halved_instead(
     skipping: Skipping, closure: Closure, objective: Objective, ranked: Sequence[int]
-) -> list[float]:
+) -> tuple[float, ...]:
     losses = []
     for station in ranked:
         rise = closure.rise + skipping.rises(closure, np.array([station]))[0]
         losses.append(float(objective.value(rise) - objective.value(closure.rise)))
         closure = closure.closing(station)
-    return losses
+    return tuple(losses)
 
 
 def held_notes(stations: Stations) -> list[str]:
@@ -182,7 +182,7 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
         )
     further = min(ranked, most) - count
     last, later = close_in_turn(closure, objective, among, further, between(progress, 0.7, 0.9))
-    halved, lowered, rise = [], [], closure.rise
+    halved, lowered, rise = list[int](), list[float](), closure.rise
     if skipping and settings.halve:
         halved, lowered, rise = stations_to_halve(skipping, closure, objective, among, settings.halve)
     left = replace(closure, rise=rise)
@@ -212,7 +212,7 @@ def _thin(scenario: Scenario, progress: Progress, ranked: int = _RANKED) -> Thin
         sentence=f"With {joined(done)}, {', and '.join(changes)}.",
         notes=(*notes, *substitution),
         measure=measure,
-        halved=list(zip(halved, np.diff([[before, *values][-1], *lowered]).tolist(), strict=True)),
+        halved=tuple(zip(halved, np.diff([[before, *values][-1], *lowered]).tolist(), strict=True)),
         instead=_halved_instead(skipping, whole, objective, last.closed) if skipping and ranked else (),
     )
 

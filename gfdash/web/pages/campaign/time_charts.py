@@ -15,7 +15,8 @@ def _dates(days: Floats) -> list[str]:
     return days.astype("M8[D]").astype(str).tolist()
 
 
-def _band(days: Floats, middle: Floats, low: Floats, high: Floats, name: str) -> list[charts.Figure]:
+def _band(days: Floats, band: Floats, name: str) -> list[charts.Figure]:
+    middle, low, high = band
     outline = {"x": _dates(np.append(days, days[::-1])), "y": np.append(low, high[::-1]).tolist()}
     fill = {"fill": "toself", "fillcolor": charts.faded(_MODEL), "line": {"width": 0}, "hoverinfo": "skip"}
     hover = "%{x|%Y-%m-%d}: %{y:,.3~r} (%{customdata[0]:,.2~r} to %{customdata[1]:,.2~r})<extra></extra>"
@@ -45,7 +46,7 @@ def _figure(traces: list[charts.Figure], y: charts.Figure, marked: list[str], ke
 
 
 def series_figure(found: SiteSeries, unit: str, marked: list[str]) -> charts.Figure:
-    results, traces = found.results, _band(found.days, *found.band, "Model, 90%")
+    results, traces = found.results, _band(found.days, found.band, "Model, 90%")
     size = 7 if len(results.days) < 60 else 3.5
     for side, name, symbol in (
         (0, "Result", "circle"),
@@ -82,4 +83,4 @@ def series_figure(found: SiteSeries, unit: str, marked: list[str]) -> charts.Fig
 def course_figure(days: Floats, rows: Floats, title: str, marked: list[str]) -> charts.Figure:
     """`rows` (d, 3) hold an estimate and its interval."""
     y = charts.axis(charts.plain(title), tickformat=",.9~g", rangemode="tozero", nticks=6)
-    return _figure(_band(days, *rows.T, title), y, marked, key=False)
+    return _figure(_band(days, rows.T, title), y, marked, key=False)

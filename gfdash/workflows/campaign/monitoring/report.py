@@ -34,7 +34,7 @@ _CHARTS = (
 def _date_ticks(days: Floats) -> tuple[tuple[float, str], ...]:
     span = np.ptp(days)
     unit = "Y" if span > 2.2 * YEAR else "M" if span > 70 else "D"
-    first, last = (np.datetime64(date_of(end), unit) for end in (days.min(), days.max()))
+    first, last = np.array([date_of(days.min()), date_of(days.max())], dtype=f"M8[{unit}]")
     ticks = np.arange(first + 1, last + 1)
     return tuple((float(one.astype("M8[D]").astype(int)), str(one)) for one in ticks[:: len(ticks) // 7 + 1])
 

@@ -12,7 +12,7 @@ from dash import Dash, Input, Output, State, dcc, html, no_update, set_props
 from dash.development.base_component import Component
 
 from gfdash.errors import InputError
-from gfdash.files.tables.laboratory.results import date_of
+from gfdash.files.tables.laboratory.results import date_of, day_of
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.resolving.monitored import undated_in
 from gfdash.study.scenario import Scenario
@@ -240,7 +240,7 @@ def _overlay(whole: Scenario, spec: Spec) -> Spec:
     """Rings on the sites of the round that is shown, and on the latest map the trends' arrows."""
     if (scenario := _chosen(whole)) is None or not whole.study.date:
         return spec
-    monitored, day, lines = scenario.monitored, scenario.when, []
+    monitored, day, lines = scenario.monitored, day_of(date_in(scenario)), []
     points = scenario.points_of(monitored.sites)
     first = next((one.first for one in stops(scenario) if one.first and one.first <= day <= one.day), None)
     if first is not None:
