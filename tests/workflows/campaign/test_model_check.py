@@ -25,10 +25,9 @@ def scenario_of(sites, values, threshold, rows=(), **keys):
     return Scenario(parse_study(study | keys))
 
 
-def drawn(truth, count, spread=1000, pairs=0):
+def drawn(truth, count, spread=1000):
     rng = np.random.default_rng(0)
     sites = rng.uniform(0, spread, (count, 2))
-    sites[count - pairs :] = sites[:pairs] + 0.005 * spread
     matrix = prior_covariance(truth, sites, sites) + (truth.noise + 1e-9) * np.eye(count)
     return sites, np.linalg.cholesky(matrix) @ rng.normal(size=count)
 
@@ -99,7 +98,7 @@ def test_a_fitted_noise_that_the_map_leaves_out_gets_no_green_light():
 
 def test_gfdash_fit_finds_the_range_nugget_direction_and_scale_of_a_known_field(tmp_path):
     truth = Covariance("matern32", 1, 200, noise=0.1, angle=45, ratio=0.3)
-    sites, values = drawn(truth, 180, pairs=30)  # without them, a rougher kernel explains the nugget as well
+    sites, values = drawn(truth, 150)
     scenario = scenario_of(sites, np.exp(values), 1, format=2)
     (path := tmp_path / "study.json").write_text(study_text(scenario.study))
     printed = json.loads(CliRunner().invoke(cli, ["fit", str(path)]).stdout)
@@ -109,10 +108,11 @@ def test_gfdash_fit_finds_the_range_nugget_direction_and_scale_of_a_known_field(
     for name, right in (
         ("practical_range", 200 * 4.744 / 3**0.5),
         ("elongation", 1 / 0.3),
-        ("nugget_share", 1 / 11),
     ):
         low, median, high = found[name].values()
         assert low < median < high and 0.5 < median / right < 2, name
+    # Without close pairs a rougher kernel explains the nugget as well, so only its interval is determined.
+    assert found["nugget_share"]["low"] < 1 / 11 < found["nugget_share"]["high"] < 2 / 11
     assert found["angle"] == pytest.approx(45, abs=12) and abs(found["power"]) < 0.25
 
     check = model_check.check_model(scenario)

@@ -15,7 +15,7 @@ from gfdash.workflows.answer.plots import Series, some_dots
 
 _COMPASS = ("E–W", "ENE–WSW", "NE–SW", "NNE–SSW", "N–S", "NNW–SSE", "NW–SE", "WNW–ESE")
 _PLAIN_SCALE = 1.5  # a compression that hardly matters
-_OVERRULED = 0.1  # the chance left to the prior map, as drawn
+_OVERRULED = 0.25  # the chance left to the prior map as drawn: a third of what it began with
 _ALIKE = 0.3  # a correlation
 
 
