@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import ndtri
 
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.averaged import smc
@@ -37,6 +38,7 @@ MOST_MEMBERS, _ENOUGH_MEMBERS, FEWEST_MEMBERS = 32, 12, 4
 _SLIGHT_EFFORT, _MOST_EFFORT = 30e6, 300e6  # cells times sites times members, for the most and for enough
 _SURVEY_MEMBERS = 8  # a simulated survey makes a map after every site
 _CROWDED = 20_000  # readings, which leave the members so alike that two make the maps
+_MISFIT = 0.15  # spreads by which a covariate's relation may be off at the limit
 _BOUND_ROWS = 400  # bounds are settled among this many neighbours
 _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
@@ -301,6 +303,14 @@ class Average(Field):
             if progress:
                 progress((index + 1) / len(self.members))
         return found
+
+    def share_draws(self, cells: Predictive, threshold: float, side: str, rng: np.random.Generator) -> Floats:
+        """A covariate's relation has few terms, and what they miss is shared by all cells that are alike."""
+        draws = super().share_draws(cells, threshold, side, rng)
+        if not (used := float(self._chosen.effects.any(axis=1).mean())):
+            return draws
+        density = np.exp(-0.5 * ndtri(cells.above(threshold)) ** 2).mean() / np.sqrt(2 * np.pi)
+        return (draws + used * _MISFIT * density * rng.standard_normal(len(draws))).clip(0, 1)
 
     @property
     def bounds(self) -> tuple[float, float]:
