@@ -116,6 +116,7 @@ def _card() -> list[Component]:
 
 def _dialog() -> list[Component]:
     about = (
+        "LCL and UCL are the 95% confidence limits of the mean. "
         "The model also learns from the results around a parcel. The classical figures use its own samples "
         "alone, by Kaplan-Meier with non-detects, and assume that they were taken at random."
     )
@@ -137,7 +138,11 @@ def _show_tables(found: ParcelAnswer) -> None:
         "cellClassRules": _VERDICT | {"gf-parcels-marked": "params.data.remark"},
         "tooltipField": "remark",
     }
-    mean, lower, upper = figure("mean", "Mean"), figure("low", "Lower 95%"), figure("ucl", "Upper 95%")
+    mean, lower, upper = (
+        figure("mean", "Mean"),
+        figure("low", "LCL", headerTooltip="95% lower confidence limit"),
+        figure("ucl", "UCL", headerTooltip="95% upper confidence limit"),
+    )
     samples, which = (
         figure("samples", "Samples", None, minWidth=68),
         [{"field": "limit", "headerName": "For", "flex": 2, "tooltipField": "limit"}],
@@ -151,9 +156,7 @@ def _show_tables(found: ParcelAnswer) -> None:
     ]
     model = [mean, lower, upper, figure("p_exceed", "Chance beyond", _CHANCE, minWidth=70), verdict]
     own = [samples, figure("max", "Maximum", minWidth=80), figure("own_mean", "Mean")]
-    own.append(
-        figure("t_lcl" if low else "t_ucl", f"Student's {'lower' if low else 'upper'} 95%", minWidth=90)
-    )
+    own.append(figure("t_lcl" if low else "t_ucl", f"Student's {'LCL' if low else 'UCL'}", minWidth=90))
     full = [
         name,
         figure("area", "Area"),
