@@ -16,15 +16,15 @@ GRID = Grid.regular((0, 20), (0, 20), 21, 21)
 RNG = np.random.default_rng(5)
 MIXES = [RNG.uniform(0, 10, (5, 2)), RNG.uniform(8, 20, (8, 2))]
 COMPOSITES = Composites.of(np.array([one.mean(axis=0) for one in MIXES]), Supports.of(MIXES))
-PLAIN, TARGETS = RNG.uniform(0, 20, (6, 2)), np.array([[5.0, 5], [14, 14], MIXES[0][0]])
+PLAIN, TARGETS = RNG.uniform(0, 20, (12, 2)), np.array([[5.0, 5], [14, 14], MIXES[0][0]])
 SITES, EVERY = np.vstack([PLAIN, COMPOSITES.markers]), np.vstack([PLAIN, *MIXES])
-MEANS = np.zeros((8, len(EVERY)))
-MEANS[:6, :6], MEANS[6, 6:11], MEANS[7, 11:] = np.eye(6), 1 / 5, 1 / 8
+MEANS = np.zeros((14, len(EVERY)))
+MEANS[:12, :12], MEANS[12, 12:17], MEANS[13, 17:] = np.eye(12), 1 / 5, 1 / 8
 COVARIANCE = Covariance("exponential", 0.6, 7.0, 0.25)
 
 
 def test_without_a_warp_it_is_plain_block_kriging():
-    values, errors = RNG.normal(size=8), np.full(8, 0.03)
+    values, errors = RNG.normal(size=14), np.full(14, 0.03)
     member = with_composites(Member(Scale(), Model(GRID, COVARIANCE), SITES, values, errors), COMPOSITES)
     matrix = MEANS @ (COVARIANCE.between(EVERY, EVERY) + 0.25 * np.eye(len(EVERY))) @ MEANS.T + np.diag(
         errors
@@ -52,7 +52,7 @@ def test_under_a_logarithm_it_agrees_with_rejection_sampling(result):
 
 
 def test_the_likelihood_sees_the_covariance_of_the_means():
-    observations = Observations.of(SITES, RNG.uniform(1, 3, 8))
+    observations = Observations.of(SITES, RNG.uniform(1, 3, 14))
     likelihood = likelihood_of(Model(GRID, COVARIANCE, trend="constant"), observations, (), COMPOSITES)
     members = Parameters(RNG.normal(size=(3, FIXED_DIMENSIONS)), GRID.extent)
     for index, variance in enumerate(likelihood.evaluate(members)[1]):

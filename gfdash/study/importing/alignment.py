@@ -98,13 +98,13 @@ def reframed(study: Study, source: str, frame: Frame) -> Study:
     if source != target:
         changes["area"] = study.area and moved_area(study.area, source, target)
         changes["no_sampling"] = as_lists(moved_polygons(study.no_sampling, source, target)) or None
-        for parcel in document["parcels"] if isinstance(study.parcels, tuple) and study.parcels else ():
+        parcels = document.get("parcels", []) if isinstance(study.parcels, tuple) else []
+        for parcel in parcels:
             rings, *parts = as_lists(
                 moved_polygons([parcel["rings"], *parcel.get("parts", ())], source, target)
             )
-            changes.setdefault("parcels", []).append(
-                parcel | {"rings": rings} | ({"parts": parts} if parts else {})
-            )
+            parcel.update({"rings": rings} | ({"parts": parts} if parts else {}))
+        changes |= {"parcels": parcels} if parcels else {}
         # These are kept as they came, so they only need to name their system.
         kept = {f"backdrop.{key}": document.get("backdrop", {}).get(key) for key in ("photos", "overlays")}
         kept["covariates"] = document.get("covariates")

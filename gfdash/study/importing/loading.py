@@ -94,11 +94,9 @@ def study_from_upload(content: bytes, name: str) -> Study:
             "Open it with 'gfdash serve STUDY', or upload the map or table itself.",
             key,
         )
-    return (
-        load_study(document)[0]
-        if is_unplaced(document)
-        else _with_distance_unit(settled(projected(parse_study(document))))
-    )
+    if isinstance(document, Mapping) and is_unplaced(document):
+        return load_study(document)[0]
+    return _with_distance_unit(settled(projected(parse_study(document))))
 
 
 def study_text(study: Study) -> str:

@@ -202,3 +202,12 @@ def test_parcels_are_judged_on_a_date():
     found = gfdash.parcels(corner, classical=True)
     assert (found["samples"][0], found["max"][0]) == (1, SITES[0]["value"])
     assert gfdash.next_sites(corner, 1)["name"].tolist() == ["W0"]
+
+
+def test_parcels_and_increments_in_degrees_move_with_the_study():
+    sites = [site | {"x": 5 + site["x"] / 7e4, "y": 51 + site["y"] / 1.1e5} for site in SITES]
+    sites.append({"increments": [[5.0005, 51.0005], [5.001, 51.0002]], "value": 40})
+    keys = {"area": None, "units": None, "degrees": True, "measurements": {"sites": sites}}
+    found = gfdash.parcels(study_of([parcel("Plot", 5, 51, 5.002, 51.001)], **keys))
+    assert found["area"][0] == pytest.approx(140.4 * 111.2, rel=0.01)
+    assert found["samples"][0] == 1 + np.sum((POINTS < [140, 110]).all(axis=1))
