@@ -62,8 +62,4 @@ def test_the_likelihood_sees_the_covariance_of_the_means():
         )
         matrix = MEANS @ (own.between(EVERY, EVERY) + own.noise * np.eye(len(EVERY))) @ MEANS.T + 1e3
         images -= images.mean()
-        # With eight results, the guessed variance of the model still counts as 4/3 of a result.
-        ends = np.median(observations.values) + np.array([0, COVARIANCE.variance**0.5])
-        guessed = 4 / 3 * np.ptp(likelihood.warps(members).take(index)(ends)) ** 2
-        squares = images @ np.linalg.solve(matrix, images) + guessed
-        assert variance == pytest.approx(squares / (7 + 4 / 3), rel=1e-3)
+        assert variance == pytest.approx(images @ np.linalg.solve(matrix, images) / 13, rel=1e-3)
