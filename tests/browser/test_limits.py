@@ -49,7 +49,7 @@ def test_limits_in_layers_from_the_table_to_the_sites(page, server):
     expect(boxes).to_have_count(4 + 2)
     boxes.nth(2).fill("123.25")
     user.press(page, "Save the results")
-    expect(page.locator("#campaign-form tbody tr")).to_have_count(9)
+    expect(boxes).to_have_count(3 + 2)  # the site stays open for its other limits
     assert 123.25 in [site["value"] for site in user.study_file(page)["measurements"]["sites"]]
 
 
