@@ -92,7 +92,7 @@ def main():
     flags.add_argument("--only", nargs="+", help="the names of some surveys")
     flags.add_argument("--starts", type=int, default=16)
     flags.add_argument("--sizes", type=int, nargs="+", default=[20, 40, 60])
-    given = flags.read(starts=1)
+    given = flags.read(starts=1, sizes=[20])
     sizes = sorted(given.sizes)
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
@@ -106,7 +106,7 @@ def main():
                 if model == "covariates" and not survey["covariates"]:
                     continue
                 runs = np.array([
-                    scores(model, folder / f"{name}.tif", survey, seed, sizes[: 1 if given.quick else None])
+                    scores(model, folder / f"{name}.tif", survey, seed, sizes)
                     for seed in range(given.starts)
                 ])  # fmt: skip
                 error, claimed, sure, wrongly, covered, brier = runs.mean(axis=(0, 1))
