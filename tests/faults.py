@@ -26,6 +26,16 @@ def until(condition, seconds=60):
 
 
 def is_running(pid):
+    if sys.platform == "win32":  # where signal 0 is Ctrl-C
+        import _winapi
+
+        try:
+            process = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, int(pid))
+        except OSError:
+            return False
+        waited = _winapi.WaitForSingleObject(process, 0)
+        _winapi.CloseHandle(process)
+        return waited == _winapi.WAIT_TIMEOUT
     try:
         os.kill(int(pid), 0)
         # An orphan that has ended stays listed until something reaps it.

@@ -1,10 +1,12 @@
 import stat
+import sys
 
 import pytest
 from flask import Flask
 
 from gfdash.config import Config
 from gfdash.errors import InputError
+from gfdash.storage.database import sqlite_path
 from gfdash.storage.store import Store
 from gfdash.web.server.cache import ByteCache
 
@@ -13,7 +15,7 @@ def test_the_data_folder_alone_moves_everything(tmp_path):
     config = Config.from_environment({"GFDASH_DATA_DIR": str(tmp_path), "GFDASH_REDIS_URL": " "})
     assert config == Config(data_dir=tmp_path)
     assert config.cache_dir.parent == tmp_path
-    assert str(tmp_path) in config.database_url
+    assert sqlite_path(config).parent == tmp_path
 
 
 def test_sizes_are_in_megabytes():
@@ -58,6 +60,7 @@ def test_a_file_in_place_of_the_data_folder_is_named(tmp_path):
         Store(Config(data_dir=tmp_path / "taken"))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no modes")
 def test_folders_are_private_even_if_they_were_not(tmp_path):
     config = Config(data_dir=tmp_path / "odd name? 100%", cache_dir=tmp_path / "new" / "cache")
     config.data_dir.mkdir(mode=0o755)

@@ -32,11 +32,11 @@ _KINDS = {
 
 def fenced(page):
     """The language, file name and content of each block."""
-    return _FENCED.findall(page.read_text())
+    return _FENCED.findall(page.read_text(encoding="utf-8"))
 
 
 def _commands_in(page):
-    text = re.sub(r" *\\\n +", " ", _FENCED.sub("", page.read_text()))
+    text = re.sub(r" *\\\n +", " ", _FENCED.sub("", page.read_text(encoding="utf-8")))
     for indented, inline in re.findall(r"^    +(\S.*)|`([^`]+)`", text, re.MULTILINE):
         if indented:
             yield indented.partition("  #")[0].strip()

@@ -103,5 +103,9 @@ def test_a_benchmark_prints_its_table(command, data, monkeypatch, capsys):
 
 
 def test_the_manual_names_every_benchmark():
-    runnable = {path.stem for path in (ROOT / "benchmarks").glob("*.py") if "__main__" in path.read_text()}
+    runnable = {
+        path.stem
+        for path in (ROOT / "benchmarks").glob("*.py")
+        if "__main__" in path.read_text(encoding="utf-8")
+    }
     assert {command.split()[2] for command in COMMANDS} == {f"benchmarks.{name}" for name in runnable}

@@ -18,8 +18,8 @@ from tests.faults import until
 from tests.manual.pages import commands, environment, fenced, require
 from tests.manual.servers import GUIDE, PAGE, ask, nginx, on_loopback, running, serving
 
-MANUAL = GUIDE.read_text() + PAGE.read_text()
-IMAGE, COMPOSE = ((ROOT / name).read_text() for name in ("Dockerfile", "compose.yaml"))
+MANUAL = GUIDE.read_text(encoding="utf-8") + PAGE.read_text(encoding="utf-8")
+IMAGE, COMPOSE = ((ROOT / name).read_text(encoding="utf-8") for name in ("Dockerfile", "compose.yaml"))
 STACK = yaml.safe_load(re.sub(r"\$\{.*?}", "secret", COMPOSE).replace("$$", "$"))
 SERVICES = STACK["services"]
 
@@ -51,7 +51,7 @@ def test_the_password_is_the_one_that_compose_asks_for(tmp_path):
     require("openssl")
     (command,) = commands("password")
     subprocess.run(["sh", "-ec", command], cwd=tmp_path, check=True)
-    name, password = (tmp_path / ".env").read_text().strip().split("=")
+    name, password = (tmp_path / ".env").read_text(encoding="utf-8").strip().split("=")
     assert set(re.findall(r"\$\{(\w+)", COMPOSE)) == {name}
     assert re.fullmatch(r"[0-9a-f]{32}", password)
 

@@ -125,6 +125,7 @@ def test_a_newer_database_is_refused(either_database):
         Store(either_database)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_processes_can_start_together_and_fork(either_database):
     program = """
         import os

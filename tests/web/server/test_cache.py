@@ -4,6 +4,7 @@ import pickle
 import secrets
 import shutil
 import socket
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -133,6 +134,7 @@ def test_a_corrupted_cache_is_a_miss(embedded, spoil):
     assert cache.get_or_compute("k", lambda: b"again") == cache.get("k") == b"again"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot delete a file that is open")
 def test_a_cache_deleted_during_a_computation_comes_back_private(embedded):
     cache = cache_of(embedded)
     cache.set("old", b"value")
