@@ -108,7 +108,7 @@ def test_edits_make_room_before_a_save_is_refused(either_database):
 def test_a_database_of_layout_1_gains_undo_and_keeps_its_study(embedded):
     link = "1e4777e95c29a7a52aec66b4815b4a67"
     embedded.data_dir.mkdir()
-    with closing(sqlite3.connect(embedded.database_url.removeprefix("sqlite:///"))) as database:
+    with closing(sqlite3.connect(embedded.data_dir / "studies.sqlite")) as database:
         database.executescript((Path(__file__).parents[1] / "fixtures/database-1.sql").read_text())
     store = Store(embedded)
     released = store.load(link)
