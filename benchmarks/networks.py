@@ -109,11 +109,14 @@ def compare_predictions(networks):
         for task, hide in tasks.items():
             error, *shares = hidden_scores(network, hide, limit)
             rows.append([np.log(error / spline.get(task, np.nan)), *shares])
-            print_row(
-                name, task, f"{error:.3f}", f"{np.exp(rows[-1][0]):.2f}", *(f"{one:.3f}" for one in shares)
-            )
+            print_row(name, task, f"{error:.3f}", over(rows[-1][0], 2), *(f"{one:.3f}" for one in shares))
     ratio, *shares = np.mean(rows, axis=0)
-    print_row("All", "", "", f"{np.exp(ratio):.3f}", *(f"{one:.3f}" for one in shares))
+    print_row("All", "", "", over(ratio, 3), *(f"{one:.3f}" for one in shares))
+
+
+def over(log_ratio, digits):
+    """A dash for a network that GWSDAT was not run on."""
+    return "–" if np.isnan(log_ratio) else f"{np.exp(log_ratio):.{digits}f}"
 
 
 def main():

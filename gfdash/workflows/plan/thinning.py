@@ -23,7 +23,6 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.messages import joined, listed
-from gfdash.storage.cache import Cache
 from gfdash.study.document.parsing import given, with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.base import Part
@@ -223,10 +222,6 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
 
 
 THINNING = Work("thinning", "Ranking the stations", _thin, _settings, after=FIT)
-
-
-def thinned_for(scenario: Scenario, cache: Cache) -> Thinned:
-    return THINNING.result(scenario, cache)
 
 
 def loss_layer(scenario: Scenario, found: Thinned) -> MapLayer:

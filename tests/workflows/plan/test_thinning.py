@@ -17,7 +17,7 @@ from gfdash.workflows import work
 from gfdash.workflows.campaign.start import demonstration
 from gfdash.workflows.plan.review import SEARCH, review_plan
 from gfdash.workflows.plan.stations import click_station
-from gfdash.workflows.plan.thinning import THINNING, thinned_for
+from gfdash.workflows.plan.thinning import THINNING
 from tests.dense import krige
 from tests.memory import Memory
 
@@ -97,7 +97,7 @@ def test_new_stations_keep_out_of_zones_and_win_back_what_dense_kriging_says():
     scenario = Scenario(
         gfdash.load_study(STUDY, no_sampling=zone, plan={"thinning": {"close": 5, "open": 2}})
     )
-    found = thinned_for(scenario, Memory())
+    found = THINNING.result(scenario, Memory())
     sites = np.vstack([np.delete(POINTS, found.closed, axis=0), found.opened])
     assert found.after == pytest.approx(krige(scenario.model, sites, np.zeros(9))[1].trace())
     assert min(x for x, _ in found.opened) > 550 and len(found.values) == 11
@@ -120,7 +120,7 @@ def test_an_averaged_study_is_thinned_and_planned(monkeypatch):
 
     assert len(members) > 1 and table["loss"][0] == pytest.approx(rise())
     opening = gfdash.load_study(scenario.study, plan={"thinning": {"close": 1, "open": 2}})
-    found = thinned_for(Scenario(opening), Memory())
+    found = THINNING.result(Scenario(opening), Memory())
     assert found.after - found.before == pytest.approx(rise(*found.opened))
     for name in "auto", "sur", "straddle", "mc-thres":
         assert gfdash.thin(scenario.study, 1, name)["loss"][0] >= 0
