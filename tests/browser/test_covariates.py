@@ -41,10 +41,10 @@ def test_covariates_are_added_judged_and_removed(page, server):
     expect(page.locator("#covariate-verdicts")).to_contain_text("It helps")
 
 
-def with_noise(count):
+def with_noise(count, **changes):
     noise = np.random.default_rng(2).normal(size=(count, *SIGNAL.shape))
     maps = {f"noise{number}": tiff(one) for number, one in enumerate(noise)}
-    return added(patchy_survey(), signal=tiff(SIGNAL), **maps)
+    return added(patchy_survey(**changes), signal=tiff(SIGNAL), **maps)
 
 
 def test_many_covariates_are_weighed_in_a_job_that_can_be_cancelled(page, server):
@@ -58,7 +58,10 @@ def test_many_covariates_are_weighed_in_a_job_that_can_be_cancelled(page, server
     expect(report).to_be_enabled()
 
     user.idle(page)
-    user.visit(page, server, "campaign", with_noise(19).document())  # long enough to be caught running
+    # Enough sites for the weighing to be caught running, and few enough for the fit to need no job.
+    rows = np.random.default_rng(3).uniform([150_020, 450_020, 10], [150_980, 450_580, 30], (160, 3))
+    sites = [{"x": x, "y": y, "value": value} for x, y, value in rows.tolist()]
+    user.visit(page, server, "campaign", with_noise(19, measurements={"sites": sites}).document())
     work.get_by_role("button", name="Cancel").click()
     expect(work).to_contain_text("Cancelled. The verdicts and the report wait.")
     expect(report).to_be_disabled()

@@ -18,7 +18,7 @@ def test_the_grids_script_comes_only_with_a_grid(page, server):
     do.visit(page, server, study=ROOT / "tests/fixtures/campaign-format-1.json")
     assert not [url for url in asked if "ag_grid" in url or "dash_table" in url]
     page.get_by_role("navigation").first.get_by_role("link", name="Campaign").click()
-    expect(page.locator(".gf-campaign-grid .ag-root")).to_be_attached()
+    expect(page.locator("#campaign-table .ag-root")).to_be_attached()
 
 
 def test_the_shipped_plotly_is_the_version_that_the_python_package_writes_for():

@@ -238,7 +238,7 @@ def test_a_crowd_of_measurements_is_thinned_until_a_zoom_tells_them_apart(page, 
     assert 1000 < len(shown()) <= 2000
     assert KDTree(shown()).query(points)[0].max() < 20
     page.mouse.move(*user.map_pixel(page, "campaign", *points[-1]))
-    expect(page.locator("#map-campaign .hovertext")).to_have_text("1")
+    expect(page.locator("#map-campaign .hovertext")).to_have_text("lead 1")
     assert page.evaluate(_COLOUR, ["campaign", *points[-1].tolist()])[:3] != [243, 239, 224]  # bare ground
     page.mouse.move(*user.map_pixel(page, "campaign", *ORIGIN + 100))
     page.mouse.down()

@@ -67,8 +67,9 @@ def aligned_results(
     return study, replace(found.results, points=points, composites=composites)
 
 
-def source_of(name: str, notes: list[str], number: int = 0) -> Source:
-    return Source(name=name[:200], round=number, notes=tuple(note[:1000] for note in notes[:_MOST_NOTES]))
+def source_of(name: str, notes: list[str], number: int, bases: list[tuple[str, str]]) -> Source:
+    source = Source(name=name[:200], round=number, notes=tuple(note[:1000] for note in notes[:_MOST_NOTES]))
+    return source.model_copy(update={"bases": tuple(bases)}) if bases else source
 
 
 def with_measurement_file(
@@ -108,7 +109,9 @@ def with_measurement_file(
         )
     notes += region_notes(found.results.points, found.crs or frame_of(study).user_crs)
     selection = {key: getattr(options, key) for key in ("dates", "since", "until", "depth")}
-    after = with_results(study, results, substance=own, sources=(source_of(name, notes),), **selection)
+    after = with_results(
+        study, results, substance=own, sources=(source_of(name, notes, 0, found.named_bases),), **selection
+    )
     if study.limits:
         after = with_chosen_limit(after, study.chosen_limit)
     elif study.campaign.quantity:

@@ -14,9 +14,9 @@ from gfdash.study.wording import crossing
 from gfdash.workflows.answer.dates import when_in_words
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import LimitAnswer, has_limit
-from gfdash.workflows.answer.periods import days_layer
 from gfdash.workflows.answer.parcel_maps import parcel_layer
 from gfdash.workflows.answer.parcels import ParcelAnswer
+from gfdash.workflows.answer.periods import days_layer
 from gfdash.workflows.map_layers import MapLayer, chance_layer, field_layer
 
 MAPS = {"estimate": "Estimate", "chance": "Chance", "zones": "Zones", "uncertainty": "Uncertainty"}

@@ -45,7 +45,7 @@ def field_notes(scenario: Scenario) -> list[str]:
 def sites_in(
     scenario: Scenario, path: Path, options: files.ReadOptions = NO_OPTIONS
 ) -> tuple[Floats, list[str]]:
-    """A file's sites (m, 2) in the user's coordinates, their days as a third column if they count, and notes."""
+    """A file's sites (m, 2) in the user's coordinates, with a column of days if they count, and notes."""
     table = files.read_sites(data := read_bytes(path), path.name, options, need_value=False)
     points, notes = scenario.frame.aligned_sites(table), table.all_notes(path.name)
     if scenario.study.date and (days := read_days(data, path.name, options, table.lines)) is not None:
@@ -54,7 +54,7 @@ def sites_in(
 
 
 def with_dates(scenario: Scenario, points: Floats, table: Any) -> Floats:
-    """`points` (m, 2), with the days of the `table` that they came from, if it has dates and the study too."""
+    """`points` (m, 2), with the days of the `table` that they came from, if it and the study have dates."""
     if not (scenario.study.date and hasattr(table, "keys") and "date" in table):
         return points
     return np.column_stack([points, days_of(table["date"], len(points))])

@@ -205,3 +205,19 @@ def test_a_study_file_may_have_only_composites_of_its_parcels(tmp_path):
         ("Garden 1", 5),
         ("Garden 2", 7),
     ]
+
+
+@pytest.mark.parametrize(
+    ("heading", "earlier", "later", "warned"),
+    [
+        ("Hoedanigheid", "N", "NO3", True),
+        ("Basis", "dry", "Wet", True),
+        ("Basis", "dry", "dry weight", False),
+        ("Weather", "dry", "wet", False),
+    ],
+)
+def test_a_later_delivery_on_another_basis_is_pointed_out(heading, earlier, later, warned):
+    head = f"x,y,parameter,result,unit,{heading}\n"
+    study = first(head + "".join(f"{x},{x % 7},Nitrate,{x + 1},mg/kg,{earlier}\n" for x in (0, 40, 90)))
+    cautions = intake(study, "measurements", f"{head}20,3,Nitrate,9,mg/kg,{later}\n").cautions
+    assert any("would be mapped together" in text for text in cautions) == warned

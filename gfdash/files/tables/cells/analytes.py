@@ -77,6 +77,19 @@ def are_substances(cells: Collection[str]) -> bool:
     return (count > 1 and 3 * count > len(cells)) or (count > 0 and are_symbols)
 
 
+def basis_in(heading: str, cell: str) -> str:
+    """The cell, if it gives a weight basis, a fraction or the form that a result is expressed as.
+
+    >>> basis_in("Basis", "dry"), basis_in("Sky", "dry"), basis_in("Form", "as NO3")
+    ('dw', '', 'as NO3')
+    """
+    text = " ".join(words_of(cell))
+    if any(map(_BASIS.fullmatch, words_of(heading))):
+        cell, text = _WEIGHTS.get(text, cell), _WEIGHTS.get(text, text)
+    kinds = (kind for family in _FAMILIES if not family[0].match("soil") for kind in family)
+    return cell if any(kind.fullmatch(text) for kind in kinds) else ""
+
+
 def are_kinds(heading: str, cells: Collection[str]) -> bool:
     """Whether the cells differ in medium, fraction, weight basis or the form that a result is expressed as.
 

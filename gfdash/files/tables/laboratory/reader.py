@@ -64,10 +64,16 @@ class Reading:
     families: tuple[str, ...] = field(repr=False)  # each substance's name before it was split by kind
     location_roles: Roles = field(default_factory=dict)  # of the columns of a separate table of locations
     distance_unit: str = ""
+    bases: tuple[tuple[str, ...], ...] = ()  # of each substance, such as "as N", where all its rows agree
 
     @property
     def is_long(self) -> bool:
         return "substance" in self.roles.values()
+
+    @property
+    def named_bases(self) -> list[tuple[str, str]]:
+        pairs = zip(self.results.substances, self.bases, strict=False)
+        return [(name, basis[:200]) for name, own in pairs for basis in own]
 
     def having(self, role: str) -> str:
         return next((name for name, own in self.roles.items() if own == role), "")
@@ -195,6 +201,7 @@ def read_results(
         (*gathered.families,),
         location_roles,
         unit,
+        (*gathered.bases,),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from gfdash.caps import require_at_most
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.options import ReadOptions
+from gfdash.files.tables.cells.analytes import basis_in
 from gfdash.files.tables.cells.qualifiers import BELOW
 from gfdash.files.tables.cells.units import converted, dimension_of, is_concentration
 from gfdash.files.tables.laboratory.results import grouped, matchable
@@ -17,7 +19,7 @@ from gfdash.files.tables.laboratory.values import Values, is_generic, read_value
 from gfdash.files.tables.sheets.table import Table, coded
 from gfdash.messages import counted, quoted
 
-_MOST_SUBSTANCES = 5_000
+_MOST_SUBSTANCES, _MOST_BASES = 5_000, 12
 Codes = NDArray[np.intp]
 
 
@@ -39,6 +41,7 @@ class Substances:
         self.names: list[str] = []
         self.families: list[str] = []
         self.units: list[str] = []
+        self.bases: list[tuple[str, ...]] = []
         self.notes: dict[str | None, list[str]] = defaultdict(list)
         self.skipped: dict[str | None, list[tuple[int, str]]] = defaultdict(list)
         self.substance = next((name for name, role in roles.items() if role == "substance"), "")
@@ -108,6 +111,21 @@ class Substances:
                 part,
             )
 
+    @cached_property
+    def _basis_columns(self) -> list[tuple[list[str], Codes]]:
+        """Those that say "dry weight" or "as N", which a later delivery must be held to."""
+        names = (name for name in self.table.names if self.roles.get(name, "ignore") in ("ignore", "variant"))
+        some = self.table.rows[:: len(self.table.rows) // 300 + 1]  # coding a whole column is slow
+        seen = {name: {str(row[self.table.position(name)]) for row in some} for name in names}
+        likely = (
+            name
+            for name, own in seen.items()
+            if len(own) <= _MOST_BASES and any(basis_in(name, one) for one in own)
+        )
+        few = ((name, *found) for name in likely if len((found := self.table.coded(name))[0]) <= _MOST_BASES)
+        each = (([basis_in(name, str(cell)) for cell in cells], codes) for name, cells, codes in few)
+        return [(bases, codes) for bases, codes in each if any(bases)]
+
     def _labels(self, name: str) -> tuple[list[str], Codes]:
         """A bare number says little without its heading."""
         cells, codes = self.table.coded(name)
@@ -155,6 +173,8 @@ class Substances:
         self.names.append("" if is_unnamed and list(self.roles.values()).count("value") == 1 else name)
         self.families.append(family)
         self.units.append(common[:200])
+        own = (cells[codes[part[0]]] for cells, codes in self._basis_columns if np.ptp(codes[part]) == 0)
+        self.bases.append(tuple(filter(None, own)))
         self.rows.append(rows)
         self.sources.append(part)
 

@@ -154,11 +154,12 @@ def _unpacked(packed: str, count: int, also: tuple[str, ...]) -> Rows:
 
 
 class Source(Part):
-    """A file that gave results, and what was noted on reading it."""
+    """A file that gave results, and what was noted on reading it. `bases` has such as ["Nitrate", "as N"]."""
 
     name: Label
     round: RoundNumber = 0
     notes: tuple[Sentence, ...] = ()
+    bases: tuple[tuple[Label, Label], ...] = ()
 
 
 class Measurements(Part):

@@ -26,7 +26,7 @@ _TABLES = {
 }
 _LEAD = (
     "Look at the middle map: the next site goes where it is darkest, because a result there keeps the "
-    "chance of crossing T (left) most accurate even if the model's mean is wrong in the most harmful way (right)."
+    "chance of crossing T (left) most accurate even if the model's mean is wrong in the worst way (right)."
 )
 _WORK_SECONDS = 1.5  # between two drawings of a survey that is still being chosen
 

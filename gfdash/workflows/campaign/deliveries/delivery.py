@@ -11,10 +11,11 @@ from gfdash.caps import MAX_MEASUREMENTS, require_at_most
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
+from gfdash.files.tables.cells.analytes import are_kinds
 from gfdash.files.tables.cells.qualifiers import BELOW
 from gfdash.files.tables.laboratory.positions import looks_like_degrees
 from gfdash.files.tables.laboratory.reader import Reading
-from gfdash.files.tables.laboratory.results import Results, in_units_of
+from gfdash.files.tables.laboratory.results import Results, in_units_of, matchable
 from gfdash.files.tables.sheets.memory import collector_paused
 from gfdash.files.tables.sites import extent_in_words, sites_of
 from gfdash.geo import datums
@@ -183,7 +184,7 @@ def _measurements(study: Study, upload: Upload, found: Reading) -> Intake:
             "Sites were sampled on several dates, so they are followed over time. Step 1 has other ways."
         )
     require_answers(before, after, options)
-    doubts += undated_cautions(before, after)
+    doubts += undated_cautions(before, after) + _basis_doubts(before, found)[:_MOST_NOTES]
     after = with_stand_in_limit(
         with_own_limit(study, _remembering(after, upload, found, merged.round, notes, left_out))
     )
@@ -211,7 +212,9 @@ def _remembering(
     ]
     changes: dict[str, Any] = {
         "measurements.roles": list(roles.items()) or None,
-        "measurements.sources": [*kept.sources, source_of(name, notes, number)][-_MOST_SKIPPED:],
+        "measurements.sources": [*kept.sources, source_of(name, notes, number, found.named_bases)][
+            -_MOST_SKIPPED:
+        ],
         "campaign.skipped": skipped[-10 * _MOST_SKIPPED :] or None,
     }
     return with_changes(study, changes)
@@ -281,6 +284,22 @@ def _unit_doubts(before: Study, after: Study) -> list[str]:
         f"The study's {name} had no unit, and takes the file's {unit}. If that is wrong, give its unit first."
         for name, unit in substances_in(after).items()
         if unit and earlier.get(name) == ""
+    ]
+
+
+def _basis_doubts(before: Study, found: Reading) -> list[str]:
+    """Nitrate as NO3 is 4.4 times nitrate as N, under the same name and unit."""
+    earlier = {
+        (matchable(name), basis): source.name
+        for source in before.measurements.sources
+        for name, basis in source.bases
+    }
+    return [
+        f"{name or 'The result'} is given as {quoted(basis)} here, but as {quoted(old)} in {quoted(file)}. "
+        "They would be mapped together. Convert these results first, or give them another name."
+        for name, basis in found.named_bases
+        for (other, old), file in earlier.items()
+        if other == matchable(name) and are_kinds("", [old, basis])
     ]
 
 

@@ -10,8 +10,8 @@ from gfdash.field.arrays import Floats
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words, percent
 from gfdash.workflows.answer.exceedance import Answer
-from gfdash.workflows.campaign.monitoring.visits import is_revisiting, visit_round
 from gfdash.workflows.answer.limit import LimitAnswer
+from gfdash.workflows.campaign.monitoring.visits import is_revisiting, visit_round
 from gfdash.workflows.campaign.parcels.choice import parcel_round, parcels_in_words
 
 
