@@ -209,7 +209,9 @@ function paintOverlays(pen, view, overlays) {
 /** Squares, since thousands of circles are slow. @param {Pen} pen @param {View} view @param {Untyped} dots */
 function paintDots(pen, view, { x, y, marker }) {
   /** @type {number[][]} */
-  const places = x.map((/** @type {number} */ _, /** @type {number} */ i) => toPixel(view, x[i], y[i]).map(Math.round));
+  const places = x.map((/** @type {number} */ _, /** @type {number} */ i) =>
+    toPixel(view, x[i], y[i]).map(Math.round),
+  );
   pen.fillStyle = "rgba(28,35,48,0.55)";
   for (const [u, v] of places) pen.fillRect(u - 1, v - 1, 3, 3);
   for (const [i, [u, v]] of places.entries()) {

@@ -70,7 +70,7 @@ def gap_sites(
     Each in turn finds the most hot spots that `sites` (n, 2) and those before it would miss.
     """
     missed = _centres(grid)[reaches(grid, sites) > radius]
-    offer, chosen = offer[:, :2] - grid.centre, []
+    offer, chosen = offer[:, :2] - grid.centre, list[Floats]()
     if not len(offer) or len(missed) <= MISS_CHANCE * _CENTRES:
         return np.zeros((0, 2))
     # A large hot spot needs few centres and few places to be counted well.
