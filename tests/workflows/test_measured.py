@@ -134,6 +134,11 @@ def test_the_summary_matches_envstats(shared, name, column, figures):
     assert [found[key][0] for key in ("n", "detects", "mean", "t_ucl")] == pytest.approx(figures, rel=1e-8)
 
 
+def test_a_mean_of_mostly_non_detects_is_said_to_be_too_high():
+    assert "too high" in gfdash.summary(wells("<10", "<10", "<10", 12, 20).study).notes[1]
+    assert "too high" not in gfdash.summary(wells("<10", 12, 20).study).notes[1]
+
+
 def test_an_interval_holds_its_estimate():
     assert Extent(0.991, 0.998, 1.0).low == 0.991
 

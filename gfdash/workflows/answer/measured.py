@@ -170,6 +170,13 @@ class Measured:
     def statistics(self) -> Statistics:
         return statistics_of(self.values, self.non_detects)
 
+    @property
+    def mean_errs_high(self) -> bool:
+        """Kaplan-Meier puts what lies below the least detect at that detect: here, most results."""
+        return bool(
+            2 * np.sum(self.non_detects & (self.values <= self.statistics.minimum)) > len(self.values)
+        )
+
     def written(self, row: int, unit: bool = True) -> str:
         sign = "<" if self.non_detects[row] else ">" if self.over_range[row] else ""
         return sign + quantity(self.values[row], self.unit * unit, 4 if self.are_means else 10)
@@ -303,6 +310,8 @@ def about_statistics(limits: Sequence[Measured]) -> list[str]:
         told.append("Each site counts once, with its own figure for the days that it measured in the period.")
     if any(one.non_detects.any() for one in limits):
         told.append("With non-detects they are by Kaplan-Meier, which needs two different detects.")
+    if any(one.mean_errs_high for one in limits):
+        told.append("Most results lie below the least detect and count as that, so they are too high.")
     if any(one.over_range.any() for one in limits):
         told.append("A result above the range counts as that upper end, so they may be too low.")
     if any(len(one.worst) < len(one.results) for one in limits):

@@ -80,7 +80,7 @@ def first_facts(scenario: Scenario, limits: Sequence[Measured]) -> list[tuple[st
     own, found = one.limit.scenario, one.statistics
     unit, undetected = own.study.units.value, found.count - found.detects
     noun = "site mean" if one.are_means else "site" if one.period else "result"
-    method = " (Kaplan-Meier)" * found.by_kaplan_meier
+    method = f" (Kaplan-Meier{', errs high' * one.mean_errs_high})" * found.by_kaplan_meier
     return [
         ("Substance", f"{one.limit.name or 'Not named'}, {f'in {unit}' if unit else 'unit not given'}"),
         ("Limit", f"Fails {own.study.side} {limit_in_words(own)}"),
