@@ -67,18 +67,6 @@
   let underWay = 0;
   const count = (change) => (bar.hidden = !(underWay += change));
 
-  // The data grid's script is as large as Plotly's, and few pages have a grid. See bundles.py.
-  let grid = null;
-  const loadGrid = () =>
-    (grid ??= new Promise((onload, reject) => {
-      const { src } = document.getElementById("gf-grid-script").dataset;
-      const onerror = () => {
-        grid = null;
-        reject(new Error("The table's script did not load."));
-      };
-      document.head.append(gfdash.element("script", { src, onload, onerror }));
-    }));
-
   // The server makes an edit once, however often the page, the browser or a proxy sends it.
   const named = (headers) => ({ "X-Gfdash-Request": newId(), ...headers });
   const newId = () =>
@@ -90,7 +78,6 @@
     count(1);
     try {
       const response = await plainFetch(...request);
-      if (response.headers.has("X-Gfdash-Grid")) await loadGrid();
       reportConnection(request[0], response);
       return response;
     } catch (error) {

@@ -208,8 +208,10 @@
     dialog.addEventListener("cancel", leave);
     dialog.addEventListener("close", () => {
       document.removeEventListener("keydown", onEscape);
+      document.body.classList.remove("gf-brushing");
       dialog.remove(finishStroke());
     });
+    document.body.classList.add("gf-brushing");
     document.body.append(dialog);
     dialog.showModal();
     repaint();

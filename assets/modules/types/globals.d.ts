@@ -44,5 +44,7 @@ declare var gfdash: Gfdash;
 /** Await `plotlyReady` before the first use. */
 declare var Plotly: Untyped;
 declare var plotlyReady: Promise<void>;
+declare var React: Untyped;
+declare var dash_ag_grid: Untyped;
 declare var dash_clientside: Untyped;
 declare var dash_component_api: Untyped;

@@ -23,7 +23,7 @@ _ON_DEMAND = re.compile(r'<script src="([^"]*/dash_ag_grid/[^"]*)">')
 
 
 class LeanDash(dash.Dash):
-    """Dash without its own table or its polyfills, and with the data grid held back until a page has one."""
+    """Dash without its own table or its polyfills, and with the data grid held back until one is in view."""
 
     def interpolate_index(self, *args: Any, **parts: Any) -> str:
         page = _UNUSED.sub("", super().interpolate_index(*args, **parts))
@@ -86,12 +86,5 @@ def serve_bundles(server: flask.Flask, prefix: str) -> dict[str, str]:
         if not key() or key() in served or response.status_code != 200:
             return response
         return served.setdefault(key(), _Bundle(response.get_data(), response.mimetype or "")).response()
-
-    @server.after_request
-    def announce_a_grid(response: flask.Response) -> flask.Response:
-        """assets/01-server.js then loads the grid's script before Dash sees the answer."""
-        if flask.request.path.endswith("_dash-update-component") and b'"dash_ag_grid"' in response.get_data():
-            response.headers["X-Gfdash-Grid"] = "1"
-        return response
 
     return paths
