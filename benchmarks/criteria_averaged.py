@@ -34,7 +34,10 @@ TIMED = ["mc-thres", "straddle", "ic-thres", "auto", "sur", "vorob", "robust"]
 @dataclass(frozen=True, kw_only=True)
 class BestFitAlone(Criterion):
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:
-        return REGISTRY[self.id].merit(replace(state, average=None), candidates)
+        alone = DesignState(
+            state.measured, state.posterior, state.target, state.budget, state.options, state.memo
+        )
+        return REGISTRY[self.id].merit(alone, candidates)
 
 
 def scenario_of(folder: Path, name: str, budget: int, model: str = "averaged", stride: int = 0) -> Scenario:

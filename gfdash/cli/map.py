@@ -7,7 +7,8 @@ from gfdash.cli._shared import PATH, open_scenario, print_notes, print_result, r
 from gfdash.errors import InputError
 from gfdash.files.options import options_from
 from gfdash.study.document.parsing import given
-from gfdash.workflows.answer.prediction import map_table, sites_in, size_notes
+from gfdash.workflows.answer.accounts import account_of
+from gfdash.workflows.answer.prediction import map_table, sites_in
 
 
 @click.command("map")
@@ -21,7 +22,9 @@ def command(study: Path, criterion: str | None, at: Path | None, **options: Any)
         raise InputError(f"--{next(iter(given(options)))} says how to read the file of --at. Give that too.")
     scenario = open_scenario(study)
     points, notes = (
-        (None, size_notes(scenario)) if at is None else sites_in(scenario, at, options_from(options))
+        (None, account_of(scenario).size_notes())
+        if at is None
+        else sites_in(scenario, at, options_from(options))
     )
     print_notes(notes)
     print_result(map_table(scenario, criterion, points))

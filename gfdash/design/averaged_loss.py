@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
 from gfdash.design.misclassification import fall_in_wrong, wrong_after
-from gfdash.design.state import Candidates, DesignState
+from gfdash.design.mixture_state import MixtureState
+from gfdash.design.state import Candidates
 from gfdash.field.arrays import Floats, Ints, blocks
-from gfdash.field.interface import Field
 from gfdash.field.kriging.posterior import Posterior, Prediction
 
 _BLOCK_ENTRIES = 60_000
@@ -34,8 +34,7 @@ class AveragedLoss:
     included, that they explain in the mean over members. It is then left with 2·OwenT(h, √(1/q − 1)).
     """
 
-    state: DesignState
-    average: Field
+    state: MixtureState
 
     @cached_property
     def h(self) -> Floats:
@@ -48,7 +47,8 @@ class AveragedLoss:
     def _measured(self) -> list[Posterior]:
         memo = self.state.memo
         if "members" not in memo:
-            chosen = (self.average.members[index].posterior for index in self.average.look_ahead_indices)
+            field = self.state.field
+            chosen = (field.members[index].posterior for index in field.look_ahead_indices)
             memo["members"] = [one.with_model(replace(one.model, grid=self.state.grid)) for one in chosen]
         return memo["members"]
 
@@ -91,8 +91,8 @@ class AveragedLoss:
         return np.where(np.isin(cells, self._pending_cells), self._lab_share, kept)
 
     @cached_property
-    def _lab_noise(self) -> list[float]:
-        return [self.average.typical_error(index) for index in self.average.look_ahead_indices]
+    def _lab_noise(self) -> Floats:
+        return self.state.lab_errors
 
     @cached_property
     def _lab_share(self) -> float:
@@ -106,7 +106,7 @@ class AveragedLoss:
     @cached_property
     def _surprise(self) -> Floats:
         """A loss (N,) that falls in step with a cell's variance."""
-        return (_SURPRISE + _ROUGH_SURPRISE * self.average.roughness**2) * np.sqrt(self._wrong)
+        return (_SURPRISE + _ROUGH_SURPRISE * self.state.field.roughness**2) * np.sqrt(self._wrong)
 
     @cached_property
     def risk(self) -> Floats:

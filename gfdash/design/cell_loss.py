@@ -73,16 +73,13 @@ class CellLoss:
     @cached_property
     def _nuggets(self) -> Floats:
         """(k, N)"""
-        average, points = self.state.average, self.state.grid.points
-        counts = average is not None and average.includes_nugget
+        counts, points = self.state.includes_nugget, self.state.grid.points
         return counts * np.array([member.measured.model.noise_at(points) for member in self._members])
 
     @cached_property
     def _errors(self) -> Floats:
         """What one more result adds to the noise (k,): the laboratory's error, and a floor."""
-        average = self.state.average
-        own = [0.0] if average is None else [*map(average.typical_error, average.look_ahead_indices)]
-        return own + _ROUNDING * np.array([member.measured.model.covariance.sill for member in self._members])
+        return self.state.lab_errors + _ROUNDING * np.array([one.prior_variance for one in self._members])
 
     @cached_property
     def _wholes(self) -> Floats:

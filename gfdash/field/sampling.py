@@ -1,8 +1,17 @@
-"""Samples that stand for a larger set in a sum."""
+"""Random sampling: streams that depend on a seed and a purpose alone, and samples that stand for a sum."""
 
 import numpy as np
 
 from gfdash.field.arrays import Floats, Ints
+
+
+def seeded(seed: int, *purpose: int, branch: tuple[int, ...] = ()) -> np.random.Generator:
+    """The generator of any whole `seed`, negative ones too. Each `purpose`, and each `branch`, has its own.
+
+    >>> seeded(-1, 7).random() == seeded(2**64 - 1, 7).random() != seeded(-1, 8).random()
+    True
+    """
+    return np.random.default_rng(np.random.SeedSequence([int(seed) % 2**64, *purpose], spawn_key=branch))
 
 
 def weighted_sample(weight: Floats, uniforms: Floats, most: int) -> tuple[Ints, Floats]:

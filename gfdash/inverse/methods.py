@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.inverse import cautions
 from gfdash.inverse.ecme import ecme
 from gfdash.inverse.estimate import Caution, Estimate, Watch

@@ -8,35 +8,35 @@ from functools import cached_property
 
 import numpy as np
 
+from gfdash.design.mixture_state import state_of
 from gfdash.design.sequential.run import Refit
 from gfdash.design.state import DesignState
 from gfdash.field.arrays import Floats, Progress
 from gfdash.field.averaged.average import Average, likelihood_of
 from gfdash.field.averaged.marginal_likelihood import MarginalLikelihood
 from gfdash.field.averaged.priors import Parameters
-from gfdash.field.composites.linearisation import with_composites
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.diagnostics.cross_validation import LeftOut
 from gfdash.field.interface import Field
 from gfdash.field.kriging.model import Model
-from gfdash.field.member import Member
 from gfdash.field.observations import Observations
 from gfdash.field.predictive import Predictive
-from gfdash.field.single.field import Single
 from gfdash.field.single.fitting import Fit, fit_covariance
 from gfdash.field.spacetime.history import History
-from gfdash.field.spacetime.period import Period
+from gfdash.field.spacetime.period import Period, PeriodField
 from gfdash.field.spacetime.priors import Family
+from gfdash.field.spacetime.snapshot import Snapshot
 from gfdash.storage.cache import Cache, MemoryCache, key_of, remembered
 from gfdash.study.document.schema import Study
 from gfdash.study.resolving.composites import composite_notes
 from gfdash.study.resolving.covariates import covariate_notes
-from gfdash.study.resolving.fits import average_key, cached_draws, cached_fit, without_flat_prior
+from gfdash.study.resolving.estimators import is_in_time
+from gfdash.study.resolving.fits import cached_draws, cached_fit
 from gfdash.study.resolving.inputs import Inputs
 from gfdash.study.resolving.monitored import Monitored
-from gfdash.study.resolving.notes import fit_notes, limit_notes, model_notes, system_notes
+from gfdash.study.resolving.notes import density_notes, fit_notes, limit_notes, system_notes
 from gfdash.study.resolving.observations import own_variances, takes_bounds
-from gfdash.study.resolving.space_time import family_of, fitted_history, history_key, view_of, when_of
+from gfdash.study.resolving.space_time import family_of, fitted_history, view_of, when_of
 
 # Each page's own settings, on which no map depends.
 PAGE_KEYS = {
@@ -109,7 +109,7 @@ class Scenario(Inputs):
     @cached_property
     def in_time(self) -> bool:
         """Whether the space-time model is in use. It needs a dated result."""
-        return self.study.dated and any(site.date for site in self.study.measurements.sites)
+        return is_in_time(self.study)
 
     @cached_property
     def family(self) -> Family:
@@ -129,8 +129,23 @@ class Scenario(Inputs):
         return when_of(self.study, self.family.record)
 
     @cached_property
-    def _view(self) -> Field:
+    def view(self) -> Field:
+        """That model on the study's date or over its period."""
         return view_of(self.history, self.grid, self.when, self.cache, self.progress)
+
+    @property
+    def snapshot(self) -> Snapshot:
+        """The same, for a study with a date."""
+        assert isinstance(self.view, Snapshot)
+        return self.view
+
+    @property
+    def counted_period(self) -> PeriodField | None:
+        """The same, for a study that counts the days above the limit."""
+        if not (self.in_time and self.study.period and self.study.period.allowed is not None):
+            return None
+        assert isinstance(self.view, PeriodField)
+        return self.view
 
     @cached_property
     def average(self) -> Average:
@@ -179,28 +194,17 @@ class Scenario(Inputs):
     @property
     def field(self) -> Field:
         """The fitted model."""
-        return self._view if self.study.averaged and self.in_time else self.spatial_field
+        return self.estimator.field(self)
 
     @property
     def spatial_field(self) -> Field:
-        """The same without dates. The single model is made anew each time, as its matrices can be large."""
-        if self.study.averaged:
-            return self.average
-        member = Member(self.scale, self.model, self.mixed[0], self.values, self.errors)
-        if composites := self.mixed[1]:
-            member = with_composites(member, composites, nugget=False)
-        return Single(member.exact, self.scale)
+        """The same without dates."""
+        return self.estimator.spatial_field(self)
 
     @cached_property
     def field_key(self) -> str:
         """A hash of all that the maps depend on, which is not the limit or where sites may go."""
-        if self.in_time:
-            return key_of(history_key(self.family, self.study.seed), self.grid, self.when)
-        if self.study.averaged:
-            return average_key(self.likelihood(self.observations), self.study.seed)
-        return key_of(
-            without_flat_prior(self.model, bool(len(self.sites))), self.mixed, self.values, self.errors
-        )
+        return self.estimator.field_key(self)
 
     @cached_property
     def _cell_moments(self) -> Floats:
@@ -222,7 +226,7 @@ class Scenario(Inputs):
     def state(self) -> DesignState:
         """The start of the next real round."""
         budget = len(self.sites) + self.budget
-        state = DesignState.of_field(self.field, self.target, budget=budget, options=self.options)
+        state = state_of(self.field, self.target, budget=budget, options=self.options)
         if self.study.period:  # its members hold no sites, yet a station's place is taken
             state = replace(state, readings=np.unique(self.sites, axis=0))
         elif self.study.date:
@@ -236,7 +240,8 @@ class Scenario(Inputs):
         return [
             *system_notes(self.frame, self.grid),
             *fit_notes(self.covariance_settings, self.fit, simulated=self.study.truth is not None),
-            *model_notes(self.study),
+            *self.estimator.notes(self.study),
+            *density_notes(self.study, self.estimator.global_rows),
             *limit_notes(self.study),
             *self._layout_notes(),
             *composite_notes(self.study),

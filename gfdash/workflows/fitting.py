@@ -4,10 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from gfdash.field.spacetime.period import Period
 from gfdash.storage.cache import MemoryCache, key_of
-from gfdash.study.resolving.fits import without_flat_prior
-from gfdash.study.resolving.space_time import history_key
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import joint_extent
@@ -27,45 +24,19 @@ def modelled(scenario: Scenario) -> Sequence[Scenario]:
     return [one.scenario for one in fields if len(one.scenario.sites)] or [scenario]
 
 
-def size_of(scenario: Scenario) -> tuple[int, int]:
-    """Cells, and the sites that each is worked out from."""
-    return scenario.grid.size, min(len(scenario.sites), 1_000 if scenario.study.averaged else 5_000)
+def _seconds(whole: Scenario) -> float:
+    """For the fits, their maps and the means of any parcels: roughly, on one core."""
+    fields = modelled(whole)
+    seconds = sum(one.estimator.seconds(one) for one in fields)
+    if whole.parcels is None:
+        return seconds
+    each = (0.5 + len(whole.parcels) / 400) * (1 + whole.size[1] / 400)
+    return seconds + each * len(fields) * whole.estimator.parcel_cost
 
 
-def _seconds_in_time(scenario: Scenario) -> float:
-    """Another date of a fitted record is quick. A period passes over all its results."""
-    record, when, cache = scenario.family.record, scenario.when, scenario.cache
-    fitted = cache is not None and cache.get(history_key(scenario.family, scenario.study.seed)) is not None
-    seconds = (not fitted) * (0.5 + min(len(record.days), 800) / 200) + min(len(record.days), 3_200) / 1_500
-    maps = scenario.grid.size * (len(record.sites) + 100) / 1e6
-    return seconds + (4 * maps + when.holds(record.days).sum() / 800 if isinstance(when, Period) else maps)
-
-
-def fit_seconds(scenario: Scenario) -> float:
-    """Roughly, on one core."""
-    cells, sites = size_of(scenario)
-    if scenario.in_time:
-        return _seconds_in_time(scenario)
-    if not scenario.study.averaged:
-        return scenario.covariance_settings.fit * sites / 800 + cells * sites / 2e7
-    bounds = sum(site.detection_limit is not None for site in scenario.study.measurements.sites)
-    return bool(sites) * (0.4 + sites / 200 + bounds / 60 + min(cells * (sites + 40) / 3e6, 2 + cells / 1e5))
-
-
-def _inputs(scenario: Scenario) -> object:
-    """What a fit and its maps depend on, worked out without fitting."""
-    if scenario.study.averaged:
-        return scenario.field_key
-    model = without_flat_prior(scenario.unfitted_model, bool(len(scenario.sites)))
-    return model, scenario.sites, scenario.values, scenario.covariance_settings.model_dump_json()
-
-
-def _parcel_seconds(scenario: Scenario) -> float:
-    """For their means, roughly."""
-    if scenario.parcels is None:
-        return 0.0
-    each = (0.5 + len(scenario.parcels) / 400) * (1 + size_of(scenario)[1] / 400)
-    return each * len(modelled(scenario)) * (1 if scenario.study.averaged else 0.4)
+def _key(whole: Scenario) -> str:
+    fields = [one.estimator.unfitted_key(one) for one in modelled(whole)]
+    return f"fitted/{key_of(*fields, whole.parcels and whole.parcels.supports)}"
 
 
 def _fit(whole: Scenario, stages: Stages) -> Entries:
@@ -94,8 +65,7 @@ class _Fitting(Work[Entries]):
     """Its result is many entries of the cache, and its own key holds those that later jobs need."""
 
     def handed_on(self, scenario: Scenario) -> Entries:
-        keys = [f"average/{one.field_key}" for one in modelled(scenario) if one.study.averaged]
-        keys += [history_key(one.family, one.study.seed) for one in modelled(scenario) if one.in_time]
+        keys = [key for one in modelled(scenario) for key in one.estimator.fit_keys(one)]
         kept = scenario.cache.get(self.key(scenario)) if scenario.cache is not None else None
         return entries_of(scenario.cache, keys) | json.loads(kept or "{}")
 
@@ -116,9 +86,7 @@ FIT = _Fitting(
     "fit",
     "Fitting the model",
     _fit,
-    cache_key=lambda scenario: (
-        f"fitted/{key_of(*map(_inputs, modelled(scenario)), scenario.parcels and scenario.parcels.supports)}"
-    ),
-    is_slow=lambda scenario: sum(map(fit_seconds, modelled(scenario))) + _parcel_seconds(scenario) > PATIENCE,
+    cache_key=_key,
+    is_slow=lambda scenario: _seconds(scenario) > PATIENCE,
     if_cancelled="The maps and the report wait for the fit.",
 )

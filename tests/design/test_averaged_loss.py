@@ -6,8 +6,8 @@ from scipy.special import ndtr, ndtri, owens_t
 
 from gfdash.design.averaged_loss import expected_loss
 from gfdash.design.criteria import criterion_named
+from gfdash.design.mixture_state import state_of
 from gfdash.design.sequential.rounds import choose_sites
-from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.field.covariates import Covariate
 from gfdash.field.observations import Observations
@@ -36,7 +36,7 @@ def dense_loss(average, cells):
 
 def test_the_score_is_the_loss_left_under_the_average():
     average = fitted(Observations.of(*skewed(15)))
-    state = DesignState.of_field(average, Target(1.5)).with_pending(GRID.points[40])
+    state = state_of(average, Target(1.5)).with_pending(GRID.points[40])
     assert AUTO.value(state) == pytest.approx(dense_loss(average, [40]), rel=1e-4)
     scores, cells = AUTO.scores(state), [3, 41, 77, 150]
     assert scores[cells] == pytest.approx([dense_loss(average, [40, cell]) for cell in cells], rel=1e-3)
@@ -46,7 +46,7 @@ def test_the_score_is_the_loss_left_under_the_average():
 def test_the_first_sites_spread_over_the_area_and_a_covariates_range():
     image = np.random.default_rng(0).standard_normal(GRID.shape)
     average = fitted(Observations.of(np.zeros((0, 2)), []), (Covariate("", Raster(GRID.x, GRID.y, image)),))
-    sites = choose_sites(DesignState.of_field(average, Target(0.0)), AUTO, 8)
+    sites = choose_sites(state_of(average, Target(0.0)), AUTO, 8)
     ranks = np.searchsorted(np.sort(image.ravel()), image.ravel()[GRID.cell_of(sites)]) / GRID.size
     assert ranks.min() < 0.1 and ranks.max() > 0.9
     assert len({tuple(site > GRID.centre) for site in sites}) == 4

@@ -9,6 +9,7 @@ import numpy as np
 from gfdash.design.averaged_loss import AveragedLoss
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.misclassification import WrongSide
+from gfdash.design.mixture_state import MixtureState
 from gfdash.design.state import Candidates, DesignState
 from gfdash.field.arrays import Floats, Ints, blocks
 from gfdash.field.sampling import weighted_sample
@@ -38,7 +39,7 @@ def _uniforms(state: DesignState, points: Floats) -> Floats:
 
 
 def loss_of(state: DesignState) -> WrongSide | AveragedLoss:
-    return WrongSide(state) if state.average is None else AveragedLoss(state, state.average)
+    return AveragedLoss(state) if isinstance(state, MixtureState) else WrongSide(state)
 
 
 def gains(state: DesignState, candidates: Candidates, weights: Floats | None = None) -> Floats:
@@ -82,11 +83,10 @@ def searched(loss: Loss, state: DesignState, candidates: Candidates) -> Floats:
     """The fall (m,) in `loss` at the candidates that could be the best, and −∞ at the others."""
     posterior = state.posterior
     growth = min(max(len(posterior.sites) / _FEW_SITES, 1), _MOST_GROWTH)
-    effort = 1.0 if state.average is None else 0.5  # each cell is weighed under several members
     cell_uniforms = _uniforms(state, state.grid.points)
 
     def scorer(cells: int) -> Callable[[Ints], Floats]:
-        falls = loss.falls(*weighted_sample(loss.importance, cell_uniforms, int(effort * cells)))
+        falls = loss.falls(*weighted_sample(loss.importance, cell_uniforms, int(state.cell_share * cells)))
         return lambda index: falls(candidates.take(index))
 
     fine = scorer(int(_FINE_CELLS * growth**0.5))

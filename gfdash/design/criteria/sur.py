@@ -92,7 +92,7 @@ class Sur(ByCellLoss):
         return lambda cells, explained: 2 * owens_t(h[cells], np.sqrt((1 - explained) / (1 + explained)))
 
     def merit(self, state: DesignState, candidates: Candidates) -> Floats:
-        if state.average is not None:
+        if not state.is_gaussian:
             return super().merit(state, candidates)
         require_rows(state.posterior)
         doubt, grid = Doubt(state), state.grid
@@ -117,7 +117,7 @@ class Sur(ByCellLoss):
         return merit
 
     def scores(self, state: DesignState) -> Floats:
-        if state.average is not None:
+        if not state.is_gaussian:
             return super().scores(state)
         size = state.grid.size
         if size > MAX_EXACT_CELLS:
@@ -131,7 +131,7 @@ class Sur(ByCellLoss):
         return doubt.left.sum() - doubt.falls(state.posterior.cells, *doubt.sample(1e-11, size))
 
     def surface(self, state: DesignState) -> Floats:
-        return Doubt(state).left if state.average is None else super().surface(state)
+        return Doubt(state).left if state.is_gaussian else super().surface(state)
 
 
 CRITERIA = [

@@ -48,7 +48,7 @@ def look_ahead(state: DesignState, weight: Weight, choosing: Ints | None = None)
         each = [ahead.sharp_enough(choosing) for ahead in each]
         for member, ahead in zip(members, each, strict=True):
             member.memo[LookAhead, weight] = ahead
-    return each[0] if state.average is None else MeanLookAhead(each, state.shares)
+    return each[0] if members[0] is state else MeanLookAhead(each, state.shares)
 
 
 @dataclass(frozen=True, eq=False)

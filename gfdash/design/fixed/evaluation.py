@@ -13,7 +13,6 @@ from gfdash.field.arrays import Bools, Floats, Ints
 
 _MOST_CELLS, _FEWEST_CELLS = 12_000, 1_000
 _ENTRIES = 25_000_000  # designs times cells times sites that take a second or two
-_MEMBER_ENTRIES = 15_000  # what solving one member's system afresh costs
 
 
 def with_sites(state: DesignState, sites: Floats) -> DesignState:
@@ -86,8 +85,7 @@ def objective_for(state: DesignState, criterion: Criterion, like: Floats, value:
 
     # The rows of the sites already there are reused, so those cost far less.
     effort = len(state.shares) * len(kept) * (len(like) + len(state.posterior.sites) // 8)
-    if state.average is not None:
-        effort += _MEMBER_ENTRIES * len(state.shares)
+    effort += state.solve_entries * len(state.shares)
     return Objective(value_of, len(kept), _ENTRIES // effort)
 
 

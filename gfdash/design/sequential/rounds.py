@@ -16,7 +16,6 @@ from gfdash.field.arrays import Floats, Ints
 from gfdash.field.grid import Grid
 
 MAX_CHOICE_ENTRIES = 40_000_000  # cells times sites; beyond it, sites are chosen on a coarser grid
-_FEWEST_COUNTED = 100
 
 
 def distance_to_nearest(points: Floats, sites: Floats) -> Floats:
@@ -59,10 +58,7 @@ def best_of(merit: Floats, points: Floats, sites: Floats, grid: Grid) -> int:
 
 def _coarser(state: DesignState, size: int) -> tuple[Grid, Ints] | None:
     """A thinned grid and its cells' numbers, if `size` more sites would not fit in memory otherwise."""
-    sites = len(state.posterior.sites) + size
-    if state.average is not None:
-        # Several members hold their rows, and even a few sites cost each a whole map.
-        sites = max(sites, _FEWEST_COUNTED) * len(state.average.look_ahead_indices)
+    sites = state.rows_held(size)
     if sites * state.grid.size <= MAX_CHOICE_ENTRIES:
         return None
     # Well below the limit, so that the grid changes rarely as sites arrive.

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from gfdash.design.criteria.base import Criterion
+from gfdash.design.mixture_state import state_of
 from gfdash.design.sequential.rounds import Round
 from gfdash.design.state import Candidates, DesignState
 from gfdash.design.target import Target
@@ -20,10 +22,23 @@ from gfdash.field.interface import Field, Learner
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
+from gfdash.field.observations import Observations
 from gfdash.field.predictive import Predictive
 from gfdash.field.raster import Raster
 
 Refit = Callable[[Model, Floats, Floats], Covariance]
+
+_ENDS = np.array([-4.0, 4.0])
+_SCORES = np.sinh(np.linspace(-1.75, 1.75, 15))  # closest where the chance changes fastest
+_MOST_SEARCHED = 12_000  # cells of a mixture, whose quantiles have to be searched for
+
+
+@dataclass(frozen=True, eq=False)
+class Quantiles:
+    """Each cell's `values` (k, N) at the normal `scores` (k,). Between them the score is close to linear."""
+
+    scores: Floats
+    values: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +140,18 @@ class Run:
     @property
     def prior_deviation(self) -> float | None:
         """Before any result, if the model states one on the experiment's scale."""
-        return None if self.state.average else float(np.sqrt(self.posterior.model.covariance.sill))
+        return float(np.sqrt(self.posterior.model.covariance.sill))
+
+    def quantiles(self) -> Quantiles | None:
+        """On the scale of the estimate, to redraw it at any threshold. None if they would take long."""
+        return Quantiles(_ENDS, self.estimate + _ENDS[:, None] * self.deviation)
+
+    def pooled_with(self, sites: Floats, values: Floats, real: Observations) -> DesignState:
+        """The state with another run's results too, and no new fit. `real` are the study's own."""
+        own = self.posterior
+        every = np.vstack([own.sites, sites]), np.append(own.values, values)
+        pooled = Posterior(own.model, *every, np.pad(own.errors, (0, len(sites))))
+        return replace(self.state, measured=pooled, posterior=pooled, memo={})
 
     @property
     def stated_error(self) -> float:
@@ -218,9 +244,7 @@ class AveragedRun(Run):
         experiment, target = self.experiment, self.experiment.target
         budget = len(experiment.known_sites) + experiment.budget
         memo = {"chances": target.beyond_from(self._predictive.above(target.threshold))}
-        return DesignState.of_field(
-            self._average, target, budget=budget, options=experiment.options, memo=memo
-        )
+        return state_of(self._average, target, budget=budget, options=experiment.options, memo=memo)
 
     @property
     def posterior(self) -> Posterior:  # type: ignore[override]
@@ -241,6 +265,19 @@ class AveragedRun(Run):
     @property
     def deviation(self) -> Floats:
         return np.sqrt(self._predictive.variance)
+
+    @property
+    def prior_deviation(self) -> None:
+        return None
+
+    def quantiles(self) -> Quantiles | None:
+        if self._average.grid.size > _MOST_SEARCHED:
+            return None
+        return Quantiles(_SCORES, np.array([self._predictive.quantile(one) for one in ndtr(_SCORES)]))
+
+    def pooled_with(self, sites: Floats, values: Floats, real: Observations) -> DesignState:
+        every = real.extended(np.vstack([self.sites, sites]), np.append(self.values, values))
+        return state_of(self._average.given(every), self.experiment.target, options=self.experiment.options)
 
     def measure(self, site: Floats) -> None:
         self._move_to(np.vstack([self._sites, site]))

@@ -106,23 +106,25 @@ class _Doubt:
 
 
 class VisitRound(Round):
-    """A round of `auto` among `candidates`, after the `waiting` sites (k, 2), with a state for each limit.
+    """A round of `auto` among `candidates`, after the `waiting` sites (k, 2), for the `limits`: each a
+    field on the date of the visits, and its threshold.
 
     It lowers the number of sites that are expected on the wrong side of a limit, and then the area.
     """
 
     def __init__(
-        self, states: Sequence[DesignState], candidates: Candidates, waiting: Floats, spacing: float = 0.0
+        self,
+        state: DesignState,
+        limits: Sequence[tuple[Snapshot, float]],
+        candidates: Candidates,
+        waiting: Floats,
+        spacing: float = 0.0,
     ) -> None:
-        super().__init__(states[0], criterion_named("auto"), candidates, spacing)
+        super().__init__(state, criterion_named("auto"), candidates, spacing)
         self.notes.clear()  # the grid's size does not matter here
         points = np.unique(np.vstack([candidates.points, waiting]), axis=0)
-        self._tree, members = KDTree(points), 3 if len(states) * len(points) < 1_000 else 1
-        self._doubts = [
-            _Doubt.of(state.average, state.limit, points, members)
-            for state in states
-            if isinstance(state.average, Snapshot)
-        ]
+        self._tree, members = KDTree(points), 3 if len(limits) * len(points) < 1_000 else 1
+        self._doubts = [_Doubt.of(field, threshold, points, members) for field, threshold in limits]
 
     def add(self, site: Floats) -> None:
         super().add(site)

@@ -9,6 +9,7 @@ import numpy as np
 from gfdash.design.state import DesignState
 from gfdash.design.target import Target
 from gfdash.field.arrays import Floats, Ints
+from gfdash.field.interface import Field
 from gfdash.field.kriging.model import Model
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.kriging.system import solve_lower, stable_cholesky
@@ -44,15 +45,14 @@ class Network:
         return cls(Posterior(model, places, values, errors), target, values[:, None], np.ones(1))
 
     @classmethod
-    def of_average(cls, state: DesignState, places: Floats, place_of: Ints) -> Network:
-        """On one date."""
-        assert state.average is not None
-        exact = [state.average.members[index].exact for index in state.average.look_ahead_indices]
+    def of_field(cls, field: Field, state: DesignState, places: Floats, place_of: Ints) -> Network:
+        """On one date, where `state` is the start of a round under `field`."""
+        exact = [field.members[index].exact for index in field.look_ahead_indices]
         members = tuple(
             cls.on_one_date(one, member.target, places, place_of)
             for one, member in zip(exact, state.members, strict=True)
         )
-        return replace(members[0], state=state, members=members)
+        return members[0] if state.is_gaussian else replace(members[0], state=state, members=members)
 
     @property
     def watched(self) -> Floats:

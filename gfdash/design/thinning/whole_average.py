@@ -52,7 +52,11 @@ class MeanObjective(Objective):
             weight = state.weight(criterion.weight)
             self.surface = lambda rise: weight * np.maximum(variance + rise, 0.0)
             return
-        term, gap, whole = at_a_cell(criterion, network), np.abs(mean - state.limit), variance
+        term, gap, whole = (
+            at_a_cell(criterion, network),
+            np.abs(mean - state.common_target.threshold),
+            variance,
+        )
         if not isinstance(criterion, Pointwise):  # the chance is that of a sample, nugget and all
             whole = variance + state.shares @ [one.measured.model.covariance.noise for one in state.members]
             gap = np.abs(margins(state.chances)) * np.sqrt(whole)

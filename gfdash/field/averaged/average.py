@@ -28,7 +28,7 @@ from gfdash.field.member import GLOBAL_ROWS, Member
 from gfdash.field.observations import Observations
 from gfdash.field.predictive import Predictive, Stacked
 from gfdash.field.raster import Raster
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.field.single.likelihood import neighbourhoods
 
 PRIOR_MAP = "the prior map"

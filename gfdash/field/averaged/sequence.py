@@ -7,7 +7,7 @@ import numpy as np
 from gfdash.field.arrays import Floats
 from gfdash.field.averaged.average import Average, draw_members
 from gfdash.field.averaged.smc import Particles
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 
 _AFRESH = 20  # results from one fit from the prior to the next, which is the most that a jump has to replay
 _STREAM = 15

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from gfdash.field.arrays import Floats, Progress
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.field.spacetime.adjustments import Adjustments, inverse_of
 from gfdash.field.spacetime.covariance import distinct_lags, distinct_sites
 from gfdash.field.spacetime.history import Solution, members_for

@@ -21,6 +21,7 @@ from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Source
 from gfdash.study.importing.alignment import aligned_rows
 from gfdash.study.importing.composite_sites import parcel_middles
+from gfdash.study.resolving.estimators import estimator_of
 from gfdash.study.resolving.frame import frame_of
 from gfdash.study.resolving.limit_studies import with_chosen_limit
 from gfdash.study.resolving.selection import non_detect_rule, with_results
@@ -100,7 +101,7 @@ def with_measurement_file(
         results = _in_the_unit_of(study, results, code, notes)
     if study.units.depth and not results.depth_unit:
         results = replace(results, depth_unit=study.units.depth)
-    if study.transform == "log" and not study.averaged:
+    if estimator_of(study).scale(study).log:
         _require_positive(results, code, options, name)
     if study.crs is None and not study.degrees and looks_like_degrees(results.points):
         notes.append(

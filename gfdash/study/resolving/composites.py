@@ -109,8 +109,4 @@ def composite_notes(study: Study) -> list[str]:
         told.append(
             f"A composite that covers a parcel is taken to have {count} increments ('sign_off.increments')."
         )
-    if not study.averaged and (study.covariance is None or study.covariance.fit):
-        told.append(
-            "The single model is fitted as if composites were plain samples. The averaged one is not."
-        )
     return told

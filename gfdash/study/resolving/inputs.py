@@ -18,10 +18,9 @@ from gfdash.field.composites.locations import Composites
 from gfdash.field.covariance.kernels import Covariance
 from gfdash.field.covariates import Covariate
 from gfdash.field.grid import Grid
-from gfdash.field.kriging.model import Model, Scale
+from gfdash.field.kriging.model import Model
 from gfdash.field.observations import Observations
 from gfdash.field.raster import Raster
-from gfdash.field.single.field import with_drift
 from gfdash.study.document.defaults import round_to, spread_of, suggest_range
 from gfdash.study.document.presets import PRESETS, unit_coordinates
 from gfdash.study.document.schema import CovarianceSettings, Study
@@ -30,6 +29,7 @@ from gfdash.study.document.schema.sites import Site
 from gfdash.study.resolving.assumed_area import assumed_area
 from gfdash.study.resolving.composites import composites_of, is_composite
 from gfdash.study.resolving.covariates import covariates_of
+from gfdash.study.resolving.estimators import estimator_of
 from gfdash.study.resolving.frame import Frame, frame_of, inline_rasters, site_points
 from gfdash.study.resolving.limit_studies import limit_studies
 from gfdash.study.resolving.notes import coverage_notes, place_notes
@@ -45,7 +45,8 @@ class Inputs:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.scale = Scale(study.transform == "log" and not study.averaged)
+        self.estimator = estimator_of(study)
+        self.scale = self.estimator.scale(study)
 
     @cached_property
     def frame(self) -> Frame:
@@ -189,10 +190,12 @@ class Inputs:
 
     @cached_property
     def covariance_settings(self) -> CovarianceSettings:
-        """Without any in the study, real measurements are fitted."""
-        if self.study.averaged:
-            return CovarianceSettings()
-        return self.study.covariance or CovarianceSettings(fit=bool(len(self.sites)))
+        return self.estimator.settings(self.study)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The cells, and the sites that each is worked out from."""
+        return self.grid.size, min(len(self.sites), self.estimator.global_rows)
 
     @cached_property
     def known_values(self) -> Floats:
@@ -223,12 +226,7 @@ class Inputs:
             raise InputError("The variance must be at least 1e-60. Use smaller units.", "covariance.variance")
         kernel = "matern32" if given.kernel == "auto" else given.kernel
         covariance = Covariance(kernel, variance, reach, given.noise, given.angle, given.ratio)
-        if self.study.averaged:
-            return Model(
-                self.grid, covariance, self.prior, "linear" if self.study.trend == "linear" else "constant"
-            )
-        model = Model(self.grid, covariance, self.prior, self.study.trend)
-        return with_drift(model, self.covariates, self.sites, self.values)
+        return self.estimator.start(self, covariance)
 
     @cached_property
     def covariates(self) -> tuple[Covariate, ...]:

@@ -4,10 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.field.arrays import Floats
 from gfdash.field.grid import Grid
-from gfdash.field.member import GLOBAL_ROWS
 from gfdash.field.single.fitting import Fit
 from gfdash.geo.crs import crs_label
 from gfdash.geo.datums import shift_notes
@@ -25,28 +23,13 @@ def fit_notes(settings: CovarianceSettings, fit: Fit | None, simulated: bool) ->
     return [*fit.notes, *replaced]
 
 
-def model_notes(study: Study) -> list[str]:
-    """Settings that the study's model has no use for, and any approximation that its size calls for."""
-    notes, count = [], len(study.measurements.sites)
-    if study.averaged:
-        unused = {
-            "'transform'": study.transform != "none",
-            "'covariance'": study.covariance is not None and study.truth is None,
-            "a known 'trend'": study.trend == "known",
-        }
-        if names := [name for name, given in unused.items() if given]:
-            notes.append(
-                f"The averaged model learns its scale, covariance and mean, so it does not use "
-                f"{' or '.join(names)}."
-            )
-    elif study.lab_error:
-        notes.append("The single model does not use 'lab_error': its noise is that of its covariance.")
-    if not study.dated and count > (GLOBAL_ROWS if study.averaged else MAX_MEASUREMENTS):
-        notes.append(
-            f"With {count:,} readings, maps are approximated from overlapping neighbourhoods, and the next "
-            "sites are chosen from the readings' means in blocks."
-        )
-    return notes
+def density_notes(study: Study, global_rows: int) -> list[str]:
+    if study.dated or (count := len(study.measurements.sites)) <= global_rows:
+        return []
+    return [
+        f"With {count:,} readings, maps are approximated from overlapping neighbourhoods, and the next "
+        "sites are chosen from the readings' means in blocks."
+    ]
 
 
 def limit_notes(study: Study) -> list[str]:

@@ -11,11 +11,9 @@ from gfdash.design.parcels.parcel_round import Brief, Doubt, ParcelRound
 from gfdash.design.sequential.rounds import untaken
 from gfdash.design.state import Candidates, DesignState
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.interface import Field
 from gfdash.field.raster import Raster
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.field.simulation.means import means_of
-from gfdash.field.single.field import Single
 from gfdash.field.statistics import CONFIDENCE
 from gfdash.study.document.schema.parcels import Squares
 from gfdash.study.resolving.parcels import Parcels
@@ -42,16 +40,13 @@ class SimulatedParcels:
     def _sign(self) -> int:
         return 1 if self.scenario.study.side == "above" else -1
 
-    def _field(self, state: DesignState) -> Field:
-        return state.average or Single(state.measured, self.scenario.scale)
-
     def _counts(self, sites: Floats) -> Ints:
         return np.bincount(self.parcels.holding_inside(sites)[1], minlength=len(self.parcels.supports))
 
     def margins(self, state: DesignState) -> Floats:
         if "parcels" not in state.memo:
             rng, counts = seeded(self.scenario.study.seed, _STREAM), self._counts(state.measured.sites)
-            means = means_of(self._field(state), self.parcels.supports, rng, counts)
+            means = means_of(state.as_field(self.scenario.scale), self.parcels.supports, rng, counts)
             state.memo["parcels"] = self._sign * means.margins(self._thresholds)
         return state.memo["parcels"]
 
@@ -77,7 +72,7 @@ class SimulatedParcels:
             cells = cells[np.isin(cells, untaken(grid, offer, state.taken).cells)]  # type: ignore[arg-type]
             offer = Candidates(grid.points[cells], cells) if len(cells) >= size else offer
         needs = np.maximum(self.scenario.study.sign_off.least - self._counts(state.measured.sites), 0)
-        doubt = Doubt(self._field(state), margins, np.ones(margins.shape))
+        doubt = Doubt(state.as_field(self.scenario.scale), margins, np.ones(margins.shape))
         return ParcelRound(
             state, Brief(parcels.supports, [doubt], needs, parcels.holding_inside), offer, size=size
         )

@@ -18,9 +18,8 @@ from gfdash.field.interface import Field
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.level_lines import LevelLine
 from gfdash.field.raster import Raster
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.field.simulation.random_fields import PosteriorSampler
-from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.presets import unit_coordinates
 from gfdash.study.document.schema.maps import Truth
 from gfdash.study.document.validation import check_simulation
@@ -61,11 +60,10 @@ class Simulation:
     def _drawn(self) -> Floats:
         """A field given the real measurements, from the model with the truth's factors applied."""
         scenario, settings, fitted = self.scenario, self._settings, self.scenario.spatial_field
-        if not fitted.is_gaussian and scenario.study.covariance is not None:
-            # The study's own covariance is then the truth's, so that both models can meet the same field.
-            single = Scenario(with_changes(scenario.study, {"model": "single"}), scenario.cache)
-            return single.scale.to_user(Simulation(single, self.replicate, self.same_truth)._drawn())
-        if not fitted.is_gaussian and len(scenario.sites):
+        if (study := scenario.estimator.truth_study(scenario.study)) is not scenario.study:
+            other = Scenario(study, scenario.cache)
+            return other.scale.to_user(Simulation(other, self.replicate, self.same_truth)._drawn())
+        if fitted.includes_nugget and len(scenario.sites):
             return self._drawn_from_members(fitted)
         covariance = misjudged(scenario.model.stationary, settings.variance_factor, settings.range_factor)
         posterior = fitted.members[0].posterior if len(scenario.sites) else Posterior(scenario.model)

@@ -21,7 +21,6 @@ from gfdash.web.server.routes import Request, routes
 from gfdash.web.server.services import services
 from gfdash.workflows.explore import parcels
 from gfdash.workflows.explore.playback import Playback
-from gfdash.workflows.explore.sweep import quantiles_of
 from gfdash.workflows.map_layers import LAYERS, MapLayer
 
 
@@ -51,7 +50,7 @@ def sweep() -> flask.Response:
         "high": float(truth.max()),
         "z": [],
     }
-    if request.chances and (quantiles := quantiles_of(run)):
+    if request.chances and (quantiles := run.quantiles()):
         maps, spec["z"] = [*maps, *quantiles.values], quantiles.scores.tolist()
     layers = [layer_spec(grid, MapLayer("", values, 0, 1)) for values in maps]
     spec |= {"estimate": layers[0], "truth": layers[1], "quantiles": layers[2:]}

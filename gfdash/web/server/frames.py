@@ -58,7 +58,7 @@ def _resumed(fresh: Playback, cache: ByteCache) -> Playback:
 def _keep(playbacks: Sequence[Playback], cache: ByteCache) -> None:
     def entries(playback: Playback) -> int:
         scenario = playback.simulation.scenario
-        maps = 160 if scenario.study.averaged else 16
+        maps = scenario.estimator.step_maps
         return (len(scenario.sites) + playback.ends[-1] + maps) * scenario.grid.size
 
     with _kept_lock:

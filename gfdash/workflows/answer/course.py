@@ -6,7 +6,7 @@ import numpy as np
 
 from gfdash.design.spreading import evenly_among
 from gfdash.errors import InputError
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.field.simulation.draws import Support
 from gfdash.field.spacetime.record import YEAR
 from gfdash.files.tables.cells.units import converted, dimension_of

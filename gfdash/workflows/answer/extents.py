@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from gfdash.field.arrays import Bools, Floats
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.field.simulation.draws import Support, broken_draws
 from gfdash.storage.cache import key_of, remembered
 from gfdash.study.scenario import Scenario

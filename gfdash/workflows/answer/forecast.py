@@ -9,8 +9,7 @@ from gfdash.design.sequential.rounds import untaken
 from gfdash.design.sequential.sketch import sketch_sites
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.kriging.system import solve_lower, stable_cholesky
-from gfdash.field.sampling import weighted_sample
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded, weighted_sample
 from gfdash.storage.cache import key_of, remembered
 from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario

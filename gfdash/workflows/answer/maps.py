@@ -11,6 +11,7 @@ from gfdash.field.level_lines import LevelLine
 from gfdash.messages import shortened
 from gfdash.study.document.schema import Study
 from gfdash.study.wording import crossing
+from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.dates import when_in_words
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import LimitAnswer, has_limit
@@ -47,7 +48,7 @@ def estimate_layer(one: LimitAnswer) -> MapLayer:
     if layer := days_layer(scenario):
         return layer
     title = f"Estimate: {study.campaign.quantity}".rstrip(": ") + when_in_words(scenario)
-    if not scenario.field.is_gaussian and (layer := _on_a_log_scale(one, title)):
+    if account_of(scenario).learns_scale and (layer := _on_a_log_scale(one, title)):
         return layer
     if has_limit(study):
         return field_layer(scenario, title, one.on_scale)

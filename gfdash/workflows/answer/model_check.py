@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 from gfdash.errors import InputError
 from gfdash.field.diagnostics.validation import CrossValidation, Verdict, suggests_log, verdict
 from gfdash.storage.cache import remembered
-from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.presets import PRESETS
 from gfdash.study.document.schema.maps import Layer
 from gfdash.study.document.validation import check_field
@@ -67,7 +66,7 @@ def judge(scenario: Scenario) -> Verdict:
     if len(cautions.indecisive(study)) > _MANY_INDECISIVE * len(scenario.sites):
         told, fair = (
             cautions.indecisive_notes(scenario)[0],
-            not scenario.field.is_gaussian and found.level != "poor",
+            not account_of(scenario).near_bounds and found.level != "poor",
         )
         return Verdict("caution" if fair else "poor", told, found.evidence, unsafe=True)
     if found.level == "good" and _hides_noise(scenario, check):
@@ -83,7 +82,7 @@ def check_model(scenario: Scenario) -> ModelCheck:
     """Needs a measurement."""
     check_field(scenario)
     judged, check = judge(scenario), cross_validation(scenario)
-    skewed = scenario.field.is_gaussian and not scenario.scale.log and suggests_log(scenario.values)
+    skewed = not (account_of(scenario).learns_scale or scenario.scale.log) and suggests_log(scenario.values)
     notes = ([] if judged.level == "good" else _surprise(scenario, check)) + field_notes(scenario)
     return ModelCheck(judged, check, skewed, [note for note in notes if note != judged.headline])
 
@@ -119,17 +118,14 @@ def fit_summary(scenario: Scenario) -> tuple[dict[str, Any], list[str]]:
     if not len(scenario.sites):
         raise InputError("The study has no measurements to fit. Add 'measurements'.", "measurements")
     check, covariance = check_model(scenario), scenario.field.members[0].model.covariance
-    account, study = account_of(scenario), scenario.study
+    account = account_of(scenario)
     summary = {key: getattr(covariance, key, None) for key in ("kernel", "variance", "range", "noise")}
     summary |= {"loo_rmse": _rmse(scenario, check.left_out), "fitted": account.is_fitted}
     own, told = account.summary()
     notes = [*check.notes, check.verdict.sentence, *([LOG_ADVICE] if check.suggests_log else []), *told]
-    if scenario.field.is_gaussian and scenario.fit is None:
-        own["reml"], _ = fit_summary(Scenario(with_changes(study, {"covariance.fit": True})))
-        notes.append(
-            'The study fixes its covariance, so these are its own values and their error. "reml" holds the '
-            'fit; add "fit": true to "covariance" to use it.'
-        )
+    for key, other, note in account.alternatives():
+        own[key], _ = fit_summary(Scenario(other))
+        notes.append(note)
     return summary | own, notes
 
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats, Ints
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.field.simulation.means import SCORES, Means, means_of
 from gfdash.field.statistics import CONFIDENCE, Statistics, statistics_of
 from gfdash.files.tables.laboratory.results import matchable

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gfdash.field.spacetime.period import Period, PeriodField
+from gfdash.field.spacetime.period import Period
 from gfdash.storage.cache import remembered
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.map_layers import MapLayer
@@ -39,7 +39,7 @@ def stations(scenario: Scenario) -> list[Station]:
 def days_layer(scenario: Scenario) -> MapLayer | None:
     """The days above the limit, where that is the period's statistic."""
     period, threshold = scenario.study.period, scenario.study.threshold
-    if period is None or period.allowed is None or not isinstance(field := scenario.field, PeriodField):
+    if period is None or period.allowed is None or (field := scenario.counted_period) is None:
         return None
 
     def compute() -> bytes:

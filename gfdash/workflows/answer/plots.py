@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from gfdash.field.arrays import Floats, Ints
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 
 _MOST_DOTS = 1_500
 

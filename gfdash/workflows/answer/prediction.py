@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 
 from gfdash import files
-from gfdash.caps import MAX_MEASUREMENTS
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.state import DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES
-from gfdash.field.spacetime.period import PeriodField
 from gfdash.files.options import NO_OPTIONS
 from gfdash.files.tables.dated_places import days_of, read_days
 from gfdash.messages import counted
@@ -25,14 +22,6 @@ from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.accounts.space_time import SpaceTimeAccount
 from gfdash.workflows.answer.cautions import indecisive_notes
 from gfdash.workflows.answer.exceedance import Answer
-
-
-def size_notes(scenario: Scenario) -> list[str]:
-    """What to say before starting on a map that takes long."""
-    cells, sites = scenario.grid.size, len(scenario.sites)
-    if cells * sites <= MAX_ROW_ENTRIES or scenario.study.averaged or sites > MAX_MEASUREMENTS:
-        return []
-    return [f"{cells:,} cells with {sites:,} measurements are worked out in blocks, which can take minutes."]
 
 
 def field_notes(scenario: Scenario) -> list[str]:
@@ -60,27 +49,13 @@ def with_dates(scenario: Scenario, points: Floats, table: Any) -> Floats:
     return np.column_stack([points, days_of(table["date"], len(points))])
 
 
-def _days_above(scenario: Scenario, points: Floats | None) -> dict[str, Floats]:
-    """The columns in days, where that is the period's statistic."""
-    if not isinstance(field := scenario.field, PeriodField) or field.period.allowed is None:
-        return {}
-    draws = field.days_above(scenario.grid.points if points is None else points, scenario.study.threshold)
-    ends = np.quantile(draws, [0.5, 0.05, 0.95], axis=1, method="hazen")
-    return {"mean": draws.mean(axis=1), "variance": draws.var(axis=1)} | dict(
-        zip(("estimate", "low", "high"), ends, strict=True)
-    )
-
-
 def _columns(scenario: Scenario, points: Floats | None) -> dict[str, Floats]:
     if scenario.study.limits:
         return Answer.of(scenario).columns(points)
     found, threshold = scenario.predictive(points), scenario.study.threshold
     mean, variance = found.moments_on(scenario.scale)
     columns = {"mean": mean, "variance": variance, "p_exceed": found.above(threshold)}
-    if scenario.field.is_gaussian:
-        return columns
-    ends = {"estimate": found.median, "low": found.quantile(0.05), "high": found.quantile(0.95)}
-    return columns | ends | _days_above(scenario, points)
+    return columns | account_of(scenario).columns(found, points)
 
 
 def _scores(state: DesignState, criterion: Criterion) -> Floats:

@@ -5,6 +5,7 @@ from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
 from gfdash.field.raster import Raster
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.campaign.limit_exports import limit_bands, value_bands
@@ -43,9 +44,7 @@ def _bands(answer: Answer) -> dict[str, Floats]:
         "sd_log" if scenario.scale.log else "sd": one.deviation,
     }
     value = value_bands(one)
-    if not scenario.field.is_gaussian:  # these two have their places already, before the mean
-        bands |= {name: value[name] for name in ("low", "high")}
-    return bands | value
+    return bands | {name: value[name] for name in account_of(scenario).quantiles} | value
 
 
 def maps_geotiff(scenario: Scenario) -> bytes:

@@ -6,7 +6,7 @@ from gfdash.study.scenario import Scenario
 from gfdash.workflows import fitting
 from gfdash.workflows.answer.covariate_use import can_weigh, covariate_uses, uses_key
 from gfdash.workflows.campaign.sampling import next_sites
-from gfdash.workflows.fitting import FIT, fit_seconds, modelled, size_of
+from gfdash.workflows.fitting import FIT, modelled
 from gfdash.workflows.work import Stages, Work
 
 
@@ -33,7 +33,8 @@ def _choice_is_slow(scenario: Scenario) -> bool:
     campaign = scenario.study.campaign
     count = campaign.count + len(campaign.pending)
     each = sum(
-        0.02 + min(cells * (sites + count) / 1.5e7, 0.5) for cells, sites in map(size_of, modelled(scenario))
+        0.02 + min(cells * (sites + count) / 1.5e7, 0.5)
+        for cells, sites in (one.size for one in modelled(scenario))
     )
     routed = scenario.study.travel and scenario.study.travel.distance_cost
     return count * each * (4 if routed else 1) > fitting.PATIENCE or not FIT.is_ready(scenario)
@@ -44,7 +45,9 @@ WEIGHING = Work(
     "Weighing the covariates",
     _weigh,
     cache_key=uses_key,
-    is_slow=lambda one: can_weigh(one) and len(one.covariates) * fit_seconds(one) > fitting.PATIENCE,
+    is_slow=lambda one: (
+        can_weigh(one) and len(one.covariates) * one.estimator.seconds(one) > fitting.PATIENCE
+    ),
     after=FIT,
     if_cancelled="The verdicts and the report wait.",
 )

@@ -11,13 +11,16 @@ from typing import Any
 from gfdash.caps import MAX_REPLICATES, require_at_most
 from gfdash.design.space_filling import DESIGNS
 from gfdash.errors import InputError
+from gfdash.storage.cache import Cache
 from gfdash.study.document.edits import with_random_truth
 from gfdash.study.document.parsing import with_changes
 from gfdash.study.document.schema import Study
 from gfdash.study.document.validation import check_simulation
-from gfdash.study.resolving.simulation import YOU
+from gfdash.study.resolving.simulation import YOU, Simulation, run_table
+from gfdash.study.result import Result
 from gfdash.study.scenario import PAGE_KEYS, Scenario
 from gfdash.study.wording import counted
+from gfdash.workflows.explore.playback import Playback
 
 MAX_ROWS = 1_000_000  # criteria times replicates times budget
 
@@ -121,3 +124,13 @@ def with_other_variation(scenario: Scenario) -> Study:
     vary = "starts" if comparison.truths_vary else "truths"
     usual = "truths" if comparison.truths_vary_by_default else "starts"
     return with_changes(scenario.study, {"compare.vary": None if vary == usual else vary})
+
+
+def race_table(simulation: Simulation, cache: Cache, seconds: float) -> Result:
+    """The whole race, as `gfdash run --criterion ...` prints it, unless that takes over `seconds`."""
+    study = simulation.scenario.study
+    names = [*study.compare.criteria, *([YOU] if study.placed else [])]
+    playbacks = [Playback(simulation, name, cache) for name in names]
+    for playback in playbacks:
+        playback.table(seconds / len(names))  # finishes the run, or says how far it got
+    return run_table(simulation.scenario, [(each.name, 1, each.records[:, :6]) for each in playbacks])

@@ -31,8 +31,7 @@ from gfdash.workflows.map_layers import LAYERS, MapLayer, Moment, layer_of
 WRONG = "wrong"  # a layer that is 1 on misclassified ground
 FRAME_LAYERS = (*LAYERS, WRONG, *parcels.LAYERS)
 _log = logging.getLogger(__name__)
-_MOST_AT_ONCE, _STEP_ENTRIES = 200, 20_000_000  # sites in one step, and those times the cells
-_MOST_FITS = 20  # the averaged model is fitted again after each site
+_STEP_ENTRIES = 20_000_000  # the sites of one step times the cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ class Step:
 
 def _require_short_steps(scenario: Scenario) -> None:
     """A step is one request to the server, so a round has to be quick."""
-    most = min(_MOST_FITS if scenario.study.averaged else _MOST_AT_ONCE, _STEP_ENTRIES // scenario.grid.size)
+    most = min(scenario.estimator.most_per_step, _STEP_ENTRIES // scenario.grid.size)
     if (count := max(min(scenario.study.batch, scenario.budget), scenario.start_count)) > most:
         raise InputError(
             f"For this study the page plays up to {most} sites in a round or a start, not {count:,}. "

@@ -8,7 +8,7 @@ import numpy as np
 
 from gfdash import files
 from gfdash.errors import InputError
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.files.tables.cells.numerals import typed_number
 from gfdash.inverse.examples import EXAMPLES, NOISE
 from gfdash.inverse.runs import run_design

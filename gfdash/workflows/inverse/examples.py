@@ -8,7 +8,7 @@ import numpy as np
 
 from gfdash import files
 from gfdash.field.arrays import Bools, Floats
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.inverse.estimate import Estimate, Watch
 from gfdash.inverse.examples import COMPLETE, EXAMPLES, Example
 from gfdash.inverse.methods import METHODS

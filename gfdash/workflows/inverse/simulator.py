@@ -8,7 +8,7 @@ import numpy as np
 
 from gfdash import files
 from gfdash.errors import InputError
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.inverse import cautions
 from gfdash.inverse.bootstrap import bootstrap_intervals
 from gfdash.inverse.estimate import Estimate

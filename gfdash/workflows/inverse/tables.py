@@ -9,7 +9,7 @@ from gfdash import files
 from gfdash.caps import MAX_MEASUREMENTS, require_at_most
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.files.options import NO_OPTIONS
 from gfdash.inverse.cautions import listed
 from gfdash.inverse.problem import Box, Problem, require_variables

@@ -11,7 +11,7 @@ from scipy.special import ndtr, softmax, stdtr
 
 from gfdash.field.arrays import Floats
 from gfdash.field.covariance.kernels import KERNELS
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.workflows.learn.transect import truth_at
 
 FEWEST_SITES, MOST_SITES = 4, 16

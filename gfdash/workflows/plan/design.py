@@ -14,14 +14,14 @@ from gfdash.design.progress import Progress, unheard
 from gfdash.design.state import DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.study.document.validation import check_field
 from gfdash.study.resolving.frame import site_points
 from gfdash.study.resolving.zones import zone_notes
 from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted
-from gfdash.workflows.answer.accounts.single import posterior_notes
+from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.prediction import sites_in
 from gfdash.workflows.plan.first_plan import first_plan_table, wants_first_plan
 
@@ -61,7 +61,7 @@ def design_notes(scenario: Scenario, criterion: Criterion, sites: Floats) -> lis
     """What to know about the study with these `sites` (k, 2) added."""
     state = plan_state(scenario)
     planned, acting = with_sites(state, sites), criterion.acting(state)
-    own = [] if state.average else posterior_notes(planned.posterior)
+    own = account_of(scenario).layout_notes(planned.posterior)
     notes = scenario.notes() + own + criterion.notes(planned)
     if acting is not criterion:
         notes.append(f"All the sites are chosen at once, so {criterion.id} acts as {acting.id}.")

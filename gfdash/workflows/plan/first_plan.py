@@ -14,7 +14,7 @@ from gfdash.design.hot_spots import miss_chance, missed_radius
 from gfdash.errors import InputError
 from gfdash.field.arrays import Bools, Floats
 from gfdash.field.grid import Grid
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.messages import counted, listed
 from gfdash.study.document.defaults import round_to
 from gfdash.study.document.schema import Study

@@ -138,10 +138,7 @@ def sketch_of(scenario: Scenario, sites: tuple[PlannedSite, ...]) -> Sketch:
         sites=sites,
         before=amount_layer("Before the plan, c(x)", criterion.surface(state)),
         after=amount_layer("After the plan, c(x)", criterion.surface(planned)),
-        line=LevelLine.trace(
-            scenario.grid,
-            *((state.chances, 0.5) if state.average else (state.measured.mean, state.target.threshold)),
-        ),
+        line=state.line,
     )
 
 

@@ -145,7 +145,7 @@ def network_of(
     scenario: Scenario, stations: Stations, progress: Progress
 ) -> tuple[Network, Skipping | None, list[str]]:
     """Over all dates, if the stations were sampled more than once; what skipping rounds loses; and notes."""
-    every, places, averaged = _with_all_dates(scenario), stations.points, scenario.study.averaged
+    every, places = _with_all_dates(scenario), stations.points
     results = [site for site in every.study.measurements.sites if site.date]
     values = _by_occasion(scenario, stations, results) if results else np.zeros((0, 0))
     if values.shape[1] < 2:
@@ -154,18 +154,16 @@ def network_of(
             if scenario.study.dated
             else scenario
         )
-        exact, state = once.field.members[0].exact, once.state()
-        where = places, stations.nearest(exact.sites)
-        if state.average is not None:
-            return Network.of_average(state, *where), None, once.notes()
-        return Network.on_one_date(exact, state.target, *where), None, once.notes()
+        field = once.field
+        place_of = stations.nearest(field.members[0].sites)
+        return Network.of_field(field, once.state(), places, place_of), None, once.notes()
     dates = sorted({site.date for site in results})
     rounds = f", taken as {values.shape[1]:,} rounds of sampling" if values.shape[1] < len(dates) else ""
     notes = limit_notes(scenario.study)
     notes.append(f"Judged over {len(dates):,} dates, from {dates[0]} to {dates[-1]}{rounds}.")
     if undated := len(every.values) - len(results):
         notes.append(f"Results without a date are left out ({undated:,}).")
-    if not (averaged or scenario.covariance_settings.fit):
+    if not scenario.estimator.fits(scenario):
         own = scenario.scale.to_model(values)
         return (
             on_many_dates(scenario.unfitted_model, scenario.target, places, own, rescaled=False),

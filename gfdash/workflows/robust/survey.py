@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -21,8 +21,7 @@ from gfdash.design.space_filling import DESIGNS
 from gfdash.design.state import Candidates, DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats
-from gfdash.field.kriging.posterior import Posterior
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.storage.cache import Cache
 from gfdash.study.document.schema import Study
 from gfdash.study.resolving.simulation import Simulation
@@ -209,15 +208,9 @@ class Survey:
 
     def _judge(self, runs: dict[str, Run]) -> DesignState:
         """One trend for all designs. It is estimated from the robust and maximin sites, to favour neither."""
-        robust, rest = runs[ROBUST].posterior, slice(len(self.simulation.experiment.start), None)
-        sites, values = runs[MAXIMIN].sites[rest], runs[MAXIMIN].values[rest]
-        if (state := runs[ROBUST].state).average:
-            both = np.vstack([runs[ROBUST].sites, sites]), np.append(runs[ROBUST].values, values)
-            pooled_field = state.average.given(self.scenario.observations.extended(*both))
-            return DesignState.of_field(pooled_field, self.scenario.target, options=state.options)
-        every = np.vstack([robust.sites, sites]), np.append(robust.values, values)
-        pooled = Posterior(robust.model, *every, np.pad(robust.errors, (0, len(sites))))
-        return replace(runs[ROBUST].state, measured=pooled, posterior=pooled, memo={})
+        rest = slice(len(self.simulation.experiment.start), None)
+        more = runs[MAXIMIN].sites[rest], runs[MAXIMIN].values[rest]
+        return runs[ROBUST].pooled_with(*more, self.scenario.observations)
 
     def _curves(self) -> Curves:
         runs = {name: self._run(name) for name in self.names}

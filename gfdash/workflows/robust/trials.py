@@ -16,7 +16,7 @@ from gfdash.design.robust.terms import relative_error
 from gfdash.field.arrays import Floats, Ints
 from gfdash.field.kriging.posterior import Posterior
 from gfdash.field.raster import Raster
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 from gfdash.field.simulation.random_fields import FieldSampler
 from gfdash.jobs import Report, task
 from gfdash.study.document.parsing import parse_study

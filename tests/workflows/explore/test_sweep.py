@@ -6,7 +6,6 @@ import gfdash
 from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.explore.playback import Playback
-from gfdash.workflows.explore.sweep import quantiles_of
 from tests.workflows.explore.test_playback import NoCache
 
 
@@ -20,6 +19,6 @@ def test_the_quantiles_give_the_chance_map_of_another_threshold(model, tolerance
         ).run_at(0)
         for threshold in (0.85, 0.5)
     ]
-    found = quantiles_of(runs[0])
+    found = runs[0].quantiles()
     chances = [ndtr(-np.interp(0.5, values, found.scores)) for values in found.values.T]
     assert np.abs(chances - runs[1].state.chances).max() < tolerance

@@ -8,7 +8,7 @@ from gfdash.study.workspace import Opened
 from gfdash.web.components import controls as ui
 from gfdash.web.components.downloads import EXPORT_SECONDS, download
 from gfdash.web.server.services import services
-from gfdash.workflows.compare.race import race_table
+from gfdash.workflows.compare.comparison import race_table
 from gfdash.workflows.map_layers import LAYERS
 
 

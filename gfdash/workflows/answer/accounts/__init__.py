@@ -1,4 +1,4 @@
-"""Each model in words. This is the one place in the workflows that tells the models apart."""
+"""Each model in words, and what it has to show."""
 
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer.accounts.averaged import AveragedAccount
@@ -6,8 +6,12 @@ from gfdash.workflows.answer.accounts.base import Account
 from gfdash.workflows.answer.accounts.single import SingleAccount
 from gfdash.workflows.answer.accounts.space_time import SpaceTimeAccount
 
+_ACCOUNTS: dict[str, type[Account]] = {
+    "single": SingleAccount,
+    "averaged": AveragedAccount,
+    "space-time": SpaceTimeAccount,
+}
+
 
 def account_of(scenario: Scenario) -> Account:
-    if scenario.in_time:
-        return SpaceTimeAccount(scenario)
-    return (AveragedAccount if scenario.study.averaged else SingleAccount)(scenario)
+    return _ACCOUNTS[scenario.estimator.name](scenario)

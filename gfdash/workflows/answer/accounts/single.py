@@ -2,10 +2,15 @@
 
 import numpy as np
 
+from gfdash.caps import MAX_MEASUREMENTS
+from gfdash.field.arrays import Floats
 from gfdash.field.covariance.kernels import KERNELS
 from gfdash.field.diagnostics.variogram import empirical_variogram, model_variogram
 from gfdash.field.kriging.model import TREND_TERMS
-from gfdash.field.kriging.posterior import Posterior
+from gfdash.field.kriging.posterior import MAX_ROW_ENTRIES, Posterior
+from gfdash.field.predictive import Predictive
+from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
 from gfdash.study.wording import percent, quantity
 from gfdash.workflows.answer.accounts.base import Account
 from gfdash.workflows.answer.plots import Series, some_dots
@@ -38,6 +43,8 @@ class SingleAccount(Account):
     doubt = "They take the covariance as known, so the interval may be too narrow."
     over_range = "It is counted as that upper end, so the map may be too low there."
     near_bounds = " The single model takes a number for each, so do not rely on its chances near them."
+    unhelpful = "It does not help. The single model uses it all the same, so consider removing it."
+    learns_scale, quantiles = False, ()
 
     def method(self) -> str:
         return (
@@ -74,6 +81,28 @@ class SingleAccount(Account):
 
     def notes(self) -> list[str]:
         return posterior_notes(self.scenario.field.members[0].posterior) + self._negative_notes()
+
+    def size_notes(self) -> list[str]:
+        cells, sites = self.scenario.grid.size, len(self.scenario.sites)
+        told = (
+            f"{cells:,} cells with {sites:,} measurements are worked out in blocks, which can take minutes."
+        )
+        return [told] * (cells * sites > MAX_ROW_ENTRIES and sites <= MAX_MEASUREMENTS)
+
+    def layout_notes(self, planned: Posterior) -> list[str]:
+        return posterior_notes(planned)
+
+    def columns(self, found: Predictive, points: Floats | None) -> dict[str, Floats]:
+        return {}
+
+    def alternatives(self) -> list[tuple[str, Study, str]]:
+        if self.scenario.fit is not None:
+            return []
+        told = (
+            'The study fixes its covariance, so these are its own values and their error. "reml" holds the '
+            'fit; add "fit": true to "covariance" to use it.'
+        )
+        return [("reml", with_changes(self.scenario.study, {"covariance.fit": True}), told)]
 
     def _negative_notes(self) -> list[str]:
         scenario, values = self.scenario, self.scenario.values

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from gfdash.field.arrays import Floats
+from gfdash.field.predictive import Predictive
 from gfdash.field.spacetime.covariance import SpaceTimeCovariance
 from gfdash.field.spacetime.period import Period
 from gfdash.field.spacetime.record import YEAR
@@ -117,6 +119,16 @@ class SpaceTimeAccount(Account):
         undated = len(undated_in(self.scenario.study))
         told = f"Results without a date are left out until they have one ({undated:,})."
         return [told] * bool(undated) + self.time_notes()
+
+    def columns(self, found: Predictive, points: Floats | None) -> dict[str, Floats]:
+        """They are in days, where that is the period's statistic."""
+        scenario = self.scenario
+        if (field := scenario.counted_period) is None:
+            return super().columns(found, points)
+        days = field.days_above(scenario.grid.points if points is None else points, scenario.study.threshold)
+        ends = np.quantile(days, [0.5, 0.05, 0.95], axis=1, method="hazen")
+        moments = {"mean": days.mean(axis=1), "variance": days.var(axis=1)}
+        return moments | dict(zip(("estimate", "low", "high"), ends, strict=True))
 
     def time_notes(self) -> list[str]:
         """Where the record says little of the date or the period."""

@@ -110,7 +110,9 @@ def visit_round(
     if criterion.id != "auto" and not answer.several:
         choosing = Round(answer.chosen.scenario.state(), criterion, offer, spacing, size)
     else:
-        choosing = VisitRound([one.state() for one in fields or [scenario]], offer, waiting, spacing)
+        fields = fields or [scenario]
+        limits = [(one.snapshot, one.study.threshold) for one in fields]
+        choosing = VisitRound(fields[0].state(), limits, offer, waiting, spacing)
     if criterion.id != choosing.criterion.id:
         choosing.notes.append(f"{criterion.name} serves one limit only, so the sites are chosen by auto.")
     choosing.notes.append(f"The visits are chosen for {date_in(scenario)}.")

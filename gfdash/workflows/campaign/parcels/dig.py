@@ -15,8 +15,7 @@ from scipy.special import ndtr
 
 from gfdash.design.parcels.look_ahead import sums_of
 from gfdash.field.arrays import Bools, Floats
-from gfdash.field.sampling import weighted_sample
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded, weighted_sample
 from gfdash.field.simulation.draws import Support
 from gfdash.storage.cache import key_of
 from gfdash.study.scenario import Scenario

@@ -16,6 +16,7 @@ from gfdash.study.document.schema.covariates import MAX_CLASSES, Covariate
 from gfdash.study.importing.covariate_files import CovariateFile, with_covariate, with_covariate_file
 from gfdash.study.resolving.covariates import Mapped, cautions, mapped_covariates
 from gfdash.study.scenario import Scenario
+from gfdash.workflows.answer.accounts import account_of
 from gfdash.workflows.answer.covariate_use import FEWEST_SITES, Use, covariate_uses
 from gfdash.workflows.answer.plots import Plot, Series
 from gfdash.workflows.campaign.report.sections import Section
@@ -109,7 +110,7 @@ def covariate_reviews(scenario: Scenario, weigh: bool = True) -> list[Review]:
     ):
         use = None if mapped.fault else next(uses, None)
         notes = cautions(mapped, scenario.grid, scenario.sites, use.chance >= 0.5 if use else weigh)
-        verdict = _verdict(use, not scenario.field.is_gaussian) if weigh else "Weighing it…"
+        verdict = _verdict(use, account_of(scenario).unhelpful) if weigh else "Weighing it…"
         verdict = notes.pop() if mapped.fault else verdict
         level: Any = "caution" if mapped.fault else "good" if use and use.helps else "plain"
         review = Review(
@@ -134,13 +135,13 @@ def report_sections(scenario: Scenario) -> list[Section]:
     ]
 
 
-def _verdict(use: Use | None, averaged: bool) -> str:
+def _verdict(use: Use | None, unhelpful: str) -> str:
     if use is None:
         return f"Its worth shows once {FEWEST_SITES} places are measured."
     if use.helps:
         return f"It helps: it lowers the error at places left out by {use.gain:.0%}."
-    if not averaged:
-        return "It does not help. The single model uses it all the same, so consider removing it."
+    if unhelpful:
+        return unhelpful
     if use.chance >= 0.5:
         return "It follows the results, but does not lower the error at places left out."
     return "It does not help, and is being ignored."

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gfdash.field.seeds import seeded
+from gfdash.field.sampling import seeded
 
 
 @pytest.mark.parametrize(("seed", "unsigned"), [(0, 0), (np.int64(5), 5), (2**40, 2**40), (-3, 2**64 - 3)])
