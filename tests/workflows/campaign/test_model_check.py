@@ -124,6 +124,18 @@ def test_gfdash_fit_finds_the_range_nugget_direction_and_scale_of_a_known_field(
     assert inside.mean() > 0.7
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_close_pairs_determine_the_nugget(seed):
+    rng, truth = np.random.default_rng(seed), Covariance("matern32", 1, 200, noise=0.1)
+    sites = rng.uniform(0, 1000, (70, 2))
+    sites = np.vstack([sites, sites[:40] + [0.5, 0]])
+    matrix = prior_covariance(truth, sites, sites) + truth.noise * np.eye(len(sites))
+    values = np.linalg.cholesky(matrix) @ rng.normal(size=len(sites))
+    found = model_check.fit_summary(scenario_of(sites, values, 0, format=2, lab_error=0))[0]["averaged"]
+    low, median, high = found["nugget_share"].values()
+    assert low < 1 / 11 < high and 0.5 < median * 11 < 2
+
+
 def test_the_offer_shows_what_one_click_then_gives():
     sites, values = drawn(Covariance("matern32", 1, 300, 0.2), 20)
     rows = [{"x": 5, "y": 5, "value": 0.5, "detection_limit": 0.5}]
