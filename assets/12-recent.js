@@ -68,7 +68,7 @@
     ];
     return element(
       "li",
-      {},
+      { class: entry.link === study.ref?.link ? "gf-open-now" : "" },
       element("a", { href: `${entry.path}?study=${entry.link}` }, name),
       element("span", { class: "gf-hint" }, facts.filter(Boolean).join(" · ")),
       gfdash.button(`${entry.readOnly ? "Forget" : "Delete"} ${name}`, () => remove(entry, redraw), {

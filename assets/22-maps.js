@@ -66,7 +66,8 @@
       this.refresh("key", [keyed, spec.layer.palette, labels, size[0]], () => this.drawKey(keyed));
       const longest = Math.max(0, ...(mapStyles.classesOf(spec.layer) ?? []).map((name) => name.length));
       const barWidth = spec.compact && !spec.bar ? 2 : Math.max(BAR_WIDTH, 32 + Math.ceil(6.4 * longest));
-      const margin = spec.compact ? { l: 2, r: barWidth, t: 4, b: 4 } : { l: 28, r: barWidth, t: 8, b: 22 };
+      const rim = spec.blank ? 10 : 2; // for a marker on the edge
+      const margin = spec.compact ? { l: rim, r: Math.max(rim, barWidth), t: rim + 2, b: rim + 2 } : { l: 28, r: barWidth, t: 8, b: 22 };
       const zoom = zooms.get(this.group);
       const view = zoom?.grid === cellsOf(spec.grid) ? zoom : null;
       const layout = mapFigure.layout(

@@ -59,6 +59,7 @@
     draw(scene, paths, earlier = null) {
       this.latest = { scene, paths, earlier };
       this.earlier.hidden = !earlier;
+      this.options.classList.toggle("gf-no-curves", !earlier && paths.every((path) => !path.length));
       SCORES.forEach(({ column, unit, factor = 1 }, i) => {
         const value = paths[0].at(-1)?.[column];
         const amount =

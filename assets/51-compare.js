@@ -14,6 +14,8 @@
     sessionStorage.removeItem("gfdash-revealed");
   };
 
+  gfdash.actions.startRace = () => race.start();
+
   function remarks({ scene, frames, yours }) {
     const count = frames[yours]?.count;
     const own = study.ref.placed.filter((number) => number <= count).length;
@@ -58,6 +60,11 @@
     });
 
     race = {
+      start() {
+        if (view.mode !== "race") return;
+        player.step = 0;
+        player.play(true);
+      },
       follow() {
         if (!view) return;
         [document.body.dataset.compare, root.dataset.layer] = [view.mode, view.layer];

@@ -27,6 +27,8 @@
   let shown = null;
   let drawing = null; // { kind, corners, frame }
   let running = null;
+  let planned = false; // Plan has just made a round
+  let asking = null; // the question for the limit, once it has had the focus
 
   function addCorner({ x, y }) {
     const picksUp = drawing?.kind === "move-site" && !drawing.corners.length;
@@ -71,6 +73,11 @@
   gfdash.callbacks.campaignMap = (spec) => {
     shown = spec;
     redraw();
+    if (planned) actions.campaignStep("sites");
+    planned = false;
+    const ask = document.querySelector("#campaign-ask:not([hidden])");
+    if (ask && ask !== asking && document.activeElement === document.body) ask.querySelector("input").focus();
+    asking = ask;
   };
 
   /** One command at a time, after any setting that the same click has just committed. */
@@ -125,6 +132,9 @@
     const main = STEP_MAPS[step] === "zones" && document.getElementById("campaign-stage").dataset.main;
     if (step in STEP_MAPS) setProps("campaign-layer", { value: main || STEP_MAPS[step] });
   };
+
+  actions.campaignPlan = () => document.querySelector('.gf-header nav a[href*="plan?"]').click();
+  actions.campaignPlanned = () => (planned = true);
 
   actions.campaignImport = (kind) => {
     setProps("campaign-file", { contents: null, filename: null });

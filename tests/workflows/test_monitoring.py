@@ -12,12 +12,16 @@ import gfdash
 from gfdash.cli import cli
 from gfdash.errors import InputError
 from gfdash.storage.cache import MemoryCache
+from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer import course
+from gfdash.workflows.answer.model_check import check_model
 from gfdash.workflows.campaign.deliveries.measurements import OVER_TIME, choose_results
 from gfdash.workflows.campaign.monitoring import edits
+from gfdash.workflows.campaign.monitoring.demonstration import wells_demonstration
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.sampling import next_sites
+from gfdash.workflows.campaign.tasks import CHOICE
 from gfdash.workflows.plan.stations import click_station
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -241,3 +245,17 @@ def test_a_page_leaves_undated_results_out_until_their_date_is_given():
     with pytest.raises(InputError, match="day or the month"):
         edits.with_missing_date(asked, "02/01/2024")
     assert edits.with_missing_date(asked, "2024-01-02").measurements.sites[-1].date == "2024-01-02"
+
+
+def test_the_demonstrations_wells_are_as_hard_to_predict_as_the_model_says():
+    assert check_model(Scenario(wells_demonstration())).verdict.headline.startswith("Nothing looks wrong")
+
+
+def test_each_visit_has_a_reason_of_its_own():
+    scenario = Scenario(with_changes(wells_demonstration(), {"campaign.count": 20}), MemoryCache())
+    chosen = with_changes(scenario.study, CHOICE.result(scenario)[0])
+    purposes = {site.name: site.purpose for site in chosen.campaign.pending}
+    assert purposes["MW-07"] == "to settle its side of the limit"
+    assert purposes["MW-05"] == "to see whether it keeps rising"
+    assert purposes["MW-02"] == "to see whether it keeps approaching the limit"
+    assert purposes["MW-20"] == "to confirm that it lies within the limit"

@@ -1,5 +1,6 @@
 """The building blocks that all pages share."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -87,6 +88,12 @@ def stack(*children: Any, tight: bool = False) -> Component:
 
 def hint(text: Any) -> Component:
     return html.P(text, className="gf-hint")
+
+
+def unbroken(text: str) -> list[Any]:
+    """Keeps dates and names such as MW-06 on one line: a browser would break them at a hyphen."""
+    parts = re.split(r"\b(\w{1,8}(?:-\d{1,6}){1,2})\b", text)
+    return [html.Span(part, className="gf-unbroken") if n % 2 else part for n, part in enumerate(parts)]
 
 
 def problem(message: str) -> Component:

@@ -81,11 +81,6 @@ def model_select() -> Component:
     return ui.select_setting("model", "Model", ui.choices(models))
 
 
-def model_control() -> Component:
-    """With the switch for covariates, which shows only when the study has some."""
-    return ui.stack(model_select(), ui.switch_setting("use_covariates", "Use the covariates"))
-
-
 def _single_only(*controls: Component) -> Component:
     """Out of sight under the averaged model, which learns these."""
     return html.Div(list(controls), className="gf-stack gf-single-only")
@@ -192,6 +187,11 @@ def folded(*names: str) -> Component:
             for name, (title, make) in sections.items()
         )
     )
+
+
+def more_settings() -> tuple[str, Component]:
+    """The fold that ends a simulation's panel."""
+    return "More settings", ui.stack(model_select(), ui.number_setting("batch", "Sites per round"), folded())
 
 
 def side_panel(*children: Any) -> Component:

@@ -69,7 +69,7 @@ def _line(standing: Standing, with_sites: bool = False) -> Spec:
 
 @routes.post("/class/start")
 def start_class() -> dict[str, str]:
-    saved = _room().start(Request.received().look_up().scenario)
+    saved = _room().start(Request.received().look_up().scenario, services().first_study)
     return {"code": saved.code, "key": saved.key}
 
 

@@ -70,7 +70,6 @@ def _map_card(side: str, layer: str, more: dict[str, str]) -> Component:
 
 
 def layout(opened: Opened) -> list[Component]:
-    rare = settings.model_select(), ui.number_setting("batch", "Sites per round"), settings.folded()
     panel = settings.side_panel(
         settings.example_picker(opened),
         settings.prior_controls(),
@@ -79,7 +78,7 @@ def layout(opened: Opened) -> list[Component]:
         settings.criterion_control(),
         ui.number_setting("budget", "Budget, in sites"),
         ui.switch_setting("use_covariates", "Use the covariates"),
-        ui.folds(("More settings", ui.stack(*rare))),
+        ui.folds(settings.more_settings()),
     )
     export = ui.download_menu(
         [

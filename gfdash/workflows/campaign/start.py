@@ -42,11 +42,15 @@ def without_simulation(scenario: Scenario) -> Study:
     return with_averaged_model(with_changes(scenario.study, cleared | {"area": scenario.area}))
 
 
+def has_outlines(study: Study) -> bool:
+    """Whether the parcels have shapes of their own, which do not depend on the area."""
+    return isinstance(study.parcels, tuple) and bool(study.parcels)
+
+
 def has_place(study: Study) -> bool:
     """Whether anything says where the campaign is."""
-    drawn = isinstance(study.parcels, tuple) and study.parcels
     return not is_simulation(study) and bool(
-        study.area or study.measurements.sites or study.allowed_sites or drawn
+        study.area or study.measurements.sites or study.allowed_sites or has_outlines(study)
     )
 
 

@@ -13,6 +13,7 @@ from gfdash.storage.cache import Cache
 from gfdash.storage.classes import Classes, Player, SavedClass
 from gfdash.storage.store import ConflictError, NotFoundError
 from gfdash.study.document.parsing import with_changes
+from gfdash.study.document.schema import Study
 from gfdash.study.resolving.simulation import Simulation
 from gfdash.study.scenario import Scenario
 from gfdash.study.workspace import Workspace
@@ -92,9 +93,10 @@ class Classroom:
             with suppress(NotFoundError):
                 self.workspace.store.delete(link)
 
-    def start(self, scenario: Scenario) -> SavedClass:
+    def start(self, scenario: Scenario, public: Study) -> SavedClass:
+        """Every visitor is shown the truth of the `public` study, so a class gets a random one in its place."""
         self._forget(*self.classes.drop_old())
-        return self.classes.create(self._hide(scenario, fresh_truth=False))
+        return self.classes.create(self._hide(scenario, fresh_truth=scenario.study.truth == public.truth))
 
     def restart(self, saved: SavedClass) -> None:
         """On a random truth that nobody has seen."""

@@ -23,8 +23,9 @@ from gfdash.study.result import Result
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import limit_in_words, quantity
 from gfdash.workflows.answer.limit import has_limit
-from gfdash.workflows.answer.sizes import distance_in_words
+from gfdash.workflows.answer.sizes import distance_in_words, is_assumed
 from gfdash.workflows.campaign.parcels.choice import may_be_sampled
+from gfdash.workflows.campaign.start import has_outlines
 
 REASON = "it is part of the first plan"
 _STREAM, _FINER = 7002, 0.985
@@ -47,9 +48,17 @@ def usual_radius(scenario: Scenario) -> float:
     return round_to(float(np.sqrt(scenario.grid.size * scenario.grid.cell_area)) / 12)
 
 
+def _on_the_site(scenario: Scenario, points: Floats) -> Bools:
+    """Without a boundary the parcels are the site: the ground around them may be somebody else's."""
+    if scenario.parcels and has_outlines(scenario.study) and is_assumed(scenario):
+        return scenario.parcels.homes(points) >= 0
+    return np.ones(len(points), dtype=bool)
+
+
 def _open_ground(scenario: Scenario) -> Grid:
     grid = scenario.grid
-    if not (mask := grid.to_image(1.0 * ~in_zones(scenario.study, grid.points), 0.0) > 0).any():
+    is_open = _on_the_site(scenario, grid.points) & ~in_zones(scenario.study, grid.points)
+    if not (mask := grid.to_image(1.0 * is_open, 0.0) > 0).any():
         raise InputError("The no-sampling zones leave no place to sample.", "no_sampling")
     return Grid(grid.x, grid.y, mask)
 
@@ -57,7 +66,11 @@ def _open_ground(scenario: Scenario) -> Grid:
 def _whole(scenario: Scenario, ground: Grid) -> Region:
     half = np.array(ground.spacing) / 2
     low, high = ground.points.min(axis=0) - half, ground.points.max(axis=0) + half
-    return Region(low, high, ground.size * ground.cell_area, partial(may_be_sampled, scenario))
+
+    def holds(points: Floats) -> Bools:
+        return may_be_sampled(scenario, points) & _on_the_site(scenario, points)
+
+    return Region(low, high, ground.size * ground.cell_area, holds)
 
 
 def _regions(scenario: Scenario) -> dict[str, Region]:
@@ -133,7 +146,9 @@ def _for_a_hot_spot(scenario: Scenario, rng: np.random.Generator) -> FirstPlan:
 
 
 def _missed(scenario: Scenario, sites: Floats) -> str:
-    radius = distance_in_words(scenario.study, missed_radius(scenario.grid, sites), 2)
+    grid = scenario.grid
+    site = Grid(grid.x, grid.y, grid.to_image(1.0 * _on_the_site(scenario, grid.points), 0.0) > 0)
+    radius = distance_in_words(scenario.study, missed_radius(site if site.size else grid, sites), 2)
     return f"They would miss a hot spot of radius {radius} one time in twenty."
 
 

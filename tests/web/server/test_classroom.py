@@ -185,3 +185,10 @@ def test_the_invitation_has_an_address_for_other_machines_or_says_why_not(
     answer = room.post("invitation", origin=origin).json
     assert [way["address"] for way in answer["ways"]] == [f"{address}/tools/join/{room.code}"]
     assert words in answer["caution"] if words else not answer["caution"]
+
+
+def test_a_class_does_not_play_on_the_truth_that_every_visitor_is_shown(visitor):
+    opening = with_changes(example(), {"budget": 3})
+    rooms = [Class(visitor, opening) for _ in range(2)]
+    results = [room.move(room.join("Ann"), 1, 0.5, 0.5).json["results"][0][2] for room in rooms]
+    assert results[0] != results[1]

@@ -97,3 +97,15 @@ def test_explore_plays_a_campaign_that_decides_more_parcels_than_spread_sites():
     undecided = {name: np.mean(step.layers["parcels"].values == 0) for name, step in steps.items()}
     assert undecided["auto"] < undecided["mc-var"]
     assert f"Decided: {round(25 * (1 - undecided['auto']))} of 25 parcels" in steps["auto"].sentence
+
+
+@pytest.mark.parametrize("layout", ["triangular", "stratified"])
+def test_without_a_boundary_a_hot_spot_is_sought_in_the_parcels_alone(layout):
+    boxes = (0, 0, 100, 60), (140, 0, 200, 100)
+    gardens = [parcel(name, *corners) for name, corners in zip("AB", boxes, strict=True)]
+    first = {"aim": "hot-spot", "radius": 15, "layout": layout}
+    sites = first_plan(Scenario(study_of(gardens, area=None, measurements=None, plan={"first": first}))).sites
+    assert sum(((sites >= box[:2]) & (sites <= box[2:])).all(axis=1) for box in boxes).all()
+    rng = np.random.default_rng(0)
+    centres = np.vstack([rng.uniform(box[:2], box[2:], (5_000, 2)) for box in boxes])  # of equal area
+    assert np.mean(KDTree(sites).query(centres)[0] <= 15) > 0.94

@@ -82,7 +82,8 @@ def view(scenario: Scenario) -> Slots:
         html.Tr([html.Th(label, scope="row"), html.Td(text)])
         for label, text in model_check.model_facts(scenario, check)
     ]
-    plots = model_plots.check_plots(scenario, check.left_out)
+    every = model_plots.check_plots(scenario, check.left_out)
+    plots = [plot for plot in every if all(len(series.x) for series in plot.series)]
     return {
         "verdict": [*verdict, ui.notes_list(check.notes)],
         "facts": [

@@ -93,9 +93,9 @@ def _data() -> list[Component]:
             *controls_at("data.folds"),
             fold(
                 "Start afresh",
-                ui.hint("This study stays, under Open."),
+                ui.hint("This study stays, under Open. The last three are demonstrations."),
                 command("New campaign", "new", icon="plus"),
-                command("Open the demonstration", "demonstration", icon="play"),
+                command("Nitrate in a lake", "demonstration", icon="play"),
                 command("Wells over time", "wells-demonstration", icon="play"),
                 command("Gardens as parcels", "gardens", icon="play"),
             ),
@@ -115,7 +115,13 @@ def _answer() -> list[Component]:
         folds(
             fold("Exceedances and statistics", slot("exceedances")),
             *controls_at("answer.folds"),
-            fold("What “undecided” means", slot("about-zones"), confidence),
+            fold(
+                "More settings",
+                folds(
+                    *controls_at("answer.more"),
+                    fold("What “undecided” means", slot("about-zones"), confidence),
+                ),
+            ),
         ),
     ]
 
@@ -129,7 +135,6 @@ def _sites() -> list[Component]:
         editing(
             group(
                 "Where to measure next",
-                ui.hint("Sites go where a result should help the most."),
                 ui.number_setting("campaign.count", "Number of sites"),
                 *controls_at("sites.choice"),
                 slot("propose"),
@@ -147,6 +152,7 @@ def _sites() -> list[Component]:
                 settings.aim_control(),
                 radius,
                 slot("rejected"),
+                folds(*controls_at("sites.more")),
             ),
         ),
     ]
@@ -174,7 +180,6 @@ def _handover() -> list[Component]:
             ),
             share,
         ),
-        group("For the field", slot("gps-again"), *controls_at("handover.field")),
         group(
             "For a GIS or a spreadsheet",
             saver("Maps (GeoTIFF)", "maps.tif"),
@@ -183,6 +188,9 @@ def _handover() -> list[Component]:
             saver("Measurements (CSV)", "measurements.csv"),
             *controls_at("handover.gis"),
             ui.columns(*pictures),
+        ),
+        folds(
+            fold("For the field", slot("gps-again"), *controls_at("handover.field"), id="campaign-for-field")
         ),
     ]
 

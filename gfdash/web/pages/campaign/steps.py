@@ -55,15 +55,20 @@ def _table(read_only: bool) -> Component:
         className="gf-campaign-grid",
         style={"height": None},
     )
-    tools = editing(slot("restore"), command("Remove ticked", "remove", icon="trash"), className="gf-row")
+    tools = editing(
+        slot("restore"),
+        command("Remove ticked", "remove", icon="trash", id="campaign-remove"),
+        className="gf-row",
+    )
     how = None if read_only else ui.hint("Double-click a cell to correct it.")
-    return ui.card("Measurements", grid, how, slot("skipped"), tools=tools)
+    return ui.card("Measurements", grid, how, slot("skipped"), tools=tools, id="campaign-table-card")
 
 
 def _details(opened: Opened) -> dict[str, list[Component]]:
     history = charts.chart("campaign-history", "Expected area on the wrong side, round by round", 200)
     save = editing(command("Save the results", "enter", primary=True, id="campaign-enter"))
-    discard = editing(command("Discard all", "discard", icon="trash", id="campaign-discard"))
+    moved = dmc.Checkbox(id="campaign-moved", label="A sample was taken elsewhere than planned")
+    discard = editing(command("Discard all", "discard", icon="trash", id="campaign-discard", display="none"))
     return {
         "data": [_table(opened.saved.read_only), *controls_at("data.cards")],
         "model": [html.Div(id="campaign-plots", className="gf-campaign-plots")],
@@ -87,7 +92,13 @@ def _details(opened: Opened) -> dict[str, list[Component]]:
             *controls_at("sites.cards"),
         ],
         "results": [
-            ui.card("Waiting for results", scrolling("Results to type", editing(slot("form"))), tools=save),
+            ui.card(
+                "Waiting for results",
+                scrolling("Results to type", editing(slot("form"))),
+                editing(moved, className="gf-campaign-moved"),
+                tools=save,
+                id="campaign-results",
+            ),
             *controls_at("results.cards"),
         ],
     }

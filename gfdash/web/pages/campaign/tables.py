@@ -116,7 +116,11 @@ def tag_of(site: Pending) -> str:
 def _site_item(scenario: Scenario, site: Pending, mark: str, sampled: bool) -> Component:
     digits, action = coordinate_digits(scenario), "Withdraw" if sampled else "Reject"
     told = "Sampled, and waiting for its result." if sampled else own_reason(scenario.study, site)
-    facts: list[Any] = [html.Strong(site.name), f" {site.x:.{digits}f}, {site.y:.{digits}f}", ui.hint(told)]
+    facts: list[Any] = [
+        html.Strong(site.name),
+        f" {site.x:.{digits}f}, {site.y:.{digits}f}",
+        ui.hint(ui.unbroken(told)),
+    ]
     named = {"aria-label": f"{action} {site.name}"}
     return html.Li(
         [
@@ -224,7 +228,7 @@ def results_form(scenario: Scenario, link: str, fields: Mapping[str, str]) -> li
         )
     headings = [f"{label}, {unit}".rstrip(", ") for label, unit, _ in results.values()]
     return [
-        ui.hint("Type coordinates only if the sample was taken elsewhere. Write a non-detect as <0.5."),
+        ui.hint("Write a non-detect as <0.5."),
         ui.table(["Site", *headings, *axis_names(study)], rows),
         *_more(len(pending) - _TYPED, "sites, which move up as you save; an upload takes all at once"),
     ]

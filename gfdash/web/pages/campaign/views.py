@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 
 from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.resolving.selection import non_detect_rule, substances_in
+from gfdash.study.resolving.site_register import Register
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
 from gfdash.web.components import controls as ui
@@ -40,7 +41,7 @@ from gfdash.workflows.campaign.finding import Finding
 from gfdash.workflows.campaign.parcels.finding import finding_of
 from gfdash.workflows.campaign.sampling.next_sites import reject_radius
 from gfdash.workflows.campaign.site.location import whereabouts
-from gfdash.workflows.campaign.start import has_place
+from gfdash.workflows.campaign.start import has_outlines, has_place
 
 _MOST_EXCEEDANCES = 200
 
@@ -74,17 +75,32 @@ def _non_detects(scenario: Scenario) -> list[Component]:
     return [told, html.Div(buttons, className="gf-campaign-rules")] if flagged else []
 
 
+def _after_the_data(scenario: Scenario) -> dict[str, Any]:
+    """The button that leads on. With no result there is no model to check."""
+    study = scenario.study
+    if all_measurements(study) or not has_place(study):
+        return {"children": "Next: check the model"} | ui.action("campaignStep", "model")
+    if study.allowed_sites or study.campaign.pending:
+        return {"children": "Next: choose sites"} | ui.action("campaignStep", "sites")
+    return {"children": "Next: make a first plan"} | ui.action("campaignPlan")
+
+
 def _data(scenario: Scenario) -> Slots:
     study, placed = scenario.study, has_place(scenario.study)
     set_props("campaign-table", tables.grid_props(scenario))
     set_props("campaign-limit", {"hidden": not has_limit(study)})
     lead_on("data", placed and has_limit(study))
+    set_props("campaign-after-data", _after_the_data(scenario))
+    listed = all_measurements(study) or last_removed(study) or study.campaign.skipped
+    set_props("campaign-table-card", {"hidden": not listed})
     has_sites = study.measurements.sites or study.allowed_sites
     area = "None yet."
     if placed:
         size = f"{share_in_words(scenario, 1)}. " * has_size(scenario)
-        assumed = "Assumed from the sites. Add a boundary if you can." * is_assumed(scenario)
-        area = size + assumed or "The boundary is set."
+        assumed = "Assumed from the sites. Add a boundary if you can."
+        if has_outlines(study):
+            assumed = "A rectangle around the parcels."
+        area = size + assumed * is_assumed(scenario) or "The boundary is set."
     several = len(substances_in(study)) > 1
     set_props("campaign-names", {"hidden": several and bool(study.units.value)})  # the table names them
     set_props("campaign-extent", {"disabled": not (study.area and has_sites)})
@@ -131,7 +147,7 @@ def _ask_unit(scenario: Scenario) -> Component | None:
 
 
 def _assumed(scenario: Scenario) -> Component | None:
-    if not (told := assumed_in_words(scenario)):
+    if has_outlines(scenario.study) or not (told := assumed_in_words(scenario)):
         return None
     return editing(ui.hint(told), boundary_buttons(), className="gf-stack gf-tight")
 
@@ -178,8 +194,8 @@ def _answer(scenario: Scenario) -> Slots:
     ]
     return {
         "finding": [
-            html.P(html.Strong(found.headline), className="gf-sentence"),
-            html.P(found.sentence, className="gf-sentence"),
+            html.P(html.Strong(ui.unbroken(found.headline)), className="gf-sentence"),
+            html.P(ui.unbroken(found.sentence), className="gf-sentence"),
             None if verdict.level == "good" else model_step.verdict_box(verdict, verdict.headline),
             *offer * upgrade.is_offered(scenario.study),
         ],
@@ -195,7 +211,9 @@ def _answer(scenario: Scenario) -> Slots:
 
 
 def _site_files(scenario: Scenario, primary: bool) -> list[Component]:
-    others = ui.columns(saver("Sites (CSV)", "next-sites.csv"), saver("GeoJSON", "next-sites.geojson"))
+    formats = ["CSV", "GeoJSON", *["KML"] * bool(scenario.frame.crs and Register(scenario.study).to_visit)]
+    files = [(f"Sites ({one})", ui.action("download", f"next-sites.{one.lower()}")) for one in formats]
+    others = html.Div(ui.download_menu(files, "Other formats"), className="gf-campaign-formats")
     if scenario.frame.crs:
         return [saver("Sites for a GPS (GPX)", "next-sites.gpx", primary=primary), others]
     ask = crs_opener("Prepare them for a GPS…", primary=primary)
@@ -207,7 +225,7 @@ def _sites(scenario: Scenario) -> Slots:
     waiting, rejected = bool(campaign.pending), len(campaign.rejected)
     lead_on("sites", False)
     set_props("campaign-take", {"hidden": not waiting})
-    set_props("campaign-discard", {"disabled": not waiting})
+    set_props("campaign-discard", {"display": "block" if waiting else "none"})
     set_props(setting_id("campaign.spacing", "number"), {"rightSection": unit})
     radius = {"rightSection": unit, "placeholder": quantity(reject_radius(scenario))}
     set_props(setting_id("campaign.reject_radius", "number"), radius)
@@ -229,8 +247,8 @@ def _results(scenario: Scenario) -> Slots:
 
 
 def _handover(scenario: Scenario) -> Slots:
-    none = ui.hint("No site is waiting to be visited.")
-    files = _site_files(scenario, False) if scenario.study.campaign.pending else none
+    files = _site_files(scenario, False) if scenario.study.campaign.pending else None
+    set_props("campaign-for-field", {"hidden": not files})
     return {"gps-again": files, "ask-unit-again": _ask_unit(scenario)}
 
 

@@ -27,15 +27,16 @@ def layout(opened: Opened) -> list[Component]:
         ),
         way(
             "Nothing is measured yet",
-            "Start from the area's boundary or from the limit, and get a first set of sites.",
+            "Start from the area, from its parcels or from the limit, and get a first set of sites.",
             opener("Add a boundary", "area"),
+            opener("Add parcels", "parcels"),
             *controls_at("welcome"),
             limit_prompt(primary=False),
         ),
         way(
             "I am only looking",
-            "Try every step on a made-up lake, wells or gardens, or carry on from the open simulation.",
-            command("Open the demonstration", "demonstration", icon="play"),
+            "Try every step on made-up data, or carry on from the open simulation.",
+            command("Nitrate in a lake", "demonstration", icon="play"),
             command("Wells over time", "wells-demonstration", icon="play"),
             command("Gardens as parcels", "gardens", icon="play"),
             command("Carry on from the simulation", "adopt"),
@@ -53,6 +54,6 @@ def layout(opened: Opened) -> list[Component]:
         ui.hint(
             f"Each starts a new study. The simulation “{opened.study.name or 'Untitled'}” keeps its own link."
         ),
-        ui.card("Carry on with a recent study", study_menu.recent_studies()),
+        ui.card("Carry on with a recent study", study_menu.recent_studies(), className="gf-campaign-recent"),
     ]
     return [html.Main(html.Div(stage, className="gf-stack gf-campaign-welcome"), className="gf-main")]

@@ -45,17 +45,15 @@ def layout(opened: Opened) -> list[Component]:
         maxValues=MOST_CRITERIA,
         placeholder="Add a criterion…",
     )
+    field = settings.prior_controls(), settings.truth_controls(), settings.threshold_controls()
     panel = settings.side_panel(
         settings.example_picker(opened),
         ui.stack(raced, settings.criterion_buttons(), tight=True),
         html.Div(ui.hint("Sites that you place in Explore join the race as “You”."), className="gf-for-race"),
         _many_runs_controls(),
-        settings.budget_controls(),
-        settings.prior_controls(),
-        settings.truth_controls(),
-        settings.threshold_controls(),
-        settings.model_control(),
-        settings.folded(),
+        ui.number_setting("budget", "Budget, in sites"),
+        ui.switch_setting("use_covariates", "Use the covariates"),
+        ui.folds(("Prior, truth and threshold", ui.stack(*field)), settings.more_settings()),
     )
     mode = dmc.SegmentedControl(
         id="compare-mode",

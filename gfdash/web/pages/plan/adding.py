@@ -66,7 +66,11 @@ def _toolbar() -> Component:
         mode,
         ui.button("Optimise around the pins", primary=True, id="plan-again", disabled=True),
         ui.button("Start over", "undo", id="plan-reset", disabled=True),
-        ui.button("To Campaign", id="plan-start", **{"aria-label": "Make it a round in Campaign"}),
+        ui.button(
+            "To Campaign",
+            id="plan-start",
+            **ui.action("campaignPlanned") | {"aria-label": "Make it a round in Campaign"},
+        ),
     ]
     files = [(label, ui.action("download", name)) for name, (label, _) in _EXPORTS.items()]
     images = [item for name in _MAPS for item in ui.map_files(f"Map {name.removeprefix('plan-')}", name)]

@@ -65,7 +65,9 @@ def controls() -> list[Component]:
 
 
 def stage() -> list[Component]:
-    start = ui.button("Make it the first round", primary=True, id="first-start")
+    start = ui.button(
+        "Make it the first round", primary=True, id="first-start", **ui.action("campaignPlanned")
+    )
     saver = ui.button("Sites (CSV)", "download", **ui.action("download", "first-plan.csv"))
     copy = dcc.Clipboard(target_id="first-paragraph", title="Copy the paragraph")
     told = [html.P(id="first-paragraph", role="status"), html.Div(id="first-notes")]

@@ -180,9 +180,7 @@ def _measurements(study: Study, upload: Upload, found: Reading) -> Intake:
     if not all_measurements(after) and not after.limits:
         raise InputError(f"No result lies in that period and layer. {extent_in_words(results, code)}")
     if not options.dates and (after := with_time_by_default(before, after)).dated and not before.dated:
-        notes.append(
-            "Sites were sampled on several dates, so they are followed over time. Step 1 has other ways."
-        )
+        notes.append("Sites were sampled on several dates, so they are followed over time.")
     require_answers(before, after, options)
     doubts += undated_cautions(before, after) + _basis_doubts(before, found)[:_MOST_NOTES]
     after = with_stand_in_limit(

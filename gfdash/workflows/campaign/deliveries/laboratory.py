@@ -11,6 +11,7 @@ from gfdash import files, geo
 from gfdash.errors import AmbiguousFileError, InputError
 from gfdash.files.tables.cells.qualifiers import BELOW
 from gfdash.files.tables.columns import choose_columns
+from gfdash.files.tables.headings import role_of
 from gfdash.files.tables.laboratory.locations import Locations, with_given_columns
 from gfdash.files.tables.laboratory.positions import has_coordinates
 from gfdash.files.tables.laboratory.reader import Reading, read_results
@@ -116,6 +117,9 @@ def likely_roles(study: Study, upload: Upload) -> Roles:
         if has_coordinates(table) or upload.kind != "measurements":
             columns = choose_columns(table, options, False)
             roles = {columns.x: "x", columns.y: "y", columns.name: "site"} | roles
+        else:
+            plain = {"name": "site", "value": "value"}
+            roles = {name: plain[role_of(name)] for name in table.names if role_of(name) in plain} | roles
     return roles
 
 

@@ -23,6 +23,9 @@ _WELLS = np.array(
     dtype=float,
 )
 _ROUNDS, _DETECTION_LIMIT, _LIMIT, _SKIPPED = 12, 1.0, 50.0, 0.06
+# On the log scale. Real wells differ lastingly by their screens and the ground around them, which a smooth
+# plume alone would leave out: each would then be easier to predict from the others than any real one is.
+_OF_A_WELL, _OF_A_SAMPLE = 0.8, 0.25
 
 
 def plume(points: Floats, years: float) -> Floats:
@@ -36,9 +39,10 @@ def plume(points: Floats, years: float) -> Floats:
 
 def wells_demonstration() -> Study:
     rng, rows = np.random.default_rng(28), list[dict[str, Any]]()
+    lasting = rng.normal(0, _OF_A_WELL, len(_WELLS))
     for number in range(_ROUNDS):
         date = str((np.datetime64("2022-03") + 3 * number).astype("M8[D]") + 14)
-        values = plume(_WELLS, number / 4) * np.exp(rng.normal(0, 0.18, len(_WELLS)))
+        values = plume(_WELLS, number / 4) * np.exp(rng.normal(lasting, _OF_A_SAMPLE))
         for well, ((x, y), value) in enumerate(zip(_WELLS.tolist(), values.tolist(), strict=True), 1):
             result = {"value": round_to(value, 2)}
             if value < _DETECTION_LIMIT:

@@ -54,7 +54,7 @@ def trends_in_brief(trends: list[SiteTrend]) -> Table:
         ]
         for one in trends
     ]
-    return ["Site", "Latest", "Trend", "A year", "Complies"], rows
+    return ["Site", "Latest", "Trend", "Per year", "Complies"], rows
 
 
 def trends_in_full(trends: list[SiteTrend]) -> Table:

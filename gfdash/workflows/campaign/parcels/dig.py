@@ -193,7 +193,9 @@ def about_the_dig(answer: Answer) -> str:
     elif not (slabs or study.sign_off.thickness):
         told.append("Give a thickness for the volume.")
     else:
-        told.append("Volumes are in the ground, with no slopes and no bulking.")
+        deep = "" if slabs else f" {quantity(study.sign_off.thickness or 0, 'm')} thick,"
+        dense = f" It weighs {quantity(study.sign_off.density, 't/m³')}." if study.sign_off.density else ""
+        told.append(f"Volumes are in the ground,{deep} with no slopes and no bulking.{dense}")
     if slabs and not all(one.layer for one in answer.limits):
         told.append("Limits without a depth count in no volume.")
     return " ".join(told)

@@ -15,6 +15,7 @@ from gfdash.workflows.answer.exceedance import Answer, limit_answers
 from gfdash.workflows.answer.sizes import distance_in_words, is_assumed
 from gfdash.workflows.campaign.deliveries.measurements import all_measurements
 from gfdash.workflows.campaign.site.location import whereabouts
+from gfdash.workflows.compare.catalogue import AIMS
 
 MOST_LISTED = 2_000
 _NON_DETECTS = {
@@ -26,12 +27,15 @@ _NON_DETECTS = {
 
 def method(scenario: Scenario, draws: int) -> list[str]:
     study, account = scenario.study, account_of(scenario)
-    return [
-        account.method(),
+    of_the_area = (
         f"The area {study.side} the limit is the sum of each cell's chance times its size. Its interval is "
         f"from {draws:,} simulated maps that agree with the measurements. {account.doubt} The area "
         "expected on the wrong side is the sum of each cell's chance of being on the other side than the map "
-        "shows.",
+        "shows."
+    )
+    return [
+        account.method(),
+        *[of_the_area] * (not study.parcels),  # which have their method beside their table
         "For the check, all results from one place are left out together and predicted from the others. "
         "The model is not fitted again for each, which flatters it a little when the places are few.",
     ]
@@ -74,6 +78,13 @@ def exclusions(study: Study) -> list[str]:
     return told[:MOST_LISTED] + [f"And {more:,} more, which are in the study file."] * (more > 0)
 
 
+def _aim(study: Study) -> str:
+    criterion = study.campaign.criterion
+    if study.parcels and criterion == "auto":
+        return "Decide the parcels (auto)"
+    return f"{AIMS[criterion]} ({criterion})" if criterion in AIMS else study.criterion_named(criterion).title
+
+
 def record(scenario: Scenario, whole: Study) -> list[tuple[str, str]]:
     """`whole` is the study as it is saved."""
     study, grid = scenario.study, scenario.grid
@@ -91,5 +102,5 @@ def record(scenario: Scenario, whole: Study) -> list[tuple[str, str]]:
         ("Limit", limits or f"{limit_in_words(scenario)}; values {study.side} it are of concern"),
         ("Area", f"{grid.size:,} cells of {width} by {height}, {source}"),
         ("Coordinates", whereabouts(scenario)[0]),
-        ("Choice of sites", study.criterion_named(study.campaign.criterion).title),
+        ("Choice of sites", _aim(study)),
     ]

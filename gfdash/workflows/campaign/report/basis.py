@@ -14,6 +14,7 @@ from gfdash.workflows.answer.measured import BEYOND, Measured, figure_or_dash
 from gfdash.workflows.answer.sizes import has_size, is_assumed, share_in_words
 from gfdash.workflows.campaign.report.appendix import MOST_LISTED
 from gfdash.workflows.campaign.report.sections import Section
+from gfdash.workflows.campaign.start import has_outlines
 
 _STATISTICS = {
     "latest": "each site's latest result",
@@ -64,7 +65,9 @@ def _depths(limits: Sequence[Measured]) -> str:
 def _boundary(scenario: Scenario) -> str:
     outlined = bool(scenario.boundary and scenario.boundary.outline)
     told = "As given" if outlined or not scenario.grid.is_full else "A rectangle"
-    if is_assumed(scenario):
+    if is_assumed(scenario) and has_outlines(scenario.study):
+        told = "A rectangle around the parcels"
+    elif is_assumed(scenario):
         told = "Assumed: " + (
             "an outline that follows the sites" if outlined else "a rectangle around the sites"
         )
@@ -80,6 +83,7 @@ def first_facts(scenario: Scenario, limits: Sequence[Measured]) -> list[tuple[st
     own, found = one.limit.scenario, one.statistics
     unit, undetected = own.study.units.value, found.count - found.detects
     noun = "site mean" if one.are_means else "site" if one.period else "result"
+    ever = " of all dates" * bool(own.study.date)
     method = f" (Kaplan-Meier{', errs high' * one.mean_errs_high})" * found.by_kaplan_meier
     return [
         ("Substance", f"{one.limit.name or 'Not named'}, {f'in {unit}' if unit else 'unit not given'}"),
@@ -88,11 +92,14 @@ def first_facts(scenario: Scenario, limits: Sequence[Measured]) -> list[tuple[st
         (
             "Beyond it",
             f"{(one.sides == BEYOND).sum():,} of {counted(found.count, noun)}"
-            + " of all dates" * bool(own.study.date)
+            + ever
             + f"; {undetected:,} not detected" * bool(undetected),
         ),
-        ("Maximum", figure_or_dash(found.maximum, 4 if one.are_means else 6, one.unit)),
-        ("Mean", f"{figure_or_dash(found.mean, 3, one.unit)}; 95% UCL {figure_or_dash(found.upper)}{method}"),
+        ("Maximum", figure_or_dash(found.maximum, 4 if one.are_means else 6, one.unit) + ever),
+        (
+            "Mean",
+            f"{figure_or_dash(found.mean, 3, one.unit)}{ever}; 95% UCL {figure_or_dash(found.upper)}{method}",
+        ),
     ]
 
 

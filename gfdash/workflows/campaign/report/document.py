@@ -105,7 +105,7 @@ def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -
         "aims": ", or ".join(dict.fromkeys(site.aim for site in waiting if site.aim)),
         "stages": [
             (stage.title, f"{stage.sites:,}", share_in_words(scenario, stage.misclassified))
-            for stage in with_forecast(found.stages, found.outlook)
+            for stage in (found.stages if scenario.in_time else with_forecast(found.stages, found.outlook))
         ],
         "history": plot_picture(found.history_plot),
         "maps": [
@@ -120,6 +120,8 @@ def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -
         "about_measurements": appendix.about_measurements(scenario),
         "measurements": measurements if listed else (),
         "details": any(site.date or site.depth for site in measurements),
+        "depths": any(site.depth for site in measurements),
+        "rounds": any(site.round for site in measurements),
         "axes": axis_names(study),
         "exclusions": appendix.exclusions(study),
         "record": appendix.record(scenario, study),

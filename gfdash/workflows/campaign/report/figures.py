@@ -97,14 +97,14 @@ def _key(layer: MapLayer) -> Picture:
 
 
 def _apart(
-    spots: Floats, labels: Sequence[str], width: float, height: float
+    spots: Floats, labels: Sequence[str], width: float, height: float, gap: float
 ) -> list[tuple[float, float, str]]:
     """The first `spots` get their labels above or below them, where there is room."""
     taken, found = [(x, y, 3.0) for x, y in spots[: len(labels)].tolist()], []
     for (x, y), label in zip(spots.tolist(), labels, strict=False):
         half = 2.6 * len(label)
         u = min(max(x, half), width - half)
-        for v in (y - 10, y + 10):
+        for v in (y - gap, y + gap):
             if 5 < v < height - 5 and all(abs(u - a) > half + c or abs(v - b) > 8.5 for a, b, c in taken):
                 taken.append((u, v, half))
                 found.append((round(u, 1), round(v + 3, 1), label))
@@ -161,7 +161,9 @@ def area_picture(
             zip(spots[shown].tolist(), [LOOKS[look] for look in markers.looks[shown]], strict=True)
         ),
         "site_key": markers.key if len(markers) else [],
-        "site_labels": _apart(spots, markers.labels, width, height) if with_pending else [],
+        "site_labels": _apart(spots, markers.labels, width, height, 14 if pending else 10)
+        if with_pending
+        else [],
         "pending": list(zip(placed(scenario.points_of(pending)).tolist(), marks_of(pending), strict=True)),
         "bar": (
             round(bar * scale * scenario.frame.stretch(grid.centre), 1),

@@ -8,6 +8,7 @@ from gfdash.study.document.schema import Study
 from gfdash.study.document.schema.measurements import Measurement
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import as_written, quantity
+from gfdash.workflows.answer.trends import SiteTrend, site_trends
 from gfdash.workflows.campaign.deliveries.measurements import is_bound
 from gfdash.workflows.campaign.sampling.choice import limits_in_doubt
 
@@ -52,6 +53,20 @@ def _among(study: Study, near: list[Measurement], offsets: Floats) -> str:
     return f"to check the gap {_direction(offsets[0])} of {names[0]}"
 
 
+def _again(result: Measurement, trend: SiteTrend | None, chance: float, study: Study) -> str:
+    """Why a place is sampled once more. `chance` is that of its lying beyond the limit."""
+    if trend is None:
+        return f"to follow up {_named(result)}"
+    if 1 - study.campaign.confidence < chance < study.campaign.confidence:
+        return "to settle its side of the limit"
+    if trend.is_worsening:
+        return f"to see whether it keeps {trend.worse}"
+    if trend.complies:
+        return "to see whether it keeps approaching the limit"
+    stays = f"{study.side} the limit" if chance > 0.5 else "within the limit"
+    return f"to confirm that it lies {stays}"
+
+
 def purposes(scenario: Scenario, points: Floats) -> list[str]:
     """For each of `points` (m, 2), what follows "Chosen"."""
     limits, found = limits_in_doubt(scenario, points), [_unmeasured(scenario, point) for point in points]
@@ -62,10 +77,13 @@ def purposes(scenario: Scenario, points: Floats) -> list[str]:
             continue
         places = scenario.points_of(latest)
         gaps, nearest = KDTree(places).query(points, [*range(1, min(_NEIGHBOURS, len(latest)) + 1)])
+        trends = {(one.site.x, one.site.y): one for one in site_trends(limit.scenario)} if study.date else {}
         for row in (row for row, own in enumerate(limits) if own is limit):
             near = [latest[one] for one in nearest[row]]
             if gaps[row, 0] < 1e-3 * min(scenario.grid.spacing):
-                found[row] = f"to follow up {_named(near[0])}"
+                above = float(limit.scenario.field.predictive(points[[row]]).above(study.threshold)[0])
+                chance = above if study.side == "above" else 1 - above
+                found[row] = _again(near[0], trends.get((near[0].x, near[0].y)), chance, study)
             else:
                 found[row] = _among(study, near, points[row] - places[nearest[row]])
     return found

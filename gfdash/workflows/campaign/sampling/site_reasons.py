@@ -79,7 +79,7 @@ def own_reason(study: Study, site: Pending) -> str:
     gap = "" if site.gap is None else f"{distance_in_words(study, site.gap, 2)} from the nearest sample"
     known = ", ".join(filter(None, (site.chance, gap)))
     why = f"Chosen {site.purpose}" if site.purpose else site.aim and f"Chosen because {site.aim}"
-    return " ".join(f"{sentence}." for sentence in (known, why) if sentence)
+    return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in (known, why) if sentence)
 
 
 def full_reason(study: Study, site: Pending) -> str:

@@ -90,7 +90,8 @@ def error_in_words(scenario: Scenario, stages: list[Stage], outlook: Outlook) ->
             told.append(f"{change}.")
     if outlook.planned:
         then = share_in_words(scenario, outlook.after_planned)
-        told.append(f"The {counted(outlook.planned, 'planned site')} should bring it to {then}.")
+        does = "change that little" if then == share_in_words(scenario, now) else f"bring it to {then}"
+        told.append(f"The {counted(outlook.planned, 'planned site')} should {does}.")
     if outlook.total is None:  # prices give advice of their own
         told.append("Sampling has done its job once an error of that size would not change the decision.")
     return " ".join(told)

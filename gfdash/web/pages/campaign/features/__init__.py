@@ -15,7 +15,8 @@ from gfdash.study.document.schema import Study
 from gfdash.study.scenario import Scenario
 from gfdash.web.components.maps import Spec
 
-# "STEP" ends that step's side panel, "STEP.folds" takes `parts.fold`s, and "STEP.cards" is beside the map.
+# "STEP" ends that step's side panel, and "STEP.cards" is beside the map. "STEP.folds" takes `parts.fold`s,
+# and "STEP.more" the rarer ones, within the last.
 Place = Literal[
     "data.measurements",
     "data.limit",
@@ -26,11 +27,13 @@ Place = Literal[
     "model",
     "answer",
     "answer.folds",
+    "answer.more",
     "answer.stop",
     "answer.cards",
     "sites.choice",
     "sites.take",
     "sites.folds",
+    "sites.more",
     "sites.cards",
     "results",
     "results.cards",

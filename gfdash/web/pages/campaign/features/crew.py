@@ -116,11 +116,7 @@ def _link_button() -> Component:
 def _files(scenario: Scenario) -> list[Component]:
     if not Register(scenario.study).to_visit:
         return []
-    sheet = saver("Field sheet", "field-sheet.html")
-    return [
-        ui.columns(sheet, saver("KML", "next-sites.kml")) if scenario.frame.crs else sheet,
-        _link_button(),
-    ]
+    return [saver("Field sheet", "field-sheet.html"), _link_button()]
 
 
 def _log(scenario: Scenario) -> Slots:

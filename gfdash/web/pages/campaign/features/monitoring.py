@@ -67,7 +67,7 @@ def _card() -> list[Component]:
     return [card, dcc.Store(id="time-site")]
 
 
-def _folds() -> list[Component]:
+def _when() -> list[Component]:
     when = [
         ui.row(
             field("time-date", "Any date", "time-date", placeholder="latest", style={"flex": 1}),
@@ -88,14 +88,15 @@ def _folds() -> list[Component]:
             className="gf-bottom",
         ),
     ]
+    return [fold("Date or period", *when, id="time-when", hidden=True)]
+
+
+def _aquifer() -> list[Component]:
     aquifer = ui.columns(
         ui.number_setting("monitoring.thickness", "Thickness, m"),
         ui.number_setting("monitoring.porosity", "Porosity", placeholder="Such as 0.25"),
     )
-    return [
-        fold("Date or period", *when, id="time-when", hidden=True),
-        fold("Dissolved mass", aquifer, id="time-aquifer", hidden=True),
-    ]
+    return [fold("Dissolved mass", aquifer, id="time-aquifer", hidden=True)]
 
 
 def _choice() -> list[Component]:
@@ -205,7 +206,9 @@ def _answer(whole: Scenario) -> Slots:
         }
     for name, text in boxes.items():
         set_props({"type": "campaign-field", "name": f"time-{name}"}, {"value": text})
-    summary = [] if period else [html.P(html.Strong(tables.trends_sentence(site_trends(scenario))))]
+    summary = (
+        [] if period else [html.P(html.Strong(ui.unbroken(tables.trends_sentence(site_trends(scenario)))))]
+    )
     cautions = ui.cautions(SpaceTimeAccount(scenario).time_notes())
     return {
         "time-summary": summary + cautions,
@@ -349,7 +352,8 @@ FEATURE = Feature(
     controls={
         "above": lambda: [html.Div(id="time-question", className="gf-slot")],
         "answer": lambda: [slot("time-summary")],
-        "answer.folds": _folds,
+        "answer.folds": _when,
+        "answer.more": _aquifer,
         "answer.cards": _card,
         "sites.choice": _choice,
         "handover.gis": lambda: [slot("time-file")],

@@ -15,7 +15,7 @@ from gfdash.web.components import controls as ui
 from gfdash.web.components.maps import Spec, points_spec
 from gfdash.web.pages.campaign import figures, plot_cards
 from gfdash.web.pages.campaign.features import ExtraMap, Feature, Given, Slots
-from gfdash.web.pages.campaign.parts import command, drawer, editing, field, fold, opener, saver, slot
+from gfdash.web.pages.campaign.parts import command, drawer, field, fold, opener, saver, slot
 from gfdash.workflows.answer import maps
 from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.extents import slabs_of
@@ -71,11 +71,11 @@ def _answered(scenario: Scenario) -> Answer | None:
     return answer if has_limit(scenario.study) and len(answer.sampled) else None
 
 
-def _grid(grid_id: str, label: str) -> Component:
+def _grid(grid_id: str, label: str, columns: list[Any], rows: list[Any]) -> Component:
     grid = dag.AgGrid(
         id=grid_id,
-        rowData=[],
-        columnDefs=[],
+        rowData=rows,
+        columnDefs=columns,
         defaultColDef={
             "flex": 1,
             "minWidth": 52,
@@ -105,7 +105,7 @@ def _card() -> list[Component]:
     return [
         ui.card(
             "Parcels",
-            _grid("parcels-short", "Parcels"),
+            slot("parcels-brief", "gf-parcels-brief"),
             slot("parcels-marks"),
             tools=more,
             id="parcels-card",
@@ -120,11 +120,11 @@ def _dialog() -> list[Component]:
         "The model also learns from the results around a parcel. The classical figures use its own samples "
         "alone, by Kaplan-Meier with non-detects, and assume that they were taken at random."
     )
-    body = _grid("parcels-full", "All figures"), ui.hint(about), ui.row(_files(), className="gf-end")
+    body = slot("parcels-all"), ui.hint(about), ui.row(_files(), className="gf-end")
     return [ui.dialog("parcels-dialog", "Each parcel", *body, size="76rem", className="gf-parcels-dialog")]
 
 
-def _show_tables(found: ParcelAnswer) -> None:
+def _tables(found: ParcelAnswer) -> Slots:
     columns, low = parcel_columns(found, classical=True), all(one.sign < 0 for one in found.limits)
     cells = [[None if one != one else one for one in values.tolist()] for values in columns.values()]
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
@@ -166,8 +166,10 @@ def _show_tables(found: ParcelAnswer) -> None:
         {"headerName": "From its own samples", "children": own},
         {"field": "remark", "headerName": "Remark", "flex": 3, "tooltipField": "remark"},
     ]
-    set_props("parcels-short", {"columnDefs": short, "rowData": rows})
-    set_props("parcels-full", {"columnDefs": full, "rowData": rows})
+    return {
+        "parcels-brief": _grid("parcels-short", "Parcels", short, rows),
+        "parcels-all": _grid("parcels-full", "All figures", full, rows),
+    }
 
 
 def _the_dig() -> list[Component]:
@@ -178,7 +180,8 @@ def _the_dig() -> list[Component]:
 
 
 def _answer(scenario: Scenario) -> Slots:
-    answer, slots = _answered(scenario), dict.fromkeys(("dig", "parcels-outlook", "parcels-marks"))
+    answer = _answered(scenario)
+    slots: Slots = dict.fromkeys(("dig", "parcels-outlook", "parcels-marks", "parcels-brief", "parcels-all"))
     set_props("parcels-card", {"hidden": not (answer and scenario.study.parcels)})
     # Parcels are always decided at 95%.
     set_props(
@@ -195,7 +198,7 @@ def _answer(scenario: Scenario) -> Slots:
         ]
         slots["dig"] = [ui.table(["", header[0], "Expected, 90%"], short), ui.hint(dig.about_the_dig(answer))]
     if answer and scenario.study.parcels:
-        _show_tables(found := ParcelAnswer.of(scenario))
+        slots |= _tables(found := ParcelAnswer.of(scenario))
         if any(remarks(found)):
             slots["parcels-marks"] = ui.hint("* has a remark, under “All figures”.")
         if plot := advice.outlook_plot(advice.forecast_of(found)):
@@ -209,7 +212,7 @@ def _choice() -> list[Component]:
         ui.number_setting("sign_off.least", "Least in a parcel"),
         ui.number_setting("sign_off.increments", "Increments to mix"),
     )
-    return [editing(boxes, id="parcels-choice", hidden=True)]
+    return [fold("Samples in each parcel", boxes, id="parcels-choice", hidden=True)]
 
 
 def _sites(scenario: Scenario) -> Slots:
@@ -265,7 +268,7 @@ FEATURE = Feature(
         "answer.stop": lambda: [slot("parcels-outlook")],
         "answer.cards": _card,
         "answer.folds": _the_dig,
-        "sites.choice": _choice,
+        "sites.folds": _choice,
         "handover.gis": lambda: [slot("parcels-files")],
         "page": _dialog,
     },

@@ -62,7 +62,10 @@ def _answer(scenario: Scenario) -> Slots:
             html.P(advice.outlook_in_words(scenario, found)),
             html.H3(plot.title),
             charts.chart("campaign-outlook-chart", plot.title, 170, plot_cards.figure(plot)),
-            ui.hint(plot.caption + " Fill in “Costs” to learn how many pay." * (found.total is None)),
+            ui.hint(
+                plot.caption
+                + " To learn how many pay, fill in “Costs” under “More settings”." * (found.total is None)
+            ),
         ],
         "outline": [html.P(outline), _saver(scenario)] if outline else None,
     }
@@ -84,7 +87,7 @@ FEATURE = Feature(
     controls={
         "answer": lambda: [slot("outline")],
         "answer.stop": lambda: [slot("outlook")],
-        "answer.folds": _costs,
+        "answer.more": _costs,
         "handover.gis": lambda: [slot("outline-file")],
     },
     views={"answer": _answer, "handover": lambda scenario: {"outline-file": _saver(scenario)}},

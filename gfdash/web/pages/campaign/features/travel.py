@@ -17,6 +17,7 @@ from gfdash.workflows.answer.exceedance import Answer
 from gfdash.workflows.answer.forecast import outlook
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.sizes import share_in_words
+from gfdash.workflows.campaign.parcels.finding import finding_of
 from gfdash.workflows.campaign.sampling import next_sites, route
 
 
@@ -25,7 +26,7 @@ def _picker(label: str, icon: str, name: str, **props: str) -> Component:
     return ui.button(label, icon, **ui.action("campaignPick", name), **props)
 
 
-def _folds() -> list[Component]:
+def _route() -> list[Component]:
     costs = [
         ui.columns(
             ui.number_setting("travel.site_cost", "Cost of a site"),
@@ -34,8 +35,12 @@ def _folds() -> list[Component]:
         slot("travel-hint"),
         ui.columns(_picker("Move the start", "", "set-start"), command("No route", "no-start")),
     ]
+    priced = html.Div(costs, id="travel-costs", className="gf-stack", hidden=True)
+    return [fold("Route", slot("route-start"), priced)]
+
+
+def _by_hand() -> list[Component]:
     return [
-        fold("Route", *costs, id="travel-costs", hidden=True),
         fold(
             "Place sites by hand",
             ui.hint("Drag a waiting site on the map to move it."),
@@ -53,6 +58,8 @@ def _forecast(scenario: Scenario) -> str:
     study, answer = scenario.study, Answer.of(scenario)
     if not (study.campaign.pending and len(answer.sampled) and has_limit(study)):
         return ""
+    if study.parcels:
+        return finding_of(answer).error
     now, then = (
         share_in_words(scenario, one) for one in (answer.misclassified, outlook(answer).after_planned)
     )
@@ -109,8 +116,9 @@ def _move(scenario: Scenario, given: Given) -> Study:
 
 FEATURE = Feature(
     controls={
-        "sites.folds": _folds,
-        "sites.choice": lambda: [slot("route-outlook"), slot("route-start")],
+        "sites.folds": _route,
+        "sites.more": _by_hand,
+        "sites.choice": lambda: [slot("route-outlook")],
         "map.tools": _prompt,
     },
     views={"sites": _view},
