@@ -151,6 +151,7 @@ function edit(known, from) {
     await study.edit({ kind: "settings", changes: saving(await catalogue(), entry) });
     drafts.delete(memory);
     dialog.close();
+    if (onCompare()) gfdash.actions.startRace("");
   }
   const saveButton = button(
     onCompare() ? "Save and race" : "Save and use",

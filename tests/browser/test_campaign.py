@@ -104,13 +104,22 @@ def test_a_campaign_in_degrees_from_pasted_rows_to_a_shared_link(page, new_page,
     assert np.abs(convert(before.no_sampling[0][0][:4], before.crs, RD) - zone).max() < 8
     press(page, "Choose 4 sites")
     first = on_map(page, "placed", 4)
-    assert save(page, "CSV").decode() == next_table(before).to_csv()
+    press(page, "Other formats")
+    listed = user.downloaded(page, page.get_by_role("menuitem", name="CSV").click)
+    assert listed.decode() == next_table(before).to_csv()
     press(page, "Reject R1-02")
     assert on_map(page, "rejected", 1).tolist() == [first[1].tolist()]
     assert np.delete(on_map(page, "placed", 4), 1, axis=0).tolist() == np.delete(first, 1, axis=0).tolist()
 
     press(page, "Next: enter results")
     page.get_by_label("Result of R1-01").fill("21,5")
+    place, moved = page.get_by_label("Longitude of R1-01"), page.get_by_label("A sample was taken elsewhere")
+    expect(place).to_be_hidden()
+    moved.check()
+    place.fill("5")
+    moved.uncheck()
+    expect(place).to_be_visible()  # or it would be saved unseen
+    place.fill("")
     # The draft is stored a frame after the keystroke, which only a script can outrun.
     page.wait_for_function("JSON.stringify([{...localStorage}, {...sessionStorage}]).includes('21,5')")
     page.reload()

@@ -42,6 +42,7 @@ def test_parcels_from_a_file_to_the_verdicts_and_the_next_sites(page, server):
     step(page, "Choose sites")
     user.press(page, "Choose 10 sites")
     expect(page.locator("#campaign-list")).to_contain_text("In parcel Yard")
+    expect(page.locator("#campaign-route-outlook")).to_contain_text("undecided")
 
 
 def test_a_first_plan_becomes_the_first_round(page, server):
@@ -54,4 +55,6 @@ def test_a_first_plan_becomes_the_first_round(page, server):
     user.type_in(page, "Margin", "30")
     expect(page.locator("#first-paragraph")).to_contain_text("8 samples will be taken in each of 2 parcels")
     user.press(page, "Make it the first round")
+    expect(page.get_by_role("button", name="Field sheet")).to_be_visible()
+    user.press(page, "Next: enter results")
     expect(page.locator("#campaign-form tbody tr")).to_have_count(16)

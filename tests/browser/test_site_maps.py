@@ -121,6 +121,7 @@ def test_a_route_starts_at_a_click_and_follows_dragged_and_added_sites(page, ser
     expect(outlook).to_contain_text("The 4 waiting sites")
     on_map(page, "placed", 4)
     user.idle(page)
+    user.unfold(page, "Route")
     press(page, "Route them from a start")
     start = ORIGIN + np.array([-80, 100])
     page.wait_for_function(
@@ -156,7 +157,6 @@ def test_a_route_starts_at_a_click_and_follows_dragged_and_added_sites(page, ser
     )
     path = on_map(page, "route", 7)
     assert np.hypot(*(path - taken).T).min() > 4
-    user.unfold(page, "Route")
     user.type_in(page, "Cost of distance", 0.01)
     stops = ElementTree.fromstring(save(page, "Sites for a GPS")).findall("{*}rte/{*}rtept")
     walked = convert([(float(stop.get("lon")), float(stop.get("lat"))) for stop in stops], "EPSG:4326", RD)
