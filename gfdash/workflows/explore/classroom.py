@@ -94,7 +94,7 @@ class Classroom:
                 self.workspace.store.delete(link)
 
     def start(self, scenario: Scenario, public: Study) -> SavedClass:
-        """Every visitor is shown the truth of the `public` study, so a class gets a random one in its place."""
+        """Every visitor is shown the truth of the `public` study, so a class gets a random one instead."""
         self._forget(*self.classes.drop_old())
         return self.classes.create(self._hide(scenario, fresh_truth=scenario.study.truth == public.truth))
 
