@@ -46,10 +46,10 @@ def test_limits_in_layers_from_the_table_to_the_sites(page, server):
 
     step(page, "Enter results")
     boxes = page.locator("#campaign-form tbody tr").first.get_by_role("textbox")
-    expect(boxes).to_have_count(4 + 2)
+    expect(boxes).to_have_count(4)
     boxes.nth(2).fill("123.25")
     user.press(page, "Save the results")
-    expect(boxes).to_have_count(3 + 2)  # the site stays open for its other limits
+    expect(boxes).to_have_count(3)  # the site stays open for its other limits
     assert 123.25 in [site["value"] for site in user.study_file(page)["measurements"]["sites"]]
 
 
