@@ -61,11 +61,17 @@
     else lostCallbacks = 0;
   }
 
-  // The style sheet shows this bar only once the wait is long enough to be noticed.
+  // The bar shows only once the wait is long enough to be noticed.
+  const NOTICED_MS = 400;
   const bar = gfdash.element("div", { class: "gf-working", hidden: "" });
   document.body.append(bar);
-  let underWay = 0;
-  const count = (change) => (bar.hidden = !(underWay += change));
+  let [underWay, showing] = [0, 0];
+  function count(change) {
+    if (!underWay) showing = setTimeout(() => (bar.hidden = false), NOTICED_MS);
+    if ((underWay += change)) return;
+    clearTimeout(showing);
+    bar.hidden = true;
+  }
 
   // The server makes an edit once, however often the page, the browser or a proxy sends it.
   const named = (headers) => ({ "X-Gfdash-Request": newId(), ...headers });

@@ -22,14 +22,19 @@ CHROMIUM_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
 ]
+# A test's page lives for seconds: too short for the last compiler to pay, or for a spare process to be used.
+SHORT_LIVED = [
+    f"--disable-features={_UNSEEN},{_PLAYWRIGHTS},SpareRendererForSitePerProcess",
+    "--js-flags=--no-turbofan --single-threaded-gc --min-semi-space-size=32 --initial-old-space-size=200",
+]
 
 
 def find_chromium():
     return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
 
-def launch_chromium(playwright):
-    return playwright.chromium.launch(executable_path=find_chromium(), args=CHROMIUM_FLAGS)
+def launch_chromium(playwright, flags=()):
+    return playwright.chromium.launch(executable_path=find_chromium(), args=[*CHROMIUM_FLAGS, *flags])
 
 
 class Server:

@@ -3,19 +3,28 @@
 // hear only of other changes, and once for all that come together. Dash's own observers still hear of each.
 
 const UNSEEN = new Set(["callbacks", "changed"]);
+const LOADING = new Set(["loading", "isLoading"]); // no sign of it shows at once, so it can wait for other news
+const LOADING_MS = 100;
 
 /** @param {Untyped} store */
 function spareComponents(store) {
   const { subscribe, getState } = store;
   store.subscribe = (/** @type {() => void} */ listener) => {
-    let [told, due, subscribed] = [getState(), false, true];
+    let [told, due, subscribed, timer] = [getState(), false, true, 0];
     const tell = () => {
-      const [before, now] = [told, getState()];
-      [told, due] = [now, false];
-      if (subscribed && Object.keys(now).some((key) => now[key] !== before[key] && !UNSEEN.has(key))) listener();
+      clearTimeout(timer);
+      [told, timer] = [getState(), 0];
+      if (subscribed) listener();
+    };
+    const weigh = () => {
+      due = false;
+      const now = getState();
+      const news = Object.keys(now).filter((key) => now[key] !== told[key] && !UNSEEN.has(key));
+      if (news.some((key) => !LOADING.has(key))) tell();
+      else if (news.length) timer ||= setTimeout(tell, LOADING_MS);
     };
     const unsubscribe = subscribe(() => {
-      if (!due) queueMicrotask(tell);
+      if (!due) queueMicrotask(weigh);
       due = true;
     });
     return () => {

@@ -48,6 +48,14 @@ def idle(page):
     page.wait_for_function("!dash_stores[0].getState().isLoading")
 
 
+def at_rest(page):
+    """Wait until nothing on the page is being loaded, or is still marked so."""
+    page.wait_for_function(
+        "!dash_stores[0].getState().isLoading"
+        " && !document.querySelector('[data-dash-is-loading=true], [aria-busy=true]')"
+    )
+
+
 def first_of(page, held):
     """Wait until a route has put something into the list `held`."""
     for _ in range(PATIENCE_MS // 50):
@@ -150,6 +158,14 @@ def click_map(page, name, x, y):
 def play_to_the_end(page, sites):
     page.get_by_label("Speed").select_option(label="Fastest")
     page.get_by_role("button", name="Play").click()
+    expect(page.locator(".gf-count")).to_have_text(f"{sites} of {sites} sites")
+    settled(page)
+
+
+def skip_to_the_end(page, sites):
+    """Where the playing itself is not in question: each step that is drawn costs a tenth of a second."""
+    settled(page)
+    page.get_by_label("Step", exact=True).press("End")
     expect(page.locator(".gf-count")).to_have_text(f"{sites} of {sites} sites")
     settled(page)
 

@@ -5,10 +5,13 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import skip_unless_strict
-from tests.server import Server, find_chromium, launch_chromium
+from tests.server import SHORT_LIVED, Server, find_chromium, launch_chromium
 
 NO_CHROMIUM = "NO CHROMIUM ON PATH: THE BROWSER TESTS DID NOT RUN. Install chromium and test again."
 PATIENCE_MS = int(os.environ.get("GFDASH_TEST_PATIENCE_MS", 60_000))
+# Without a GPU, every frame of a fade is drawn by the processor. A test of motion asks for it.
+SCREEN = {"viewport": {"width": 1366, "height": 768}, "reduced_motion": "reduce"}
+MOVING = {"reduced_motion": "no-preference"}
 
 
 def pytest_collection_modifyitems(items):
@@ -24,13 +27,13 @@ def browser():
         skip_unless_strict(NO_CHROMIUM)
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield launch_chromium(playwright)
+        yield launch_chromium(playwright, SHORT_LIVED)
 
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """Two processes, so that a page's requests cross between them. Each further one would warm up anew."""
-    with Server(tmp_path_factory.mktemp("server"), GFDASH_WEB_WORKERS="2") as running:
+    with Server(tmp_path_factory.mktemp("server"), GFDASH_WEB_WORKERS="2", GFDASH_JOB_WORKERS="1") as running:
         yield running
 
 
@@ -40,7 +43,7 @@ def new_page(browser):
     contexts, faults = [], []
 
     def open_page(**options):
-        context = browser.new_context(**{"viewport": {"width": 1366, "height": 768}} | options)
+        context = browser.new_context(**SCREEN | options)
         context.set_default_timeout(PATIENCE_MS)
         context.on("weberror", lambda failure: faults.append(failure.error.stack))
         context.on("console", lambda message: is_fault(message) and faults.append(message.text))

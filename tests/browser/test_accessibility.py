@@ -3,6 +3,7 @@ from axe_playwright_python.sync_playwright import Axe
 
 from gfdash.web.pages import all_pages
 from tests.browser import actions as do
+from tests.browser.conftest import MOVING
 
 SMALL = {
     "format": 1,
@@ -12,8 +13,11 @@ SMALL = {
     "criterion": "mc-thres",
     "budget": 6,
     "plan": {"count": 3, "optimizer": "greedy"},
+    "inverse": {"trial": {"iterations": 10, "prior_steps": 30, "coordinate_sweeps": 20}},
 }
 
+VIOLATIONS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations.map(
+  ({ id, impact, nodes }) => ({ id, impact, nodes: nodes.map(({ html }) => ({ html })) }))"""
 CUT_OFF = """() => {
   const shown = (node) => node.checkVisibility() && node.clientWidth > 4;
   const clipped = (node) =>
@@ -35,13 +39,15 @@ CUT_OFF = """() => {
 
 
 def serious_faults(page):
-    page.wait_for_function("!document.querySelector('[data-dash-is-loading=true], [aria-busy=true]')")
+    do.at_rest(page)
     # A fade would be judged half-way. A job's progress bar never rests, and is not waited for.
     page.wait_for_function(
         "document.getAnimations().every("
         "(one) => one.playState !== 'running' || one.effect.getTiming().iterations === Infinity)"
     )
-    found = Axe().run(page).response["violations"]
+    if page.evaluate("!window.axe"):
+        page.evaluate(Axe().axe_script)
+    found = page.evaluate(VIOLATIONS)
     return [
         f"{fault['id']}: {node['html'][:160]}"
         for fault in found
@@ -54,7 +60,7 @@ def serious_faults(page):
 def test_no_page_has_a_serious_fault_a_clipped_label_or_a_sideways_scroll(
     new_page, server, scheme, width, height
 ):
-    page, faults = new_page(color_scheme=scheme, viewport={"width": width, "height": height}), {}
+    page, faults = new_page(color_scheme=scheme, viewport={"width": width, "height": height}, **MOVING), {}
     do.visit(page, server, study=SMALL)
     for each in all_pages():
         do.go_to(page, each.title)
@@ -76,7 +82,8 @@ def test_long_labels_do_not_meet_at_a_maps_corner(page, server, x, y):
     assert page.evaluate(CUT_OFF) == []
 
 
-def test_no_dialog_has_a_serious_fault(page, server):
+def test_no_dialog_has_a_serious_fault(new_page, server):
+    page = new_page(**MOVING)
     do.visit(page, server, study=SMALL)
     for button in "Open", "Share", "Draw the truth", "Upload the truth":
         page.get_by_role("button", name=button, exact=True).click()

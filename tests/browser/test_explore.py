@@ -127,7 +127,7 @@ def test_upload_a_raster_as_the_truth_and_find_its_level_line(explore):
     assert 100 < float(explore.get_by_label("Threshold T").input_value()) < 180
     do.type_in(explore, "Threshold T", "140,5")
     do.type_in(explore, "Budget, in sites", 40)
-    do.play_to_the_end(explore, 40)
+    do.skip_to_the_end(explore, 40)
     assert np.mean((heights(explore) > 140.5) != (HILL > 140.5)) < 0.01
     shown = do.plotted(explore, "left")["map"]
     assert (shown["x0"], shown["y0"], shown["dx"]) == (500_005, 4_200_005, 10)
@@ -138,7 +138,7 @@ def test_the_volcano(explore, shared):
     apply_upload(explore)
     do.type_in(explore, "Threshold T", 150.5)
     do.type_in(explore, "Budget, in sites", 40)
-    do.play_to_the_end(explore, 40)
+    do.skip_to_the_end(explore, 40)
     truth = np.loadtxt(shared / "data/volcano.asc", skiprows=6)[::-1]
     assert np.mean((heights(explore) > 150.5) != (truth > 150.5)) < 0.035
 
@@ -187,7 +187,7 @@ def test_a_click_places_the_next_site_and_the_criterion_carries_on(explore):
     expect(explore.locator(".gf-count")).to_have_text("2 of 24 sites")
     do.settled(explore)
     assert_allclose(sites(explore, "placed"), [[0.1, 0.9]], atol=0.01)
-    do.play_to_the_end(explore, 24)
+    do.skip_to_the_end(explore, 24)
     assert len(sites(explore)) == 23
     assert (sites(explore)[0] == first[0]).all()
     rows = list(csv.DictReader(io.StringIO(do.export(explore, "Sites and scores").decode())))

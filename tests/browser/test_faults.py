@@ -81,11 +81,13 @@ def test_a_late_answer_does_not_undo_a_newer_one(page, server):
     page.route("**/_dash-update-component*", hold_the_first)
     do.visit(page, server, "robust", {"format": 1, "threshold": 0.5} | small)
     answer = do.first_of(page, late).fetch()
+    do.pick(page, "Fields to simulate", "10 fields")
     do.press(page, "Simulate")
     status = page.locator("#robust-trials-status")
     expect(status).to_contain_text("Finished")
     do.idle(page)
     assert answer.json()["sideUpdate"]["robust-trials-status"] == {"children": ""}
+    expect(page.locator(".gf-working")).not_to_have_attribute("hidden", "")
     late[0].fulfill(response=answer)
     expect(page.locator(".gf-working")).to_have_attribute("hidden", "")
     page.wait_for_timeout(500)  # for a change that must not come

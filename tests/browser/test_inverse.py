@@ -10,6 +10,7 @@ from gfdash.files import write_csv
 from gfdash.study.document.schema.inverse import Trial
 from gfdash.workflows.inverse.examples import draw_sample
 from tests.browser.actions import downloaded, export, give_file, press, type_in, visit
+from tests.browser.conftest import MOVING
 
 QUICK = {"example": "nonlinear", "iterations": 10, "prior_steps": 30, "coordinate_sweeps": 20}
 
@@ -24,7 +25,8 @@ def drawn(page, chart, condition="data.length"):
     return page.evaluate(f"{plot}.data")
 
 
-def test_watching_an_example_then_many_samples(page, server):
+def test_watching_an_example_then_many_samples(new_page, server):
+    page = new_page(**MOVING)
     visit(page, server, "inverse", study(trial=QUICK, samples=500))
     expect(page.locator("#inverse-watch-status")).to_have_text("Finished: 3 of 3 methods.")
     expect(page.locator("#inverse-warnings")).to_contain_text("ecme: The slope of y1 in x2 changed sign")

@@ -68,7 +68,7 @@ def test_an_installed_copy_serves_the_styled_working_page(way, tmp_path, new_pag
     ) as server:
         page = new_page()
         do.visit(page, server, "")
-        do.play_to_the_end(page, 24)
+        (do.play_to_the_end if way == "wheel" else do.skip_to_the_end)(page, 24)
         expect(page.locator(".gf-side")).to_have_css("width", "288px")
         assert len(do.plotted(page, "left")["site"]["x"]) == 24
         fonts = page.evaluate("document.fonts.load('1em Inter', 'aμ').then((faces) => faces.length)")

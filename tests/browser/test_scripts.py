@@ -57,7 +57,7 @@ def test_no_label_is_cut_off_in_the_systems_font(page, server):
     for each in all_pages():
         do.go_to(page, each.title)
         page.wait_for_selector(f".gf-page-{each.path}")
-        page.wait_for_function("!document.querySelector('[data-dash-is-loading=true], [aria-busy=true]')")
+        do.at_rest(page)
         faults[each.title] = page.evaluate(CUT_OFF)
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), each.title
     assert not any(faults.values()), faults

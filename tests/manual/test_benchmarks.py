@@ -3,6 +3,7 @@
 Times mean nothing at that size, but what a benchmark says of correctness must hold at any.
 """
 
+import pickle
 import re
 import runpy
 import shlex
@@ -13,6 +14,7 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+from benchmarks import harness
 from tests.conftest import ROOT
 from tests.manual.pages import commands, require
 
@@ -61,6 +63,10 @@ def data(tmp_path_factory):
     return folder
 
 
+def in_this_process(work, *arguments):
+    return pickle.loads(pickle.dumps(work(*pickle.loads(pickle.dumps(arguments)))))
+
+
 def case(command):
     marks = [pytest.mark.browser] if command.split()[2] in WITH_BROWSER else []
     return pytest.param(command, id=command.partition(".")[2], marks=marks)
@@ -80,6 +86,8 @@ def test_a_benchmark_prints_its_table(command, data, monkeypatch, capsys):
         assert done.returncode == 0, done.stderr
         output = done.stdout
     else:
+        if module != "benchmarks.engine":  # one shows that fresh processes work; each takes seconds to start
+            monkeypatch.setattr(harness, "in_fresh_process", in_this_process)
         monkeypatch.setattr(sys, "argv", [module, *arguments])
         monkeypatch.delitem(sys.modules, module, raising=False)  # another benchmark may have imported it
         try:
