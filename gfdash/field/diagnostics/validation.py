@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy import stats
 from scipy.special import betaincinv, chdtri, ndtri, pdtrc
 
 from gfdash.field.arrays import Bools, Floats
@@ -92,9 +91,8 @@ class CrossValidation:
         """The squared normal scores, 1 on average if the model is right. A bound has its expectation."""
         z = ndtri(self.below.clip(_TINY, 1 - _TINY))
         low, high = self._ranks
-        return np.where(
-            self.sides == 0, z**2, 1 + self.sides * z * stats.norm.pdf(z) / np.maximum(high - low, _TINY)
-        )
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        return np.where(self.sides == 0, z**2, 1 + self.sides * z * density / np.maximum(high - low, _TINY))
 
     @property
     def error_ratio(self) -> float:
@@ -239,6 +237,12 @@ def _doubt(check: CrossValidation, count: int, has_limit: bool, reach: float) ->
     return ""
 
 
+def _skewness(values: Floats) -> float:
+    """Importing scipy.stats for this would add a fifth to the start of every command and job."""
+    centred = values - values.mean()
+    return float(np.mean(centred**3) / np.mean(centred**2) ** 1.5)
+
+
 def suggests_log(values: Floats) -> bool:
     """Whether values (n,), in the user's units, are positive and skewed, and their logs much less so.
 
@@ -247,5 +251,5 @@ def suggests_log(values: Floats) -> bool:
     """
     if len(values) < _FEWEST_TO_JUDGE or values.min() <= 0 or np.ptp(values) <= 1e-9 * values.max():
         return False
-    skew = stats.skew(values / values.max())
-    return bool(skew > _SKEWED and abs(stats.skew(np.log(values))) < 0.75 * skew)
+    skew = _skewness(values / values.max())
+    return bool(skew > _SKEWED and abs(_skewness(np.log(values))) < 0.75 * skew)

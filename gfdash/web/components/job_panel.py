@@ -192,7 +192,7 @@ class JobPanel:
         words = _in_words(status, self.noun, report.get("stage", "Starting"), if_cancelled) if status else ""
         updates: dict[str, dict[str, Any]] = {
             "status": {"children": words},
-            "progress": {"value": 100 * done, "animated": active},
+            "progress": {"value": 100 * done, "striped": active},
             "start": {"disabled": active or (status is not None and status.state == "done")},
             "cancel": {"disabled": not active},
             "poll": {"max_intervals": (given[0] or 0) + 1 if active else 0},

@@ -41,6 +41,7 @@ _THEME = {
     },
     "fontFamily": "Inter, system-ui, sans-serif",
     "defaultRadius": 6,
+    "respectReducedMotion": True,
     "fontSizes": {"xs": "0.8125rem"},
     "components": {
         **{
