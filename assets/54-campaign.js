@@ -126,6 +126,7 @@
       tab.setAttribute("aria-current", current ? "step" : "false");
       if (current) tab.focus();
     }
+    document.querySelector(".gf-page-campaign > .gf-side").scrollTop = 0;
     actions.campaignDraw("");
     setProps("campaign-problem", { children: null });
     setProps("campaign-step", { data: step });

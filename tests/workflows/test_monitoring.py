@@ -16,9 +16,11 @@ from gfdash.study.document.parsing import with_changes
 from gfdash.study.scenario import Scenario
 from gfdash.workflows.answer import course
 from gfdash.workflows.answer.model_check import check_model
+from gfdash.workflows.answer.trends import site_trends
 from gfdash.workflows.campaign.deliveries.measurements import OVER_TIME, choose_results
 from gfdash.workflows.campaign.monitoring import edits
 from gfdash.workflows.campaign.monitoring.demonstration import wells_demonstration
+from gfdash.workflows.campaign.monitoring.tables import trends_sentence
 from gfdash.workflows.campaign.report.document import report_html
 from gfdash.workflows.campaign.sampling import next_sites
 from gfdash.workflows.campaign.tasks import CHOICE
@@ -259,3 +261,10 @@ def test_each_visit_has_a_reason_of_its_own():
     assert purposes["MW-05"] == "to see whether it keeps rising"
     assert purposes["MW-02"] == "to see whether it keeps approaching the limit"
     assert purposes["MW-20"] == "to confirm that it lies within the limit"
+
+
+@pytest.mark.parametrize(("apart", "doubted"), [(1, True), (90, False)])
+def test_a_rise_in_daily_results_may_be_the_weather(apart, doubted):
+    dates = (np.datetime64("2024-01-01") + apart * np.arange(8)).astype(str).tolist()
+    told = trends_sentence(site_trends(Scenario(gfdash.load_study(study(results(dates=dates))))))
+    assert "rising: Front" in told and ("weather or season" in told) == doubted

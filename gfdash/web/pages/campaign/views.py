@@ -165,6 +165,14 @@ def _exceedances(found: Finding) -> list[Component | None]:
     ]
 
 
+def _before_the_fit(scenario: Scenario) -> list[Component]:
+    """What was measured needs no model."""
+    if not has_limit(scenario.study):
+        return [ui.hint("Give the limit first.")]
+    told = html.Strong(ui.unbroken(measured.headline(measured.Measured.each(scenario))))
+    return [html.P(told, className="gf-sentence"), ui.hint("The rest waits for the model.")]
+
+
 def _answer(scenario: Scenario) -> Slots:
     answer = Answer.of(scenario)
     if not (len(answer.sampled) and has_limit(scenario.study)):
@@ -289,6 +297,8 @@ def register(app: Dash) -> None:
             },
         )
         if not ready:
+            if step == "answer":
+                set_props("campaign-finding", {"children": _before_the_fit(scenario)})
             return has_limit(scenario.study)
         slots = _VIEWS.get(step, _data)(scenario)
         for feature in features():

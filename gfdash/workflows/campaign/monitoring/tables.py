@@ -8,7 +8,7 @@ from gfdash.messages import joined, shortened
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import counted, quantity
 from gfdash.workflows.answer.periods import Station
-from gfdash.workflows.answer.trends import SiteTrend
+from gfdash.workflows.answer.trends import DENSE, SiteTrend
 
 Table = tuple[list[str], list[list[str]]]
 ARROWS = {"rising": "↑", "falling": "↓"}
@@ -84,9 +84,14 @@ def trends_sentence(trends: list[SiteTrend]) -> str:
     worse = [shortened(one.label, 24) for one in tested if one.is_worsening]
     if not worse:
         return f"None of {counted(len(tested), 'site')} is significantly {tested[0].worse}."
-    names = worse[:_MOST_NAMED] + [f"{len(worse) - _MOST_NAMED:,} more"] * (len(worse) > _MOST_NAMED)
+    more = len(worse) - _MOST_NAMED
+    names = [*worse[:_MOST_NAMED], f"{more:,} more"] if more > 1 else worse
+    dense = np.median([np.median(np.diff(one.series.days)) for one in tested]) < DENSE
+    doubt = " With results this close in time, that may be only weather or season." if dense else ""
     verb = "is" if len(worse) == 1 else "are"
-    return f"{len(worse):,} of {counted(len(tested), 'site')} {verb} {tested[0].worse}: {joined(names)}."
+    return (
+        f"{len(worse):,} of {counted(len(tested), 'site')} {verb} {tested[0].worse}: {joined(names)}.{doubt}"
+    )
 
 
 def stations_table(scenario: Scenario, found: list[Station]) -> Table:

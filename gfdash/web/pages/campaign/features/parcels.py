@@ -22,8 +22,10 @@ from gfdash.workflows.answer.extents import slabs_of
 from gfdash.workflows.answer.limit import has_limit
 from gfdash.workflows.answer.parcel_maps import means_layer
 from gfdash.workflows.answer.parcels import VERDICTS, ParcelAnswer, parcel_columns, remarks
+from gfdash.workflows.answer.sizes import has_size
 from gfdash.workflows.campaign.parcels import advice, dig, edits, exports
 from gfdash.workflows.campaign.start import has_place
+from gfdash.workflows.campaign.stopping.advice import cost_unit
 
 _FILES = {"parcels.csv": exports.parcels_csv, "parcels.geojson": exports.parcels_geojson}
 _MOST_LABELLED = 1_000
@@ -159,7 +161,7 @@ def _tables(found: ParcelAnswer) -> Slots:
     own.append(figure("t_lcl" if low else "t_ucl", f"Student's {'LCL' if low else 'UCL'}", minWidth=90))
     full = [
         name,
-        figure("area", "Area"),
+        figure("area", f"Area, {cost_unit(found.scenario)}" if has_size(found.scenario) else "Area"),
         *which * found.answer.several,
         figure("threshold", "Limit", None),
         {"headerName": "From the model", "children": model},
