@@ -64,7 +64,7 @@ def stage() -> list[Component]:
         ui.card("The least useful first", listed),
     ]
     shown = ui.card(
-        "Where the map loses (red) or gains (blue)",
+        "Loss (red) or gain (blue), in % of the largest",
         map_panel(_MAP, clickable=True),
         tools=ui.hint("Click a station to protect or release it"),
     )
@@ -160,6 +160,8 @@ def _show_settings(scenario: Scenario) -> None:
         set_props(f"thin-{key}-shown", {"data": names})
         set_props(f"thin-{key}", {"data": list(dict.fromkeys([*offered, *names])), "value": names})
         set_props(f"thin-{key}-box", {"hidden": not (offered or names)})
+    usual = "None" if study.plan.thinning.halve else "A fifth"
+    set_props(ui.setting_id("plan.thinning.close", "number"), {"placeholder": usual})
     if study.plan.thinning.halve:
         set_props("thin-halve", {"hidden": False})
     aims = {study.criterion: f"As in “Add sites”: {study.criterion}"} | _AIMS

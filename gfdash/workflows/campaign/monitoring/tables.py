@@ -38,9 +38,13 @@ def trend_in_words(one: SiteTrend) -> str:
 
 
 def slope_in_words(one: SiteTrend) -> str:
-    """Of the trend that is shown. One that is not significant has none."""
+    """Of the trend that is shown. One that is not significant has none, nor one lost among non-detects."""
     trend = one.lately if one.has_turned else one.trend
-    return "+" * (trend.slope > 0) + quantity(trend.slope, digits=2) if trend.name in ARROWS else ""
+    return (
+        "+" * (trend.slope > 0) + quantity(trend.slope, digits=2)
+        if trend.name in ARROWS and trend.slope
+        else ""
+    )
 
 
 def trends_in_brief(trends: list[SiteTrend]) -> Table:
@@ -68,7 +72,10 @@ def trends_in_full(trends: list[SiteTrend]) -> Table:
             *(
                 ["", ""]
                 if np.isnan(p := one.trend.p)
-                else ["<0.001" if p < 0.001 else f"{p:.3f}", quantity(one.trend.slope)]
+                else [
+                    "<0.001" if p < 0.001 else f"{p:.3f}",
+                    quantity(one.trend.slope) * bool(one.trend.slope or one.trend.name not in ARROWS),
+                ]
             ),
             compliance_in_words(one.complies) if one.complies else "",
         ]

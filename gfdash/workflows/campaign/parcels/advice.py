@@ -155,7 +155,8 @@ def outlook_in_words(forecast: Forecast) -> str:
             else counted(outlook.counts[at], "more sample")
         )
         left = round(outlook.wrong[at])
-        told.append(f"{samples} should leave {f'about {left:,}' if left else 'none'} undecided.")
+        some = f"about {counted(left, 'parcel')}" if left else "no parcel"
+        told.append(f"{samples} should leave {some} undecided.")
     if forecast.hopeless.any():
         has, it = ("has a mean", "it") if forecast.hopeless.sum() == 1 else ("have means", "each")
         told.append(
