@@ -4,6 +4,7 @@ import gzip
 import json
 from importlib import resources
 
+import pytest
 from playwright.sync_api import expect
 
 from gfdash.web.pages import all_pages
@@ -61,3 +62,10 @@ def test_no_label_is_cut_off_in_the_systems_font(page, server):
         faults[each.title] = page.evaluate(CUT_OFF)
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), each.title
     assert not any(faults.values()), faults
+
+
+@pytest.mark.parametrize("_", range(2))
+def test_a_tests_page_finds_nothing_that_another_stored(page, server, _):
+    page.goto(server.address + "healthz")
+    assert page.evaluate("localStorage.length + sessionStorage.length") == 0
+    page.evaluate("localStorage.left = sessionStorage.left = 'behind'")
