@@ -3,6 +3,7 @@
 import numpy as np
 
 from gfdash.design.criteria.base import Criterion
+from gfdash.design.sequential import close_pairs
 from gfdash.design.sequential.rounds import distance_to_nearest
 from gfdash.design.state import DesignState
 from gfdash.field.arrays import Floats
@@ -56,7 +57,9 @@ def site_facts(scenario: Scenario, state: DesignState, site: Floats) -> str:
 
 def site_reason(scenario: Scenario, state: DesignState, criterion: Criterion, site: Floats) -> str:
     """Why a criterion chose a site, to follow a colon."""
-    return f"{site_facts(scenario, state, site)}, and {criterion.acting(state).reason}"
+    is_partner = criterion.makes_pairs and close_pairs.paired(state, site[None])[0]
+    reason = close_pairs.REASON if is_partner else criterion.acting(state).reason
+    return f"{site_facts(scenario, state, site)}, and {reason}"
 
 
 def round_title(number: int) -> str:

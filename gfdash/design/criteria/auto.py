@@ -145,6 +145,7 @@ CRITERIA = [
         colour="#d55e00",
         group="Recommended",
         rank=0,
+        makes_pairs=True,
         foresight="Yes",
         cost="Moderate",
         source="gfdash",

@@ -25,6 +25,7 @@ class Criterion(ABC):
     rank: int = 100  # place in lists
     weight: Weight = WEIGHTS["thres"]  # behind the weight and look-ahead maps
     looks_ahead: bool = False  # the score is what is left after measuring, so a measured cell has none
+    makes_pairs: bool = False  # a few of its sites go close to others, where the model learns its nugget
     foresight: str = ""  # whether it looks ahead, in a word, where `looks_ahead` does not tell
     cost: str = ""  # of choosing one site: Quick, Moderate or Slow
     source: str = ""  # who proposed it

@@ -134,7 +134,13 @@ class ParcelRound(Round):
     def __init__(
         self, state: DesignState, brief: Brief, candidates: Candidates, spacing: float = 0.0, size: int = 1
     ) -> None:
-        super().__init__(state, replace(criterion_named("auto"), reason=REASON), candidates, spacing, size)
+        super().__init__(
+            state,
+            replace(criterion_named("auto"), reason=REASON, makes_pairs=False),
+            candidates,
+            spacing,
+            size,
+        )
         self.state, self._offer, self.notes = state, candidates, []  # no map is needed, so none is thinned
         self.brief, self._size = brief, size
         self._stage: _Stage | None = None

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from gfdash.design.criteria.base import Criterion
 from gfdash.design.lookahead import TIE
+from gfdash.design.sequential.close_pairs import partners
 from gfdash.design.state import Candidates, DesignState
 from gfdash.errors import InputError
 from gfdash.field.arrays import Floats, Ints
@@ -135,6 +136,8 @@ class Round:
     def choose(self, among: Candidates | None = None) -> Floats:
         """The best next site (2,), `among` some of the free places or all. It is not taken until added."""
         free, state = self.free() if among is None else among, self.state
+        if self.criterion.makes_pairs and (close := partners(state, free.points)).any():
+            free = free.take(np.flatnonzero(close))
         return free.points[best_of(self.merit(free), free.points, state.taken, state.grid)].copy()
 
     def choose_within(self, reach: float, origin: Floats) -> Floats:

@@ -33,8 +33,8 @@ from gfdash.field.single.likelihood import neighbourhoods
 
 PRIOR_MAP = "the prior map"
 PARTICLES = 128
-_MANY_ROWS = 120  # beyond, a likelihood is costly
-MOST_MEMBERS, _ENOUGH_MEMBERS, FEWEST_MEMBERS = 32, 12, 4
+_MANY_ROWS = 120  # beyond, a likelihood is costly, and the members are much alike
+MOST_MEMBERS, _ENOUGH_MEMBERS, FEWEST_MEMBERS = 32, (12, 8), 4  # enough: up to _MANY_ROWS, and beyond
 _SLIGHT_EFFORT, _MOST_EFFORT = 30e6, 300e6  # cells times sites times members, for the most and for enough
 _SURVEY_MEMBERS = 8  # a simulated survey makes a map after every site
 _CROWDED = 20_000  # readings, which leave the members so alike that two make the maps
@@ -42,7 +42,7 @@ _MISFIT = 0.15  # spreads by which a covariate's relation may be off at the limi
 _BOUND_ROWS = 400  # bounds are settled among this many neighbours
 _REACH = 10  # estimates stay within this many times the results' range of them
 _SAME_PLACE = 1e-6  # of a cell
-_LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 600  # the most, and the most sites that they hold in all
+_LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 450  # the most, and the most sites that they hold in all
 _FEW_FOR_TAILS, _HEAVIEST = 35, 3.0  # so many sites double what the tails gain; the least degrees of freedom
 _ROUGHNESSES, _CORES = (0.1, 0.6), (0.88, 1.0)  # the spread is too wide on smooth ground, but not on rough
 _PEAKED = 1.5  # the power of the typical miss in the spread
@@ -119,7 +119,7 @@ class Average(Field):
         """An even sample of the draws. Sorting them first makes it a stratified one."""
         rows = min(len(self.observations.row_sites), GLOBAL_ROWS)
         effort = max(self.grid.size, 10 * rows) * (rows + 40) * (1 + rows / 500)
-        enough = np.clip(_MOST_EFFORT / effort, FEWEST_MEMBERS, _ENOUGH_MEMBERS)
+        enough = np.clip(_MOST_EFFORT / effort, FEWEST_MEMBERS, _ENOUGH_MEMBERS[rows > _MANY_ROWS])
         count = int(min(max(_SLIGHT_EFFORT / effort, enough), self.most_members))
         if len(self.observations.row_sites) > _CROWDED:
             count = min(count, 2)

@@ -128,7 +128,7 @@ def test_gfdash_fit_finds_the_range_nugget_direction_and_scale_of_a_known_field(
 def test_close_pairs_determine_the_nugget(seed):
     rng, truth = np.random.default_rng(seed), Covariance("matern32", 1, 200, noise=0.1)
     sites = rng.uniform(0, 1000, (70, 2))
-    sites = np.vstack([sites, sites[:40] + [0.5, 0]])
+    sites = np.vstack([sites, sites[:40] + np.array([0.5, 0])])
     matrix = prior_covariance(truth, sites, sites) + truth.noise * np.eye(len(sites))
     values = np.linalg.cholesky(matrix) @ rng.normal(size=len(sites))
     found = model_check.fit_summary(scenario_of(sites, values, 0, format=2, lab_error=0))[0]["averaged"]

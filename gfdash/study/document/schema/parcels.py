@@ -8,8 +8,6 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from gfdash.caps import MAX_INCREMENTS, MAX_LIMITS, MAX_PARCELS, require_at_most
 from gfdash.study.document.schema.base import Label, Number, Part, Polygon, Positive, Whole
 
-WHOLE_AREA: Literal["area"] = "area"
-
 
 def _as_pairs(given: Any) -> Any:
     return list(given.items()) if isinstance(given, Mapping) else given

@@ -8,6 +8,7 @@ from gfdash.caps import MAX_MEASUREMENTS, MAX_STUDY_READINGS, require_at_most
 from gfdash.design.parcels.parcel_round import REASON, ParcelRound
 from gfdash.design.progress import choose_reporting, unheard
 from gfdash.design.routes.selection import choose_with_travel
+from gfdash.design.sequential import close_pairs
 from gfdash.design.sequential.rounds import distance_to_nearest, untaken
 from gfdash.design.state import Candidates
 from gfdash.errors import InputError
@@ -105,7 +106,7 @@ def _sites_at(
         )
     sites = identified(scenario.study, in_parcels(scenario, sites, points))
     for place, purpose in enumerate(purposes(scenario, points)):
-        if (site := sites[place]).aim not in (BY_HAND, FOR_HOT_SPOT, visits.ALWAYS):
+        if (site := sites[place]).aim not in (BY_HAND, FOR_HOT_SPOT, visits.ALWAYS, close_pairs.REASON):
             for_parcel = site.parcel and site.aim.startswith(REASON)
             sites[place] = site.changed(purpose=f"to help decide {site.parcel}" if for_parcel else purpose)
     return described(scenario, sites)
@@ -152,6 +153,7 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
     aim = visits.IN_DOUBT if visits.is_revisiting(scenario) and criterion.id == "auto" else aim
     progress, ahead = scenario.progress or unheard, scenario.points_of(Register(study).to_visit)
     required = isinstance(choosing, ParcelRound) and choosing.needs.any()  # whatever the journey costs
+    before = choosing.state
     if not (rest := count - len(first)):
         points = first[:0]
     elif start is not None and study.travel and study.travel.distance_cost and not required:
@@ -159,7 +161,8 @@ def choose_next(scenario: Scenario, count: int, number: int | None = None) -> tu
         points, aim = choose_with_travel(choosing, rest, stops, *costs, progress), aim + WITH_TRAVEL
     else:
         points = choose_reporting(choosing, rest, progress)
-    points, aims = np.vstack([first, points]), aims + [aim] * rest
+    paired = close_pairs.paired(before, points) if criterion.makes_pairs else [False] * rest
+    points, aims = np.vstack([first, points]), aims + [close_pairs.REASON if one else aim for one in paired]
     order = visiting_order(scenario, np.vstack([ahead, points])) - len(ahead)
     order, number = order[order >= 0], _open_round(study) if number is None else number
     names = new_names(study, number, count)
