@@ -2,6 +2,7 @@ import pytest
 
 from gfdash.storage.store import ConflictError, Store
 from gfdash.study.document.edits import change_settings
+from gfdash.study.document.examples import example
 from gfdash.study.document.parsing import parse_study, with_changes
 from gfdash.study.resolving.observations import takes_bounds
 from gfdash.study.workspace import Workspace
@@ -100,3 +101,10 @@ def test_choosing_half_the_limit_is_saved_although_it_is_the_single_models_defau
     desk = Desk(embedded, CAMPAIGN | {"model": "averaged"})
     desk.change({"measurements.non_detect": "half"}, what_if=False)
     assert not takes_bounds(desk.campaign)
+
+
+def test_undo_names_a_covariate_that_was_switched_off_and_nothing_else(embedded):
+    desk = Desk(embedded, example("river").document())
+    for on in True, False:
+        desk.workspace.edit(*desk.asking, lambda now, on=on: change_settings(now, {"use_covariates": on}))
+        assert desk.store.history(desk.link)[0] == "covariates"
