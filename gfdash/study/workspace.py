@@ -193,7 +193,9 @@ class Workspace:
             check_edit(before, after)
             if what_if and "chosen_limit" in keys:  # it only picks what the pages show
                 return change(latest, what_if=False)
-            label = "chosen limit" if "chosen_limit" in keys else in_words(keys)
+            moves_alike = before.study.explore.reach == after.study.explore.reach
+            named = ["covariates" if key == "explore" and moves_alike else key for key in keys]
+            label = "chosen limit" if "chosen_limit" in keys else in_words(named)
             if not (what_if and (stored.changes or is_campaign(campaign.study))):
                 return _with_copy(after, surviving(stored.changes, keys)), label
             kept, changes = split(campaign.study, after.study)
