@@ -41,4 +41,7 @@ function AgGrid(props) {
 }
 AgGrid.dashRenderType = true;
 
-window.dash_ag_grid = { AgGrid, getApiAsync: async (/** @type {string} */ id) => (await load()).getApiAsync(id) };
+window.dash_ag_grid = {
+  AgGrid,
+  getApiAsync: async (/** @type {string} */ id) => (await load()).getApiAsync(id),
+};

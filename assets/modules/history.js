@@ -44,7 +44,11 @@ gfdash.widgets.undo = (root) => {
     if (!(event.ctrlKey || event.metaKey) || event.repeat || (key !== "z" && key !== "y")) return;
     // Text that is being typed, a cell that is being edited and a dialog have an Undo of their own.
     const target = /** @type {Element} */ (event.target);
-    if (!root.isConnected || target === typedIn || target.closest(".ag-cell-inline-editing, [role=dialog], dialog"))
+    if (
+      !root.isConnected ||
+      target === typedIn ||
+      target.closest(".ag-cell-inline-editing, [role=dialog], dialog")
+    )
       return;
     event.preventDefault();
     travel(key === "y" || event.shiftKey ? "redo" : "undo");

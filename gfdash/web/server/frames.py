@@ -14,6 +14,7 @@ from gfdash.study.resolving.simulation import YOU
 from gfdash.study.workspace import Opened
 from gfdash.web.components.maps import Spec, base_map, layer_spec, line_spec
 from gfdash.web.server.cache import ByteCache
+from gfdash.web.server.turns import Turns
 from gfdash.workflows.explore.playback import FRAME_LAYERS, Playback
 
 YOUR_COLOUR = "#f000f0"  # far from every criterion's
@@ -23,28 +24,11 @@ _MOST_RUNS, _MOST_STEPS = 7, 24
 # steps at a time, and so make itself busier still.
 _FILLING_SECONDS = 0.05
 _SEEKING_SECONDS = 1.0  # a far step is approached in stages, with progress between them
-_TURN_SECONDS = 0.4  # a thread that has computed for longer, on a large study, no longer holds up the others
 _KEPT_RUNS, _KEPT_ENTRIES = 64, 12_000_000  # runs kept in memory, and their sites times cells
 
 _kept: dict[tuple[ByteCache, str], Playback] = {}
 _kept_lock = threading.Lock()
-
-
-class _Turns:
-    """One thread at a time. Several would only pass Python's lock to and fro, and all finish late."""
-
-    def __init__(self) -> None:
-        self._lock, self._since = threading.Lock(), 0.0
-
-    def take(self, held: ExitStack) -> None:
-        while not self._lock.acquire(timeout=max(0, self._since + _TURN_SECONDS - time.monotonic())):
-            if time.monotonic() >= self._since + _TURN_SECONDS:
-                return
-        self._since = time.monotonic()
-        held.callback(self._lock.release)
-
-
-_turns = _Turns()
+_turns = Turns()
 
 
 def _resumed(fresh: Playback, cache: ByteCache) -> Playback:
@@ -154,7 +138,7 @@ def _frames(
     key = f"frames/{runs}/{steps[0]}/{','.join(layers)}"
     if (lines := cache.get(key)) is None:
         held.enter_context(cache.claimed(runs))
-        _turns.take(held)
+        held.enter_context(_turns.taken(urgent=len(steps) == 1))  # the player asks for one when it has none
         if (lines := cache.get(key)) is None:
             cache.set(key, lines := b"\n".join(_computed(playbacks, layers, steps)))
     return lines.split(b"\n")[: len(steps)]

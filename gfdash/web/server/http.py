@@ -8,6 +8,7 @@ from flask_compress import Compress
 from gfdash.caps import MAX_UPLOAD_BYTES
 from gfdash.config import Config
 from gfdash.web.server.deadline import Deadline
+from gfdash.web.server.turns import Seats
 
 _HEADERS = {
     "Referrer-Policy": "no-referrer",  # a study's link is its only key
@@ -44,6 +45,7 @@ def configure(server: flask.Flask, config: Config) -> None:
 
     Compress(server)
     Deadline(server, config.request_seconds)
+    Seats(server)
 
     @server.get(f"{config.url_prefix}healthz")
     def health() -> str:

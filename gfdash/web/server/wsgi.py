@@ -18,8 +18,8 @@ from gfdash.config import Config
 from gfdash.errors import InputError
 from gfdash.storage.store import LINK_PATTERN
 from gfdash.web.server.network import LISTENING
+from gfdash.web.server.turns import THREADS
 
-THREADS = 8
 BACKLOG = 1024
 
 
