@@ -151,7 +151,7 @@ function edit(known, from) {
     await study.edit({ kind: "settings", changes: saving(await catalogue(), entry) });
     drafts.delete(memory);
     dialog.close();
-    if (onCompare()) gfdash.actions.startRace("");
+    if (onCompare()) gfdash.actions.startRace("", dialog);
   }
   const saveButton = button(
     onCompare() ? "Save and race" : "Save and use",

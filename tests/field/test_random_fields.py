@@ -65,3 +65,20 @@ def test_fine_detail_is_right_in_every_direction_on_narrow_areas_and_long_ranges
             2,
         ]
         assert (bends**2).mean() == pytest.approx(expected, rel=0.15)
+
+
+def test_a_remembered_batch_is_what_would_be_drawn_and_leaves_the_generator_as_that_would(monkeypatch):
+    grid, covariance = Grid.regular((0, 1), (0, 1), 6, 5), Covariance("matern32", 1.0, 0.3)
+    other_grid, other_covariance = Grid.regular((0, 2), (0, 1), 6, 5), Covariance("matern32", 1.0, 0.2)
+
+    def drawn():
+        for case in (other_grid, covariance, 0), (grid, other_covariance, 0), (grid, covariance, 1):
+            for *field, seed in (grid, covariance, 0), (grid, covariance, 0), case:
+                rng = np.random.default_rng(seed)
+                images = FieldSampler(*field).draw(rng, 60)
+                yield [*images.ravel(), rng.random()]
+                images[:] = 0
+
+    remembered = list(drawn())
+    monkeypatch.setattr(FieldSampler, "draw", FieldSampler._draw)
+    assert remembered == list(drawn())
