@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -20,6 +21,7 @@ from gfdash.field.kriging.system import solve_lower, stable_cholesky
 _NEGATIVE_SHARE = 1e-5  # of the embedding's spectrum, which is clipped away
 _LARGEST_TORUS = 500_000  # nodes; the smallest torus is always allowed
 _ANCHORS = 400
+_FEWEST_KEPT, _MOST_KEPT = 50, 4_000_000  # fields in a batch that is remembered, and their nodes in all
 _WINDOW = 4  # a site off the lattice is drawn given this many nodes each way
 
 
@@ -70,6 +72,12 @@ def _fine_detail(lattice: Grid, covariance: Covariance) -> Floats:
     return _amplitude(fft.fft2(torus_covariance(shortened, shape, lattice.spacing) * taper).real)
 
 
+@lru_cache(maxsize=2)
+def _slot(*_key: object) -> list[tuple[Floats, Mapping[str, Any]]]:
+    """Room for a batch of fields, and for the state in which they leave the generator."""
+    return []
+
+
 class FieldSampler:
     """Draws zero-mean fields on the whole rectangle of a grid."""
 
@@ -95,6 +103,17 @@ class FieldSampler:
 
     def draw(self, rng: np.random.Generator, count: int = 1) -> Floats:
         """Images (count, ny, nx)."""
+        if count < _FEWEST_KEPT or count * self.lattice.size > _MOST_KEPT:
+            return self._draw(rng, count)
+        # A new limit or a new result starts from the same fields, which are most of an answer's time.
+        source, lattice = rng.bit_generator, self.lattice
+        kept = _slot(lattice.x.tobytes(), lattice.y.tobytes(), self.covariance, count, repr(source.state))
+        if not kept:
+            kept.append((self._draw(rng, count), source.state))
+        fields, source.state = kept[0]
+        return fields.copy()
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         ny, nx = self.lattice.shape
         fields = np.empty((count + count % 2, ny, nx))
         for pair in range(0, count, 2):
