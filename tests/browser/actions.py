@@ -51,7 +51,7 @@ def idle(page):
 def at_rest(page):
     """Wait until nothing on the page is being loaded, or is still marked so."""
     page.wait_for_function(
-        "!dash_stores[0].getState().isLoading"
+        "!window.dash_stores?.[0].getState().isLoading"  # a class's pages have no Dash
         " && !document.querySelector('[data-dash-is-loading=true], [aria-busy=true]')"
     )
 
