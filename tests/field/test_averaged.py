@@ -23,7 +23,7 @@ from tests.dense import prior_covariance
 
 GRID = Grid.regular((650_000, 650_900), (6_860_000, 6_860_700), 14, 11)
 BASE = Model(GRID, Covariance("matern32", 1.0, 1.0), 0.0, "constant")
-GAUSSIAN_NUGGET = replace(PRIORS, tails=0.0)
+GAUSSIAN_NUGGET = replace(PRIORS, tails=0.0, misfit=0.0)
 # The warp is anchored on the results, so only without it is there a prior to draw fields from.
 UNWARPED = replace(GAUSSIAN_NUGGET, power=(1.0, 0.0), stretch=0.0)
 

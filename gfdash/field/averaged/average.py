@@ -46,7 +46,7 @@ _LOOK_AHEAD_MEMBERS, _LOOK_AHEAD_SITES = 8, 450  # the most, and the most sites 
 _FEW_FOR_TAILS, _HEAVIEST = 35, 3.0  # so many sites double what the tails gain; the least degrees of freedom
 _ROUGHNESSES, _CORES = (0.1, 0.6), (0.88, 1.0)  # the spread is too wide on smooth ground, but not on rough
 _PEAKED = 1.5  # the power of the typical miss in the spread
-_CAMPAIGN = 60  # sites; both were chosen on campaigns up to this size, and fade beyond it
+_CAMPAIGN = 60  # sites; the allowances were chosen on campaigns up to this size, and fade beyond it
 _MISSES_ASSUMED, _TYPICAL_MISSES = 5, (0.75, 1.2)
 _STREAM = 14
 
@@ -305,12 +305,14 @@ class Average(Field):
         return found
 
     def share_draws(self, cells: Predictive, threshold: float, side: str, rng: np.random.Generator) -> Floats:
-        """A covariate's relation has few terms, and what they miss is shared by all cells that are alike."""
-        draws = super().share_draws(cells, threshold, side, rng)
-        if not (used := float(self._chosen.effects.any(axis=1).mean())):
-            return draws
+        """A transform and a covariate's relation have few terms, and all cells share what those miss."""
+        draws, count = super().share_draws(cells, threshold, side, rng), len(self.observations.row_sites)
+        misfit = max(
+            self.parameters.priors.misfit * np.sqrt(_CAMPAIGN / max(count, _CAMPAIGN)),
+            _MISFIT * float(self._chosen.effects.any(axis=1).mean()),
+        )
         density = np.exp(-0.5 * ndtri(cells.above(threshold)) ** 2).mean() / np.sqrt(2 * np.pi)
-        return (draws + used * _MISFIT * density * rng.standard_normal(len(draws))).clip(0, 1)
+        return (draws + misfit * density * rng.standard_normal(len(draws))).clip(0, 1)
 
     @property
     def bounds(self) -> tuple[float, float]:

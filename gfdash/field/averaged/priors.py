@@ -39,6 +39,7 @@ class Priors:
     shift: tuple[float, float] = (2.0, 1.1)  # of its origin below the least value, over the low ones' spread
     stretch: float = 0.3  # the log standard deviation of the warp's slope between knots
     tails: float = 0.1  # one over the degrees of freedom of ground that is all nugget, with many sites
+    misfit: float = 0.1  # the spreads by which the whole map may be off at the limit
     useful: float = 0.5  # the chance that a covariate matters, when it is the only one
     effect: tuple[float, float] = (1.0, 1.6)  # its variance over the field's, if so
     belief: float = 0.75  # the chance that a prior map is right as drawn
