@@ -21,7 +21,7 @@ PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobil
 
 @pytest.fixture
 def own_server(tmp_path):
-    with Server(tmp_path) as running:
+    with Server(tmp_path, GFDASH_WEB_WORKERS="1", GFDASH_JOB_WORKERS="1") as running:
         yield running
 
 

@@ -263,7 +263,7 @@ def test_slow_answers_neither_stall_the_play_nor_bring_a_stale_frame(explore):
 
 def test_a_study_survives_reload_and_restart_and_stays_with_its_visitor(new_page, tmp_path):
     first, second = new_page(), new_page()
-    with Server(tmp_path) as server:
+    with Server(tmp_path, GFDASH_WEB_WORKERS="1", GFDASH_JOB_WORKERS="1") as server:
         do.visit(first, server, "")
         do.type_in(first, "Threshold T", 1.1)
         do.visit(second, server, "")
