@@ -233,3 +233,18 @@ def test_rough_ground_gets_heavier_tails_than_smooth():
     smooth, rough = np.sin((sites - GRID.centre).sum(axis=1) / 300), np.random.default_rng(0).normal(size=60)
     found = [fitted(Observations.of(sites, one)).predictive(GRID.points).freedom for one in (smooth, rough)]
     assert found[0] > 3 * found[1] and found[1] < 6
+
+
+def test_the_areas_interval_allows_for_a_shift_of_the_whole_map():
+    average = fitted(Observations.of(*skewed(30)))
+    cells = average.predictive(GRID.points)
+
+    def shares(misfit):
+        parameters = replace(average.parameters, priors=replace(average.parameters.priors, misfit=misfit))
+        return replace(average, parameters=parameters).share_draws(
+            cells, 1.5, "above", np.random.default_rng(0)
+        )
+
+    scores = stats.norm.ppf(cells.above(1.5))
+    moved = (stats.norm.cdf(scores + 0.1).mean() - stats.norm.cdf(scores - 0.1).mean()) / 2
+    assert np.std(shares(0.1) - shares(0.0)) == pytest.approx(moved, rel=0.06)
