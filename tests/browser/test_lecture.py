@@ -55,6 +55,7 @@ def test_a_what_if_leaves_the_campaign_until_applied_and_undo_outlasts_a_reload(
 def test_a_game_asks_before_it_is_left_and_ends_in_a_race(page, server):
     do.visit(page, server, study=example("ellipse", budget=4))
     do.press(page, "Beat the criterion")
+    page.get_by_role("heading", name="Beat the criterion").wait_for()  # Explore invites a click too
     expect(page.locator(".gf-story")).to_contain_text("Click a map")
     for left, (x, y) in zip(
         ("3 sites", "2 sites", "1 site"), [(0.3, 0.3), (0.5, 0.7), (0.8, 0.5)], strict=True
