@@ -106,7 +106,7 @@ class AveragedLoss:
     @cached_property
     def _surprise(self) -> Floats:
         """A loss (N,) that falls in step with a cell's variance."""
-        return (_SURPRISE + _ROUGH_SURPRISE * self.state.field.roughness**2) * np.sqrt(self._wrong)
+        return (_SURPRISE + _ROUGH_SURPRISE * self.state.roughness**2) * np.sqrt(self._wrong)
 
     @cached_property
     def risk(self) -> Floats:

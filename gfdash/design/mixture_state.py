@@ -91,6 +91,10 @@ class MixtureState(DesignState):
         return self.field.includes_nugget
 
     @property
+    def roughness(self) -> float:
+        return self.field.roughness
+
+    @property
     def lab_errors(self) -> Floats:
         return np.array([self.field.typical_error(index) for index in self.field.look_ahead_indices])
 

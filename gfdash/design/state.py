@@ -148,6 +148,11 @@ class DesignState:
         return False
 
     @property
+    def roughness(self) -> float:
+        """The nugget's share of the variation between neighbouring sites, if the model learns it."""
+        return 0.0
+
+    @property
     def lab_errors(self) -> Floats:
         """The variance (k,) of the laboratory's error in one more result, on each member's scale."""
         return np.zeros(1)

@@ -9,7 +9,8 @@ from gfdash.field.grid import Grid
 
 REASON = "two results this close show how much of the variation is too fine to map"
 _DUE = (15, 19)  # from these site numbers on, there should be one pair, and two
-_FEWEST_RESULTS = 5  # until then, sites do best spread out
+_SEARCHING = 20  # results; with fewer, a site may do more good in the search for a hot spot
+_SMOOTH = 0.25  # a roughness
 _REACH = 0.027  # of the area's diagonal: under a fifth of the way between twenty even sites
 _SCATTERED = 5_000  # cells; an area of so few may be a list of places, whose neighbours are farther off
 
@@ -21,6 +22,12 @@ def _reach(grid: Grid) -> float:
     return 1.001 * max(_REACH * grid.extent, step)
 
 
+def _is_searching(state: DesignState) -> bool:
+    """Whether the few results so far are all on one side of the limit, or look like a smooth plume."""
+    above = state.measured.values > state.target.threshold
+    return len(above) < _SEARCHING and (above.all() or not above.any() or state.roughness < _SMOOTH)
+
+
 def partners(state: DesignState, points: Floats, chosen: Floats | None = None) -> Bools:
     """Which of `points` (m, 2) would make a pair that is due, after the pending sites and those `chosen`."""
     sites, none = state.taken, np.zeros(len(points), dtype=bool)
@@ -28,7 +35,7 @@ def partners(state: DesignState, points: Floats, chosen: Floats | None = None) -
     due = sum(len(sites) + 1 >= number for number in _DUE)
     # Dense readings have pairs already, and a record over time learns its nugget from repeated visits.
     learns = state.includes_nugget and state.readings is None and state.wells is None
-    if not (due and learns and len(state.measured.sites) >= _FEWEST_RESULTS):
+    if not (due and learns) or _is_searching(state):
         return none
     sites, reach = np.unique(sites, axis=0), _reach(state.grid)
     alone = KDTree(sites).query(sites, k=2)[0][:, 1] > reach

@@ -11,8 +11,11 @@ CLOSE = 0.027 * 1000 * 2**0.5 * 1.01
 LATTICE = [(x, y) for x in (100, 360, 640, 900) for y in (160, 500, 840)]
 
 
-def study(places=LATTICE, **keys):
-    sites = [{"x": x, "y": y, "value": 10 + np.sin(x / 200) + np.cos(y / 300)} for x, y in places]
+def study(places=LATTICE, noise=1.0, **keys):
+    errors = noise * np.random.default_rng(0).standard_normal(len(places))
+    sites = [
+        {"x": x, "y": y, "value": 9 + x / 500 + error} for (x, y), error in zip(places, errors, strict=True)
+    ]
     return {"format": 2, "area": AREA, "threshold": 10, "measurements": {"sites": sites}} | keys
 
 
@@ -38,6 +41,13 @@ def test_pairs_that_are_there_already_count():
 def test_the_single_model_other_criteria_and_a_least_spacing_make_none(keys):
     chosen = gfdash.next_sites(study(**keys), 8)
     assert close_pairs(chosen) == 0 and not any("this close" in reason for reason in chosen["reason"])
+
+
+@pytest.mark.parametrize("keys", [{"noise": 0}, {"threshold": 14}])
+def test_pairs_wait_for_twenty_results_on_smooth_ground_or_while_none_is_beyond(keys):
+    assert not any("this close" in reason for reason in gfdash.next_sites(study(**keys), 8)["reason"])
+    places = [(x, y) for x in range(100, 1000, 200) for y in (120, 380, 620, 880)]
+    assert close_pairs(gfdash.next_sites(study(places, **keys), 2), places) == 2
 
 
 def test_first_sites_are_spread_out():
