@@ -74,7 +74,7 @@ def distance_in_words(study: Study, distance: float, digits: int = 3) -> str:
 
 def area_and_share(scenario: Scenario, share: float) -> str:
     told = f"{share_percent(share)} of {the_area(scenario)}"
-    return f"{told} ({share_in_words(scenario, share)})" if has_size(scenario) else told
+    return f"{share_in_words(scenario, share)} ({told})" if has_size(scenario) else told
 
 
 def area_axis(scenario: Scenario) -> tuple[float, str]:
