@@ -9,7 +9,7 @@ from gfdash.field.grid import Grid
 
 REASON = "two results this close show how much of the variation is too fine to map"
 _DUE = (15, 19)  # from these site numbers on, there should be one pair, and two
-_SEARCHING = 20  # results; with fewer, a site may do more good in the search for a hot spot
+_FEWEST, _SEARCHING = 5, 20  # results; with fewer, a site may do more good in the search for a hot spot
 _SMOOTH = 0.25  # a roughness
 _REACH = 0.027  # of the area's diagonal: under a fifth of the way between twenty even sites
 _SCATTERED = 5_000  # cells; an area of so few may be a list of places, whose neighbours are farther off
@@ -23,9 +23,9 @@ def _reach(grid: Grid) -> float:
 
 
 def _is_searching(state: DesignState) -> bool:
-    """Whether the few results so far are all on one side of the limit, or look like a smooth plume."""
-    above = state.measured.values > state.target.threshold
-    return len(above) < _SEARCHING and (above.all() or not above.any() or state.roughness < _SMOOTH)
+    """Whether the results so far are very few, or few and like those around a source."""
+    count = len(state.measured.sites)
+    return count < _FEWEST or (count < _SEARCHING and state.roughness < _SMOOTH)
 
 
 def partners(state: DesignState, points: Floats, chosen: Floats | None = None) -> Bools:

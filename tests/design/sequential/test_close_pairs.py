@@ -43,11 +43,10 @@ def test_the_single_model_other_criteria_and_a_least_spacing_make_none(keys):
     assert close_pairs(chosen) == 0 and not any("this close" in reason for reason in chosen["reason"])
 
 
-@pytest.mark.parametrize("keys", [{"noise": 0}, {"threshold": 14}])
-def test_pairs_wait_for_twenty_results_on_smooth_ground_or_while_none_is_beyond(keys):
-    assert not any("this close" in reason for reason in gfdash.next_sites(study(**keys), 8)["reason"])
+def test_pairs_wait_for_twenty_results_on_smooth_ground():
+    assert not any("this close" in reason for reason in gfdash.next_sites(study(noise=0), 8)["reason"])
     places = [(x, y) for x in range(100, 1000, 200) for y in (120, 380, 620, 880)]
-    assert close_pairs(gfdash.next_sites(study(places, **keys), 2), places) == 2
+    assert close_pairs(gfdash.next_sites(study(places, noise=0), 2), places) == 2
 
 
 def test_first_sites_are_spread_out():
