@@ -218,7 +218,7 @@ def test_an_old_study_is_offered_the_averaged_model_and_slow_work_can_be_cancell
     press(page, "See the answer")
     expect(page.locator("#campaign-finding")).to_contain_text(f"About {promised} of the area lies")
     press(page, "Metres")
-    expect(page.locator("#campaign-finding")).to_contain_text(" ha)")
+    expect(page.locator("#campaign-finding")).to_contain_text(" ha (")
 
     press(page, "Choose sites")
     user.type_in(page, "Number of sites", 150)

@@ -312,7 +312,8 @@ class Average(Field):
             _MISFIT * float(self._chosen.effects.any(axis=1).mean()),
         )
         density = np.exp(-0.5 * ndtri(cells.above(threshold)) ** 2).mean() / np.sqrt(2 * np.pi)
-        return (draws + misfit * density * rng.standard_normal(len(draws))).clip(0, 1)
+        shifts = misfit * density * rng.standard_normal(len(draws))
+        return (draws + (shifts if side == "above" else -shifts)).clip(0, 1)
 
     @property
     def bounds(self) -> tuple[float, float]:
