@@ -3,6 +3,7 @@
 python -m benchmarks.averaged_speed [--data DIR]
 """
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,8 @@ def averaged(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def one_round(document: dict[str, Any], covariates: int = 0) -> list[float]:
-    """CPU seconds of the fit, the map and the sites, and the peak gigabytes."""
+    """CPU seconds of the fit, the map and the sites, and the peak gigabytes. Imports are not timed."""
+    import_module("scipy.stats")  # the sampler's, on its first use
     with threadpool_limits(1):
         scenario = Scenario(load_study(document)[0])
         grid, rng = scenario.grid, np.random.default_rng(0)

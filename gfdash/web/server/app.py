@@ -73,7 +73,8 @@ def create_app(config: Config, first_study: Study | None = None) -> dash.Dash:
             *(
                 {"src": path, "type": "module"}
                 for name, path in bundles.items()
-                if name.rpartition("/")[0] == "modules"
+                # What a module imports is named too, or the page would wait for a second round of requests.
+                if name.rpartition("/")[0] in ("modules", "modules/field")
             ),
         ],
         external_stylesheets=[bundles["gfdash.css"]],

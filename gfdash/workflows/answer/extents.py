@@ -131,13 +131,12 @@ def _agreeing(union: Extent, parts: list[Extent]) -> Extent:
 
 
 def joint_extent(answer: Answer) -> JointExtent:
-    slabs = slabs_of(answer)
-    if len(answer.limits) == 1:
-        area, *others = [own_extent(answer.limits[0])] * 2
+    slabs, rows = slabs_of(answer), list(map(own_extent, answer.limits))
+    if len(rows) == 1:
+        area, *others = rows * 2
     else:
         found = answer.kept(f"extents/{key_of(slabs)}", lambda: _intervals(answer, slabs))
         area, *others = (Extent(*row) for row in found.reshape(-1, 3).tolist())
-    rows = list(map(own_extent, answer.limits))
     each = {
         slab: _agreeing(own, [rows[place] for place in slab.limits])
         for slab, own in zip(slabs, others, strict=False)

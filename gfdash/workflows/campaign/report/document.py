@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from gfdash.storage.cache import MemoryCache
 from gfdash.study.scenario import Scenario
 from gfdash.study.wording import as_written, coordinate_digits
 from gfdash.workflows.answer import model_check
@@ -84,6 +85,8 @@ def templates(scenario: Scenario, tiles: printed_ground.Tiles | None) -> jinja2.
 
 def report_html(scenario: Scenario, tiles: printed_ground.Tiles | None = None) -> str:
     """It has no scripts and loads nothing."""
+    if scenario.cache is None:  # several sections ask for the same simulations
+        scenario = Scenario(scenario.study, MemoryCache(), scenario.progress)
     answer, study = final_answer(scenario), scenario.study
     check, found, account = model_check.check_model(scenario), finding_of(answer), account_of(scenario)
     measurements, waiting = all_measurements(study), waiting_sites(scenario)
