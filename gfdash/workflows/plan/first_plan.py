@@ -30,6 +30,8 @@ from gfdash.workflows.campaign.start import has_outlines
 REASON = "it is part of the first plan"
 _STREAM, _FINER = 7002, 0.985
 
+_LEAST_COVER = 0.01  # of the cells; parcels that hold fewer may fall between them
+
 
 @dataclass(frozen=True, eq=False)
 class FirstPlan:
@@ -57,7 +59,13 @@ def _on_the_site(scenario: Scenario, points: Floats) -> Bools:
 
 def _open_ground(scenario: Scenario) -> Grid:
     grid = scenario.grid
-    is_open = _on_the_site(scenario, grid.points) & ~in_zones(scenario.study, grid.points)
+    if (on_site := _on_the_site(scenario, grid.points)).mean() < _LEAST_COVER:
+        raise InputError(
+            "The parcels lie too far apart for one grid of sites. Plan for each parcel's mean, or give each "
+            "group of parcels a study of its own.",
+            "plan.first.aim",
+        )
+    is_open = on_site & ~in_zones(scenario.study, grid.points)
     if not (mask := grid.to_image(1.0 * is_open, 0.0) > 0).any():
         raise InputError("The no-sampling zones leave no place to sample.", "no_sampling")
     return Grid(grid.x, grid.y, mask)

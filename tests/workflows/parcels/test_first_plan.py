@@ -109,3 +109,15 @@ def test_without_a_boundary_a_hot_spot_is_sought_in_the_parcels_alone(layout):
     rng = np.random.default_rng(0)
     centres = np.vstack([rng.uniform(box[:2], box[2:], (5_000, 2)) for box in boxes])  # of equal area
     assert np.mean(KDTree(sites).query(centres)[0] <= 15) > 0.94
+
+
+@pytest.mark.parametrize("gap", [2_000, 20_000])
+def test_parcels_far_apart_are_told_that_one_grid_cannot_serve_them(gap):
+    gardens = [parcel("A", 3, 3, 23, 23), parcel("B", gap, gap, gap + 20, gap + 20)]
+    study = study_of(gardens, area=None, measurements=None, plan={"first": {"aim": "hot-spot", "radius": 4}})
+    with pytest.raises(gfdash.InputError, match="too far apart"):
+        first_plan(Scenario(study))
+    by_mean = {"first": {"aim": "mean", "deviation": 30, "margin": 30}}
+    assert (
+        len(first_plan(Scenario(study_of(gardens, area=None, measurements=None, plan=by_mean))).sites) >= 16
+    )
