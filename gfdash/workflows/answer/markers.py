@@ -67,9 +67,9 @@ class Markers:
         several = len({one.limit.name for one in self.limits}) > 1
         return [
             f"{shortened(one.results[row].name, 14)} {shortened(one.limit.name, 14) * several}".strip()
-            + f": {one.written(row, unit=False)}"
+            + f": {one.written(row, unit=False, digits=6)}"
             if one.results[row].name or several
-            else one.written(row, unit=False)
+            else one.written(row, unit=False, digits=6)
             for (one, row), *_ in self._rows[:count]
         ]
 

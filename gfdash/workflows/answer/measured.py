@@ -177,9 +177,9 @@ class Measured:
             2 * np.sum(self.non_detects & (self.values <= self.statistics.minimum)) > len(self.values)
         )
 
-    def written(self, row: int, unit: bool = True) -> str:
+    def written(self, row: int, unit: bool = True, digits: int = 10) -> str:
         sign = "<" if self.non_detects[row] else ">" if self.over_range[row] else ""
-        return sign + quantity(self.values[row], self.unit * unit, 4 if self.are_means else 10)
+        return sign + quantity(self.values[row], self.unit * unit, 4 if self.are_means else digits)
 
     def name(self, row: int) -> str:
         site = self.results[row]

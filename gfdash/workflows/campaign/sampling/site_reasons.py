@@ -77,7 +77,7 @@ def sample_in_words(site: Pending) -> str:
 def own_reason(study: Study, site: Pending) -> str:
     """The distance is put in words only now, since its unit may have been given after the choice."""
     gap = "" if site.gap is None else f"{distance_in_words(study, site.gap, 2)} from the nearest sample"
-    known = ", ".join(filter(None, (site.chance, gap)))
+    known = "; ".join(filter(None, (site.chance, gap)))  # with a comma, "10, 140 m" reads as one number
     why = f"Chosen {site.purpose}" if site.purpose else site.aim and f"Chosen because {site.aim}"
     return " ".join(f"{sentence[0].upper()}{sentence[1:]}." for sentence in (known, why) if sentence)
 
