@@ -73,7 +73,8 @@ def test_an_installed_copy_serves_the_styled_working_page(way, tmp_path, new_pag
         assert len(do.plotted(page, "left")["site"]["x"]) == 24
         fonts = page.evaluate("document.fonts.load('1em Inter', 'aμ').then((faces) => faces.length)")
         modules = page.evaluate("document.querySelectorAll('script[type=module]').length")
-        assert (fonts, modules) == (2, len(list(ROOT.glob("assets/modules/*.js"))))
+        own = [*ROOT.glob("assets/modules/*.js"), *ROOT.glob("assets/modules/field/*.js")]
+        assert (fonts, modules) == (2, len(own))
         licences = {path.parent.name for path in tmp_path.glob("env/lib/*/*/gfdash/assets/*/*LICENSE")}
         assert licences == {"fonts", "vendor"}
         health = shlex.split(re.search(r"HEALTHCHECK .* CMD \[(.*)\]", (ROOT / "Dockerfile").read_text())[1])[

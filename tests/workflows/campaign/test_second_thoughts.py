@@ -98,7 +98,7 @@ def test_exported_chances_follow_the_present_limit():
     for row in csv.DictReader(sites_csv(scenario).splitlines()):
         (cell,) = np.flatnonzero((cells["x"] == float(row["x"])) & (cells["y"] == float(row["y"])))
         chance = norm.sf(17, cells["mean"][cell], np.sqrt(cells["variance"][cell]))
-        assert row["reason"].startswith(f"{chance:.0%} chance of lying above 17,")
+        assert row["reason"].startswith(f"{chance:.0%} chance of lying above 17;")
     assert "chosen for another limit" in report_html(scenario)
 
 
