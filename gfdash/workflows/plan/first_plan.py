@@ -155,8 +155,10 @@ def _for_a_hot_spot(scenario: Scenario, rng: np.random.Generator) -> FirstPlan:
 
 def _missed(scenario: Scenario, sites: Floats) -> str:
     grid = scenario.grid
-    site = Grid(grid.x, grid.y, grid.to_image(1.0 * _on_the_site(scenario, grid.points), 0.0) > 0)
-    radius = distance_in_words(scenario.study, missed_radius(site if site.size else grid, sites), 2)
+    if (on_site := _on_the_site(scenario, grid.points)).mean() < _LEAST_COVER:
+        return "The parcels lie too far apart to say what size of hot spot they could miss."
+    site = Grid(grid.x, grid.y, grid.to_image(1.0 * on_site, 0.0) > 0)
+    radius = distance_in_words(scenario.study, missed_radius(site, sites), 2)
     return f"They would miss a hot spot of radius {radius} one time in twenty."
 
 

@@ -121,3 +121,10 @@ def test_parcels_far_apart_are_told_that_one_grid_cannot_serve_them(gap):
     assert (
         len(first_plan(Scenario(study_of(gardens, area=None, measurements=None, plan=by_mean))).sites) >= 16
     )
+
+
+def test_no_missed_radius_is_claimed_for_parcels_that_fall_between_the_cells():
+    gardens = [parcel("A", 3, 3, 23, 23), parcel("B", 20_000, 20_000, 20_020, 20_020)]
+    by_mean = {"first": {"aim": "mean", "deviation": 30, "margin": 30}}
+    told = first_plan(Scenario(study_of(gardens, area=None, measurements=None, plan=by_mean))).paragraph
+    assert "too far apart to say" in told and "one time in twenty" not in told
